@@ -1,0 +1,122 @@
+/* What the host and the run kernel exchange. The lane structs hold nothing but kc_wide, so the host fills them as
+ * doubles and copies them word by word. */
+#ifdef __OPENCL_VERSION__
+typedef uint kc_index;
+#else
+typedef uint32_t kc_index;
+#endif
+
+/* ---- A model on the device: this header, the knots of each axis in use between two infinities, then the patches (see
+ * tables.h). */
+enum { KC_MODEL_ALIGNMENT = 16 }; /* models are addressed in units of this many reals */
+enum { KC_MODEL_CAPACITY_AH, KC_MODEL_RATED_AH, KC_MODEL_KNOT_COUNTS, KC_MODEL_HEADER = 2 + KC_AXIS_COUNT };
+enum { KC_PATCH_LOW, KC_PATCH_HIGH, KC_PATCH_ORIGIN, KC_PATCH_INDEX, KC_PATCH_BOUNDS }; /* for each axis in use */
+
+/* A shape has four bits for each parameter: the axes that it varies over, and whether the model has it at all. */
+#define KC_SHAPE_AXES(shape, parameter) ((int)((shape) >> (4 * (parameter))) & 7)
+#define KC_SHAPE_HAS(shape, parameter) ((int)((shape) >> (4 * (parameter) + 3)) & 1)
+
+/* ---- A slice: the input buffer starts with a kc_tile for each work-item. Offsets count its 4-byte words. */
+enum {
+    KC_CHANNEL_CURRENT,
+    KC_CHANNEL_VOLTAGE,
+    KC_CHANNEL_TEMPERATURE,
+    KC_CHANNEL_REFERENCE_SOC,
+    KC_CHANNEL_REFERENCE_CAPACITY,
+    KC_LOG_CHANNELS,
+    KC_CHANNEL_STEP = KC_LOG_CHANNELS,
+    KC_SLICE_CHANNELS
+};
+
+/* A matrix of floats, [row][column]. With one column, every lane sees the same value. */
+typedef struct {
+    kc_index offset, columns;
+} kc_matrix;
+
+enum { KC_MARK_TRACE = 1, KC_MARK_LANE_ENDS = 2, KC_MARK_STEP_CHANGES = 4 /* after this row */ };
+enum { KC_FIRST_SLICE = 1, KC_LAST_SLICE = 2 };
+
+/* The rows of a block of lanes that were staged together. */
+typedef struct {
+    kc_matrix channels[KC_SLICE_CHANNELS];
+    kc_matrix lane_rows; /* one row: how many rows each lane has in this slice */
+    kc_index marks;      /* KC_MARK_* for each row */
+    kc_index rows, first_row, lanes, stage;
+    kc_index words_in;             /* [word][lane] of kc_real, on the first slice */
+    kc_index words_out, trace_out; /* in the output, in reals: [word][lane], and [traced row][field][lane] */
+} kc_slice_block;
+
+typedef struct {
+    kc_index block;  /* offset of its kc_slice_block */
+    kc_index lane;   /* its first lane in that block */
+    kc_index column; /* its first column in the matrices; in a trial, all its lanes read this one */
+    kc_index slot;   /* its first lane in the state buffer */
+    kc_index cell_key;
+} kc_tile;
+
+/* ---- A lane: kc_lane, then kc_trial in a study, the method's settings, and the method's state. */
+
+/* What a method believes. NaN for what it does not estimate. */
+typedef struct {
+    kc_wide soc, soc_variance, capacity_ah, capacity_variance, resistance_ohm;
+} kc_estimate;
+
+typedef struct {
+    kc_wide model;     /* where it starts in the model buffer */
+    kc_wide first_soc; /* NaN: from the first voltage */
+    kc_clean_rules rules;
+} kc_lane_given;
+
+typedef struct {
+    kc_wide started;
+    kc_sum miss_v2; /* squared innovations */
+    kc_cleaner cleaner;
+} kc_lane_progress;
+
+typedef struct {
+    kc_lane_given given;
+    kc_estimate estimate;
+    kc_lane_progress progress;
+} kc_lane;
+
+/* What one trial does to its sensors and its model. A study's options have the same names and order. */
+typedef struct {
+    kc_wide noise, offset, gain, drift_per_h, resolution;
+} kc_sensor_faults;
+
+typedef struct {
+    kc_sensor_faults current, voltage;
+    kc_wide drop_share, spike_share, spike_v, slow_v, slow_time_s, temperature_offset_c, temperature_noise_c;
+    kc_wide soc_error, capacity_error, resistance_error, ocv_shift_v, ocv_tilt_v;
+} kc_faults;
+
+/* A 32-bit number in two halves, each of which single precision holds exactly. */
+typedef struct {
+    kc_wide high, low;
+} kc_halves;
+
+typedef struct {
+    kc_faults faults;
+    kc_halves number, seed[2];
+    kc_wide scored_after_s, settled_within, wants_likelihood;
+} kc_trial_given;
+
+typedef struct {
+    kc_sum elapsed_s;
+    kc_wide slow_v;
+    kc_sum scored, covered, soc_error2;
+    kc_wide largest_error, last_error, unsettled_s;
+    kc_sum capacity_scored, capacity_error2;
+    kc_sum surprises, surprise; /* the innovations' negative log-likelihood, and their number */
+} kc_trial_progress;
+
+typedef struct {
+    kc_trial_given given;
+    kc_trial_progress progress;
+} kc_trial;
+
+/* A traced row. Only a study's has the last three: what the estimator was told, and the truth. */
+typedef struct {
+    kc_estimate estimate;
+    kc_wide current_a, voltage_v, reference_soc;
+} kc_trace_row;

@@ -1,0 +1,264 @@
+/* The one run kernel: a work-item loads a tile's state, advances it over a slice of rows, and stores it.
+ *
+ *     row -> [corrupt] -> clean -> the method's step -> [score], trace
+ *
+ * Expects KC_STUDY, KC_READS_TEMPERATURE and KC_ESTIMATES_CAPACITY, and the method's kc_state, kc_init, kc_step and
+ * kc_read. */
+typedef struct {
+    kc_lane lane;
+#if KC_STUDY
+    kc_trial trial;
+#endif
+    kc_settings settings;
+    kc_state state;
+} kc_instance;
+
+#define KC_TRACE_WORDS (KC_STUDY ? KC_WORDS(kc_trace_row) : KC_WORDS(kc_estimate))
+#define KC_PREFETCHED_ROWS 12
+
+/* Words of one tile in a [word][lane] matrix. */
+typedef struct {
+    global kc_real *first;
+    size_t lanes;
+} kc_shelf;
+
+KC_FN void kc_shelf_get(kc_shelf shelf, kc_wide *words, int count)
+{
+    KC_UNROLL
+    for (int word = 0; word < count; word++)
+        words[word] = kc_load(shelf.first + word * shelf.lanes);
+}
+
+KC_FN void kc_shelf_put(kc_shelf shelf, const kc_wide *words, int count)
+{
+    KC_UNROLL
+    for (int word = 0; word < count; word++)
+        kc_store(words[word], shelf.first + word * shelf.lanes);
+}
+
+KC_FN void kc_shelf_put_where(kc_shelf shelf, kc_mask lanes, int first_word, const kc_wide *words, int count)
+{
+    KC_UNROLL
+    for (int word = 0; word < count; word++) {
+        global kc_real *at = shelf.first + (first_word + word) * shelf.lanes;
+        kc_store(kc_select(lanes, words[word], kc_load(at)), at);
+    }
+}
+
+KC_FN void kc_copy_instance(global const kc_real *from, size_t from_lanes, global kc_real *to, size_t to_lanes)
+{
+    for (int word = 0; word < KC_WORDS(kc_instance); word++)
+        kc_store(kc_load(from + word * from_lanes), to + word * to_lanes);
+}
+
+#define KC_PUT_MEMBER(shelf, lanes, member, value)                                                                     \
+    kc_shelf_put_where(shelf, lanes, (int)((size_t) & ((kc_instance *)0)->member / sizeof(kc_wide)),                   \
+                       (const kc_wide *)&(value), KC_WORDS(value))
+
+/* One tile's columns of a matrix in the slice. */
+typedef struct {
+    global const float *first;
+    size_t columns;
+} kc_feed;
+
+KC_FN kc_feed kc_feed_open(global const uint *input, kc_matrix matrix, uint column)
+{
+    const kc_feed feed = {(global const float *)input + matrix.offset + (matrix.columns > 1 ? column : 0),
+                          matrix.columns};
+    return feed;
+}
+
+KC_FN kc_wide kc_feed_row(kc_feed feed, size_t row)
+{
+    global const float *at = feed.first + row * feed.columns;
+    if (KC_STUDY || KC_WIDTH == 1 || feed.columns <= 1)
+        return (kc_real)*at;
+#if defined(__x86_64__) || defined(__aarch64__)
+    /* The rows of a wide pack are too far apart for the processor to see them coming. */
+    __builtin_prefetch((const void *)(size_t)(at + KC_PREFETCHED_ROWS * feed.columns + KC_WIDTH - 1));
+#endif
+    return kc_to_wide(kc_load(at));
+}
+
+/* A tile on its way through a slice. */
+typedef struct {
+    kc_instance me;
+    kc_cell cell;
+    kc_feed feeds[KC_SLICE_CHANNELS];
+#if KC_STUDY
+    kc_corrupter corrupter;
+    uint first_row;
+    bool wants_likelihood;
+#endif
+} kc_walk;
+
+/* A row as the estimator's sensors give it. Call it once for each row. */
+KC_FN kc_row kc_sense_row(kc_walk *walk, size_t row, kc_wide dt_s)
+{
+    kc_row logged = {dt_s, kc_feed_row(walk->feeds[KC_CHANNEL_CURRENT], row),
+                     kc_feed_row(walk->feeds[KC_CHANNEL_VOLTAGE], row), KC_ROOM_TEMPERATURE_C};
+    if (KC_READS_TEMPERATURE)
+        logged.temperature_c = kc_feed_row(walk->feeds[KC_CHANNEL_TEMPERATURE], row);
+#if KC_STUDY
+    logged = kc_corrupt(&walk->corrupter, &walk->me.trial.given.faults, &walk->me.trial.progress, logged,
+                        walk->first_row + (uint)row, row == 0);
+    if (!KC_READS_TEMPERATURE)
+        logged.temperature_c = KC_ROOM_TEMPERATURE_C;
+#endif
+    return logged;
+}
+
+KC_FN kc_wide kc_reference(const kc_walk *walk, int channel, size_t row)
+{
+    return KC_STUDY ? kc_feed_row(walk->feeds[channel], row) : (kc_wide)NAN;
+}
+
+KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
+{
+    kc_instance *me = &walk->me;
+    const kc_innovation innovation = kc_step(&me->state, &walk->cell, &me->settings, sample);
+    kc_sum_add(&me->lane.progress.miss_v2, kc_select(sample->has_voltage, kc_square(innovation.miss_v), 0.0));
+#if KC_STUDY
+    kc_trial_progress *score = &me->trial.progress;
+    const kc_estimate believed = kc_read(&me->state, &walk->cell, &me->settings);
+    const kc_mask started = me->lane.progress.started != 0.0;
+    const kc_mask late = started & (score->elapsed_s.high >= me->trial.given.scored_after_s);
+    kc_score_soc(score, &me->trial.given, &believed, kc_reference(walk, KC_CHANNEL_REFERENCE_SOC, row), started, late);
+    if (KC_ESTIMATES_CAPACITY)
+        kc_score_capacity(score, &believed, kc_reference(walk, KC_CHANNEL_REFERENCE_CAPACITY, row), late);
+    if (walk->wants_likelihood)
+        kc_score_likelihood(score, innovation, late & sample->has_voltage);
+#endif
+}
+
+/* Starts the lanes that can: those that were given an SOC, and those that have their first usable voltage. */
+KC_FN void kc_start_lanes(kc_instance *me, kc_cell *cell, kc_sample *sample)
+{
+    const kc_wide first_soc = me->lane.given.first_soc;
+    const kc_mask unstarted = me->lane.progress.started == 0.0, given = kc_is_number(first_soc);
+    const kc_mask starting = unstarted & (given | sample->has_voltage);
+    sample->dt_s = kc_select(unstarted, 0.0, sample->dt_s); /* a lane that starts late has no past to step over */
+    sample->gap_soc_sigma = kc_select(unstarted, 0.0, sample->gap_soc_sigma);
+    if (!kc_any(starting))
+        return;
+    const kc_wide r0_ohm = kc_look_up(cell, 0, 0.5, sample->temperature_c, cell->soh).at.r0_ohm;
+    const kc_wide ocv_v = kc_select(starting & !given, sample->voltage_v - r0_ohm * sample->current_a, NAN);
+    const kc_wide guess = kc_clamp(kc_soc_at_ocv(cell, 0, ocv_v, 0.5, sample->temperature_c, cell->soh), 0.0, 1.0);
+    kc_wide soc = kc_select(given, first_soc, guess);
+#if KC_STUDY
+    soc += me->trial.given.faults.soc_error;
+#endif
+    kc_state fresh = {0};
+    kc_init(&fresh, cell, &me->settings, sample, soc);
+    KC_KEEP_WHERE(starting, me->state, fresh);
+    me->lane.progress.started = kc_select(starting, 1.0, me->lane.progress.started);
+}
+
+KC_FN kc_estimate kc_read_started(const kc_instance *me, kc_cell *cell)
+{
+    kc_estimate estimate = kc_read(&me->state, cell, &me->settings);
+    const kc_estimate unknown = kc_estimate_soc(NAN, NAN);
+    KC_KEEP_WHERE(me->lane.progress.started == 0.0, estimate, unknown);
+    return estimate;
+}
+
+/* Stores the lanes whose last row of the slice this was. They run on over padding, and are never stored again. */
+KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, kc_estimate estimate)
+{
+    kc_lane_progress progress = me->lane.progress;
+    kc_cleaner_settle(&progress.cleaner);
+    KC_PUT_MEMBER(slot, ending, lane.estimate, estimate);
+    KC_PUT_MEMBER(slot, ending, lane.progress, progress);
+    KC_PUT_MEMBER(slot, ending, state, me->state);
+#if KC_STUDY
+    kc_trial_progress score = me->trial.progress;
+    kc_score_settle(&score);
+    KC_PUT_MEMBER(slot, ending, trial.progress, score);
+#endif
+}
+
+/* The inner loop runs through calm rows. Their step is the same, so the compiler lifts all that follows from it, such
+ * as the exponentials, out of that loop. Not inlined, or PoCL would compile it three times. */
+static __attribute__((noinline)) void kc_advance(global const uint *input, global const kc_slice_block *block,
+                                                 global const kc_tile *tile, global kc_real *states, uint state_lanes,
+                                                 global const kc_real *models, global const kc_real *weights,
+                                                 global kc_real *output)
+{
+    const kc_shelf slot = {states + tile->slot, state_lanes};
+    kc_shelf trace = {output + block->trace_out + tile->lane, block->lanes};
+    global const uint *marks = input + block->marks;
+    const size_t rows = block->rows;
+    kc_walk walk;
+    kc_instance *me = &walk.me;
+    kc_cleaner *cleaner = &me->lane.progress.cleaner;
+    const kc_clean_rules *rules = &me->lane.given.rules;
+    kc_shelf_get(slot, (kc_wide *)me, KC_WORDS(kc_instance));
+    walk.cell = kc_cell_open(models, weights, me->lane.given.model);
+    KC_UNROLL
+    for (int channel = 0; channel < KC_SLICE_CHANNELS; channel++)
+        walk.feeds[channel] = kc_feed_open(input, block->channels[channel], tile->column);
+#if KC_STUDY
+    walk.first_row = block->first_row;
+    walk.wants_likelihood = kc_any(me->trial.given.wants_likelihood != 0.0);
+    walk.corrupter = kc_corrupter_open(&me->trial.given, tile->cell_key);
+    kc_corrupt_model(&walk.cell, &me->trial.given.faults);
+#endif
+
+    kc_row sensed = {0.0};
+    bool is_sensed = false;
+    for (size_t row = 0; row < rows;) {
+        if (!is_sensed)
+            sensed = kc_sense_row(&walk, row, kc_feed_row(walk.feeds[KC_CHANNEL_STEP], row));
+        kc_sample sample = kc_clean(cleaner, rules, sensed);
+        if (kc_rarely_any(me->lane.progress.started == 0.0))
+            kc_start_lanes(me, &walk.cell, &sample);
+        const uint unsettled = kc_any(!kc_is_calm(cleaner, rules, sensed, &sample));
+        for (;;) {
+            kc_step_and_score(&walk, &sample, row);
+            is_sensed = !(marks[row++] | unsettled);
+            if (!is_sensed)
+                break;
+            sensed = kc_sense_row(&walk, row, sensed.dt_s);
+            if (kc_rarely_any(!kc_stays_calm(cleaner, rules, sensed)))
+                break;
+            kc_clean_calmly(cleaner, rules, sensed, &sample);
+        }
+
+        const uint mark = marks[row - 1];
+        if (!(mark & (KC_MARK_TRACE | KC_MARK_LANE_ENDS)))
+            continue;
+        const kc_trace_row traced = {kc_read_started(me, &walk.cell), sensed.current_a, sensed.voltage_v,
+                                     kc_reference(&walk, KC_CHANNEL_REFERENCE_SOC, row - 1)};
+        if (mark & KC_MARK_TRACE) {
+            kc_shelf_put(trace, (const kc_wide *)&traced, KC_TRACE_WORDS);
+            trace.first += KC_TRACE_WORDS * trace.lanes;
+        }
+        if (mark & KC_MARK_LANE_ENDS) {
+            const kc_wide lane_rows = kc_feed_row(kc_feed_open(input, block->lane_rows, tile->column), 0);
+            kc_store_lanes(slot, lane_rows == (kc_real)row, me, traced.estimate);
+        }
+    }
+}
+
+kernel void kc_run(global const uint *restrict input, global const kc_real *restrict models,
+                   global const kc_real *restrict weights, global kc_real *restrict states,
+                   global kc_real *restrict output, uint tile_count, uint state_lanes)
+{
+    if (get_global_id(0) >= tile_count)
+        return;
+    global const kc_tile *tile = (global const kc_tile *)input + get_global_id(0);
+    global const kc_slice_block *block = (global const kc_slice_block *)(input + tile->block);
+    const kc_shelf slot = {states + tile->slot, state_lanes};
+    if (block->stage & KC_FIRST_SLICE)
+        kc_copy_instance((global const kc_real *)(input + block->words_in) + tile->lane, block->lanes, slot.first,
+                         slot.lanes);
+    kc_advance(input, block, tile, states, state_lanes, models, weights, output);
+    if (block->stage & KC_LAST_SLICE)
+        kc_copy_instance(slot.first, slot.lanes, output + block->words_out + tile->lane, block->lanes);
+}
+
+/* Only the compiler knows how large a method's state is. */
+kernel void kc_measure(global uint *words)
+{
+    *words = KC_WORDS(kc_instance);
+}
