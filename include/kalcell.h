@@ -1,0 +1,183 @@
+/* kalcell: the state of charge, capacity and resistance of thousands of battery cells at once.
+ *
+ * Units are s, A, V, Ah, ohm and degC. SOC and SOH are fractions. A positive current charges.
+ *
+ * A call that can fail returns a kc_status, and leaves its message on the context. The library never prints or exits.
+ * Options are structs that later versions may extend: fill one with its _init function, passing sizeof, then change
+ * what you need. A number that is NaN, and a string that is NULL, mean "not given". */
+#ifndef KALCELL_H
+#define KALCELL_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#if defined(__GNUC__)
+#define KC_API __attribute__((visibility("default")))
+#else
+#define KC_API
+#endif
+
+typedef enum {
+    KC_OK = 0,
+    KC_ERROR_INPUT = 1,  /* a bad file, option or argument */
+    KC_ERROR_DEVICE = 2, /* OpenCL */
+    KC_ERROR_SYSTEM = 3, /* a full disk, for one */
+    KC_ERROR_MEMORY = 4,
+    KC_CANCELLED = 5 /* by the progress callback */
+} kc_status;
+
+KC_API const char *kc_version(void);
+
+/* ---- Context: the last error, the callbacks, and the devices and programs in use. One thread at a time. */
+
+typedef struct kc_context kc_context;
+
+typedef enum { KC_NOTE_INFO = 0, KC_NOTE_WARNING = 1 } kc_note_level;
+typedef void kc_note_fn(void *user, kc_note_level level, const char *text);
+/* `done` runs from 0 to 1. Return anything but 0 to cancel: the call then leaves no output behind. */
+typedef int kc_progress_fn(void *user, const char *task, double done);
+
+KC_API kc_context *kc_context_create(void); /* NULL if memory is short */
+KC_API void kc_context_free(kc_context *context);
+KC_API const char *kc_error_message(const kc_context *context);
+KC_API void kc_on_note(kc_context *context, kc_note_fn *callback, void *user);
+KC_API void kc_on_progress(kc_context *context, kc_progress_fn *callback, void *user);
+
+/* ---- Results: named facts, and named tables whose columns hold numbers or text. A result owns all that it gives. */
+
+typedef struct kc_result kc_result;
+typedef struct kc_table kc_table;
+
+KC_API void kc_result_free(kc_result *result);
+KC_API double kc_result_number(const kc_result *result, const char *name);         /* NaN if there is none */
+KC_API const char *kc_result_text(const kc_result *result, const char *name);      /* NULL if there is none */
+KC_API const kc_table *kc_result_table(const kc_result *result, const char *name); /* NULL if there is none */
+KC_API const char *kc_result_table_name(const kc_result *result, size_t index);    /* NULL past the last */
+KC_API const char *kc_result_json(kc_result *result); /* all of it, as --json prints it; NULL if memory is short */
+
+KC_API size_t kc_table_rows(const kc_table *table);
+KC_API const char *kc_table_column_name(const kc_table *table, size_t index);        /* NULL past the last */
+KC_API const double *kc_table_numbers(const kc_table *table, const char *column);    /* NULL unless it holds numbers */
+KC_API const char *const *kc_table_texts(const kc_table *table, const char *column); /* NULL unless it holds text */
+KC_API kc_status kc_table_write_csv(kc_context *context, const kc_table *table, const char *path);
+
+/* ---- What there is. */
+
+KC_API kc_status kc_list_devices(kc_context *context, kc_result **result); /* table "devices" */
+KC_API kc_status kc_list_models(kc_context *context, kc_result **result);  /* table "models" */
+/* With no name, the table "methods". With a name or a file, that method's facts and its table "settings". */
+KC_API kc_status kc_list_methods(kc_context *context, const char *name, kc_result **result);
+
+/* ---- Fleets: logs, opened for reading. */
+
+typedef struct kc_fleet kc_fleet;
+
+typedef struct {
+    size_t size;
+    const char *const *inputs; /* files and folders */
+    size_t input_count;
+    const char *const *reference_capacities; /* tables of time and Ah, or folders of them, named after their logs */
+    size_t reference_capacity_count;
+    const char *current_timing; /* "mean", "instant" or "held" */
+    double max_gap_s;           /* a longer step is a gap, and no other is */
+    /* For tables whose columns are not recognised: names or shell patterns. "none" ignores one that is optional. */
+    const char *time, *current, *voltage, *temperature, *reference_soc;
+    const char *cell; /* names the cell, where there is a row for each cell and time */
+    const char *time_unit, *current_unit, *voltage_unit; /* such as "ms", "mA" and "mV" */
+    const char *date_order;                              /* "dmy" or "mdy" */
+    const char *current_sign;                            /* what a positive current does: "charge" or "discharge" */
+    size_t series, parallel;                             /* turn a pack's voltage and current into its mean cell's */
+    const char *log;                                     /* joins all inputs into one log of this name */
+    int log_per_folder;                                  /* or each folder's files into a log named after it */
+} kc_read_def;
+
+KC_API void kc_read_def_init(kc_read_def *def, size_t size);
+KC_API kc_status kc_fleet_open(kc_context *context, const kc_read_def *def, kc_fleet **fleet);
+KC_API void kc_fleet_free(kc_fleet *fleet);
+/* How many of the files could not be read. Each was reported as a warning. */
+KC_API size_t kc_fleet_skipped(const kc_fleet *fleet);
+/* The table "logs": what was read, and how. */
+KC_API kc_status kc_fleet_describe(kc_context *context, kc_fleet *fleet, kc_result **result);
+KC_API kc_status kc_fleet_write(kc_context *context, kc_fleet *fleet, const char *path);
+
+/* ---- Running a method. */
+
+typedef struct {
+    size_t size;
+    const char *model;           /* a file, a built-in name, a folder with a <log>.json for each log, or JSON text */
+    double capacity_ah;          /* scales the model to a cell of this size */
+    double rated_capacity_ah;    /* what the SOH is measured against */
+    const char *method;          /* a name or a .cl file; for trials, several, separated by commas */
+    const char *settings_file;   /* as kc_tune writes */
+    const char *const *settings; /* "KEY=VALUE", or "METHOD.KEY=VALUE"; these override the file */
+    size_t setting_count;
+    double soc0;           /* the first guess; without it, the first voltage gives one */
+    const char *device;    /* "gpu", "cpu", an index or part of a name; without it, a GPU if there is one */
+    const char *precision; /* "single" (the default) or "double" */
+    size_t width;          /* lanes in a work-item: 1, 2, 4, 8 or 16; 0 chooses */
+    double memory_mib;     /* the budget for batches */
+    size_t batch_lanes;    /* at most this many instances at once; 0 chooses. No result depends on it */
+    size_t slice_rows;     /* at most this many rows in a launch; 0 chooses. No result depends on it */
+} kc_run_def;
+
+KC_API void kc_run_def_init(kc_run_def *def, size_t size);
+
+typedef struct {
+    size_t size;
+    const char *output; /* the result file; without it, no trace is kept */
+    const char *trace;  /* "all", "none" or a number of seconds; without it, about 1,000 points a log */
+} kc_estimate_def;
+
+KC_API void kc_estimate_def_init(kc_estimate_def *def, size_t size);
+/* Gives the table "cells". */
+KC_API kc_status kc_estimate_fleet(kc_context *context, kc_fleet *fleet, const kc_run_def *run,
+                                   const kc_estimate_def *def, kc_result **result);
+
+/* ---- Fitting a model. */
+
+typedef struct {
+    size_t size;
+    const char *output; /* the model file; the result's text "model" holds the same */
+    int rc_pairs;       /* 0 to 4 */
+    double capacity_ah; /* where the logs cannot tell it */
+    double rated_capacity_ah;
+} kc_fit_def;
+
+KC_API void kc_fit_def_init(kc_fit_def *def, size_t size);
+KC_API kc_status kc_fit(kc_context *context, kc_fleet *fleet, const kc_fit_def *def, kc_result **result);
+
+/* ---- Simulating a fleet. docs/studies.md gives the defaults. */
+
+typedef struct {
+    size_t size;
+    const char *model;
+    double capacity_ah;   /* scales the model */
+    const char *profile;  /* a name, or a table of time and current, power or speed */
+    const char *output;   /* the fleet file */
+    size_t cells, series; /* in all, and in each pack */
+    size_t seed;
+    double duration_s, step_s;
+    double soc0, soc_min, soc_max; /* a pack starts at the first, is charged at the second, up to the third */
+    double charge_c, ambient_c;
+    double soh, soh_spread;                                /* of the packs */
+    double capacity_spread, resistance_spread, soc_spread; /* of the cells in a pack: standard deviations */
+    double fade_per_cycle, resistance_growth_per_cycle;    /* shares, for each equivalent full cycle */
+    double voltage_noise_v, current_noise_a;
+    double fault_share;                           /* of the cells */
+    const char *faults;                           /* which kinds to plant, separated by commas */
+    double vehicle_kg, drag_area_m2, vehicle_kwh; /* for a profile of speed */
+    int no_reference;                             /* leaves out the truth over time, which is most of the file */
+} kc_simulate_def;
+
+KC_API void kc_simulate_def_init(kc_simulate_def *def, size_t size);
+/* Gives the table "truth": each cell as it ended. */
+KC_API kc_status kc_simulate(kc_context *context, const kc_simulate_def *def, kc_result **result);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

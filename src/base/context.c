@@ -1,0 +1,137 @@
+#include "base/context.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <time.h>
+
+const char *kc_version(void)
+{
+    return KC_VERSION;
+}
+
+kc_context *kc_context_create(void)
+{
+    return calloc(1, sizeof(kc_context));
+}
+
+void kc_context_free(kc_context *context)
+{
+    if (context && context->devices)
+        context->close_devices(context->devices);
+    free(context);
+}
+
+const char *kc_error_message(const kc_context *context)
+{
+    return context ? context->message : "the context is NULL";
+}
+
+void kc_on_note(kc_context *context, kc_note_fn *callback, void *user)
+{
+    if (!context)
+        return;
+    context->note = callback;
+    context->note_user = user;
+}
+
+void kc_on_progress(kc_context *context, kc_progress_fn *callback, void *user)
+{
+    if (!context)
+        return;
+    context->progress = callback;
+    context->progress_user = user;
+}
+
+void kc_set_message(kc_context *context, const char *format, ...)
+{
+    if (!context)
+        return;
+    char message[sizeof context->message]; /* the old message may be an argument */
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    memcpy(context->message, message, sizeof message);
+}
+
+kc_status kc_failed_at(kc_context *context, kc_status status, const char *place)
+{
+    if (status != KC_OK && status != KC_CANCELLED)
+        kc_set_message(context, "%s: %s", place, context->message);
+    return status;
+}
+
+void kc_note(kc_context *context, kc_note_level level, const char *format, ...)
+{
+    if (!context->note)
+        return;
+    char text[sizeof context->message];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    context->note(context->note_user, level, text);
+}
+
+kc_status kc_progress(kc_context *context, const char *task, double done)
+{
+    if (context->progress && context->progress(context->progress_user, task, fmin(done, 1.0)))
+        return kc_fail(context, KC_CANCELLED, "cancelled; nothing was written");
+    return KC_OK;
+}
+
+double kc_seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+void kc_def_fill(void *def, size_t size, const void *defaults, size_t known_size)
+{
+    if (!def || size < sizeof size)
+        return;
+    memset(def, 0, size);
+    memcpy(def, defaults, KC_MIN(size, known_size));
+    memcpy(def, &size, sizeof size);
+}
+
+kc_status kc_def_adopt(kc_context *context, void *ours, size_t known_size, const void *theirs, const char *type)
+{
+    if (!theirs)
+        return KC_OK;
+    size_t size;
+    memcpy(&size, theirs, sizeof size);
+    if (size < sizeof size || size > known_size)
+        return kc_bad_input(context, "the %s was not filled by %s_init, or is from a newer kalcell than %s", type, type,
+                            KC_VERSION);
+    memcpy(ours, theirs, size);
+    memcpy(ours, &known_size, sizeof known_size);
+    return KC_OK;
+}
+
+kc_status kc_check_range(kc_context *context, const char *name, double value, double low, double high)
+{
+    if (isnan(value) || (value >= low && value <= high))
+        return KC_OK;
+    return kc_bad_input(context, "%s is %g; give a value from %g to %g", name, value, low, high);
+}
+
+kc_status kc_choose(kc_context *context, const char *name, const char *text, const char *const *choices, size_t count,
+                    int *chosen)
+{
+    char list[1024] = "";
+    for (size_t n = 0; n < count; n++) {
+        if (strcasecmp(text, choices[n]) == 0) {
+            *chosen = (int)n;
+            return KC_OK;
+        }
+        const size_t used = strlen(list);
+        snprintf(list + used, sizeof list - used, "%s%s", n ? ", " : "", choices[n]);
+    }
+    return kc_bad_input(context, "%s is '%s'; give one of: %s", name, text, list);
+}

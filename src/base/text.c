@@ -1,0 +1,189 @@
+#include "base/text.h"
+
+#include <locale.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+static char *make_room(kc_builder *builder, size_t length)
+{
+    char *grown = builder->failed ? NULL : kc_reserve(builder->arena, builder->text, builder->length + length + 1, 1);
+    builder->failed = !grown;
+    if (!grown)
+        return NULL;
+    builder->text = grown;
+    builder->length += length;
+    grown[builder->length] = '\0';
+    return grown + builder->length - length;
+}
+
+void kc_append_span(kc_builder *builder, const char *text, size_t length)
+{
+    char *room = make_room(builder, length);
+    if (room)
+        memcpy(room, text, length);
+}
+
+void kc_append(kc_builder *builder, const char *text)
+{
+    kc_append_span(builder, text, strlen(text));
+}
+
+void kc_appendf(kc_builder *builder, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    const int length = vsnprintf(NULL, 0, format, arguments);
+    va_end(arguments);
+    char *room = make_room(builder, (size_t)KC_MAX(length, 0));
+    if (room && length > 0) {
+        va_start(arguments, format);
+        vsnprintf(room, (size_t)length + 1, format, arguments);
+        va_end(arguments);
+    }
+}
+
+void kc_append_item(kc_builder *builder, const char *separator, const char *text)
+{
+    if (builder->length)
+        kc_append(builder, separator);
+    kc_append(builder, text);
+}
+
+char *kc_built(kc_builder *builder)
+{
+    return make_room(builder, 0) ? builder->text : NULL;
+}
+
+/* The calling program may have chosen a locale with decimal commas. */
+static double c_strtod(const char *text)
+{
+    const locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
+    const double value = plain ? strtod_l(text, NULL, plain) : strtod(text, NULL);
+    if (plain)
+        freelocale(plain);
+    return value;
+}
+
+kc_number_text kc_print_number(double value, int digits)
+{
+    kc_number_text number;
+    for (int tried = digits ? digits : 15; tried <= 17; tried++) {
+        snprintf(number.text, sizeof number.text, "%.*g", tried, value);
+        char *comma = strchr(number.text, ',');
+        if (comma)
+            *comma = '.';
+        if (digits || !isfinite(value) || c_strtod(number.text) == value)
+            break;
+    }
+    return number;
+}
+
+static bool is_digit(const char *at, const char *end)
+{
+    return at < end && (unsigned)(*at - '0') < 10;
+}
+
+static const char *scan_exponent(const char *at, const char *end, int *exponent)
+{
+    if (at == end || (*at | 0x20) != 'e')
+        return at;
+    const char *digits = at + 1;
+    const bool negative = digits < end && *digits == '-';
+    digits += negative || (digits < end && *digits == '+');
+    if (!is_digit(digits, end))
+        return at;
+    int size = 0;
+    for (; is_digit(digits, end); digits++)
+        size = KC_MIN(10 * size + (*digits - '0'), 100000);
+    *exponent += negative ? -size : size;
+    return digits;
+}
+
+static double scan_slowly(const char *text, const char *end, char decimal_mark)
+{
+    char copy[400];
+    const size_t length = (size_t)(end - text);
+    if (length >= sizeof copy)
+        return NAN;
+    for (size_t n = 0; n < length; n++)
+        copy[n] = (char)(text[n] == decimal_mark ? '.' : text[n]);
+    copy[length] = '\0';
+    return c_strtod(copy);
+}
+
+const char *kc_scan_number(const char *text, const char *end, char decimal_mark, double *value)
+{
+    static const double exact_powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
+                                          1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+    const bool negative = text < end && *text == '-';
+    const char *at = text + (negative || (text < end && *text == '+'));
+    uint64_t mantissa = 0;
+    int digits = 0, exponent = 0;
+    for (; is_digit(at, end); at++, digits++)
+        mantissa = 10 * mantissa + (uint64_t)(*at - '0');
+    if (at < end && *at == decimal_mark)
+        for (at++; is_digit(at, end); at++, digits++, exponent--)
+            mantissa = 10 * mantissa + (uint64_t)(*at - '0');
+    if (!digits)
+        return NULL;
+    at = scan_exponent(at, end, &exponent);
+    /* One operation on two exact doubles rounds correctly. */
+    if (digits > 19 || mantissa >> 53 || exponent < -22 || exponent > 22) {
+        *value = scan_slowly(text, at, decimal_mark);
+        return at;
+    }
+    const double whole = (double)(int64_t)mantissa;
+    const double size = exponent < 0 ? whole / exact_powers[-exponent] : whole * exact_powers[exponent];
+    *value = negative ? -size : size;
+    return at;
+}
+
+bool kc_parse_number(const char *text, double *value)
+{
+    const char *end = text + strlen(text);
+    return kc_scan_number(text, end, '.', value) == end && isfinite(*value);
+}
+
+char **kc_split(kc_arena *arena, const char *text, char separator, size_t *count)
+{
+    *count = 1;
+    for (const char *at = text; *at; at++)
+        *count += *at == separator;
+    char *copy = kc_copy_text(arena, text);
+    char **parts = copy ? kc_alloc(arena, *count, sizeof *parts) : NULL;
+    for (size_t n = 0; parts && n < *count; n++) {
+        char *end = strchrnul(copy, separator), *next = end + 1;
+        copy += strspn(copy, " ");
+        while (end > copy && strchr(" \t\r", end[-1]))
+            end--;
+        *end = '\0';
+        parts[n] = copy;
+        copy = next;
+    }
+    return parts;
+}
+
+bool kc_ends_with(const char *text, const char *ending)
+{
+    const size_t length = strlen(text), wanted = strlen(ending);
+    return length >= wanted && strcasecmp(text + length - wanted, ending) == 0;
+}
+
+bool kc_same_key(const char *a, const char *b)
+{
+    for (; *a && *b; a++, b++)
+        if (*a != *b && !(strchr("-_", *a) && strchr("-_", *b)))
+            return false;
+    return *a == *b;
+}
+
+uint64_t kc_hash(uint64_t hash, const void *bytes, size_t count)
+{
+    for (size_t n = 0; n < count; n++) /* FNV-1a */
+        hash = (hash ^ ((const unsigned char *)bytes)[n]) * 0x100000001b3u;
+    return hash;
+}

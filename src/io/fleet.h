@@ -1,0 +1,141 @@
+/* A fleet is a list of logs, each made of one or more segments. Opening it finds their sizes; rows are read later,
+ * in windows, so no fleet has to fit in memory. */
+#ifndef KC_FLEET_H
+#define KC_FLEET_H
+
+#include "base/shared.h"
+#include "io/h5.h"
+#include "io/spool.h"
+
+#define KC_FLEET_FORMAT "kalcell-fleet"
+enum { KC_FLEET_VERSION = 1, KC_CHANNEL_TIME = KC_LOG_CHANNELS };
+
+extern const char *const kc_channel_names[KC_LOG_CHANNELS + 1]; /* as in a fleet file */
+extern const char *const kc_timing_names[KC_TIMINGS];           /* by KC_TIMING_* */
+
+typedef struct kc_segment kc_segment;
+
+/* What a reader keeps open. */
+typedef struct {
+    hid_t file, datasets[KC_LOG_CHANNELS + 1];
+} kc_handles;
+
+/* Reads a window of one channel: doubles for the time, floats for the rest. */
+typedef kc_status kc_read_fn(kc_context *context, const kc_fleet *fleet, const kc_segment *segment, kc_handles *handles,
+                             int channel, kc_window window, void *values);
+
+/* From a file's unit to ours. A scale of 0 stands for 1. */
+typedef struct {
+    double scale, offset;
+} kc_conversion;
+
+/* The rows that one file gives to one log. */
+struct kc_segment {
+    const char *path, *log_name;
+    const char *member;                     /* which of the file's logs, if it has several: a sheet or a cell */
+    const char *format, *account, *guesses; /* for people: what was recognised, and the units that were not stated */
+    size_t rows, cells;
+    size_t columns[KC_LOG_CHANNELS]; /* 0, 1 or cells */
+    char **cell_names;
+    int timing;
+    kc_conversion conversions[KC_LOG_CHANNELS + 1];
+    unsigned empty_channels; /* a bit for each that holds no number at all */
+    bool newest_first;
+    size_t *cell_order; /* its column for each of the log's cells; NULL if they agree */
+    size_t seen;        /* rows at its start that are hidden, as they were read before */
+    size_t place;       /* among the inputs */
+    double first_s, last_s;
+    kc_read_fn *read;
+    const char *group;       /* in an HDF5 file */
+    const uint64_t *offsets; /* of its pages in the spool */
+    size_t page_rows;
+};
+
+/* A capacity that was measured, on the last row before it was known. */
+typedef struct {
+    size_t row;
+    float capacity_ah;
+} kc_capacity_check;
+
+typedef struct {
+    double time_s, hash; /* the hash is negative where there was no such row */
+} kc_row_mark;
+
+/* Where a file ended: its last rows, from the last backwards. */
+enum { KC_BOOKMARK_ROWS = 3 };
+typedef struct {
+    kc_row_mark last[KC_BOOKMARK_ROWS];
+} kc_bookmark;
+
+typedef struct {
+    const char *name;
+    size_t rows, cells;
+    size_t first_cell; /* among all of the fleet's */
+    size_t columns[KC_LOG_CHANNELS];
+    char **cell_names;
+    int timing;
+    kc_segment *segments;
+    size_t segment_count;
+    kc_capacity_check *checks; /* replace the file's reference capacity */
+    size_t check_count;
+    kc_bookmark *bookmarks; /* oldest first */
+    size_t bookmark_count;
+    bool looks_flipped;
+} kc_log;
+
+struct kc_fleet {
+    kc_arena arena;
+    kc_spool spool;
+    kc_segment *segments;
+    size_t segment_count;
+    kc_log *logs; /* sorted by name */
+    size_t log_count, cell_count, skipped;
+    double max_gap_s;
+    bool timing_is_given;
+    char *settings; /* JSON: the inputs, and how they were read */
+};
+
+kc_status kc_fleet_add_segment(kc_context *context, kc_fleet *fleet, const kc_segment *segment);
+const kc_log *kc_fleet_find(const kc_fleet *fleet, const char *name);
+/* Keys a cell's random draws by its log's name and its place there, whatever else is in the fleet. */
+uint32_t kc_cell_key(const kc_log *log, size_t cell);
+/* Refuses to write over one of the fleet's own files. */
+kc_status kc_fleet_check_output(kc_context *context, const kc_fleet *fleet, const char *path);
+
+/* A segment as a log of its own. */
+kc_log kc_log_of_segment(kc_segment *segment);
+kc_status kc_segment_time(kc_context *context, const kc_fleet *fleet, kc_segment *segment, size_t row, double *time_s);
+
+/* ---- Opening. Each kc_add function adds the segments of one file; text tables are in table/table.h. */
+
+kc_status kc_add_fleet_file(kc_context *context, kc_fleet *fleet, hid_t file, const char *path);
+kc_status kc_add_battdat(kc_context *context, kc_fleet *fleet, hid_t file, const char *path, const char *log_name);
+kc_status kc_add_workbook(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path,
+                          const char *log_name);
+/* Any file, recognised by its content. */
+kc_status kc_add_file(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path);
+kc_status kc_form_logs(kc_context *context, kc_fleet *fleet, const kc_read_def *def, int timing);
+/* Gives each log its table of measured capacities. */
+kc_status kc_attach_capacities(kc_context *context, kc_fleet *fleet, const char *const *paths, size_t count);
+
+/* ---- Reading a log's rows as they were logged. Set `fleet` and `log`, and zero the rest. */
+
+typedef struct {
+    const kc_fleet *fleet;
+    const kc_log *log;
+    size_t segment, segment_start;
+    kc_handles handles;
+} kc_log_reader;
+
+kc_status kc_log_read_time(kc_context *context, kc_log_reader *reader, size_t first_row, size_t rows, double *time_s);
+/* The window must lie within the log's columns of that channel. */
+kc_status kc_log_read(kc_context *context, kc_log_reader *reader, int channel, kc_window window, float *values);
+void kc_log_reader_close(kc_log_reader *reader);
+
+/* ---- Writing a fleet file. */
+
+/* Makes a log's group and its datasets, from the log's name, sizes, cell names and timing. */
+void kc_fleet_file_begin_log(kc_h5_output *out, const kc_log *log, kc_handles *handles);
+void kc_handles_close(kc_handles *handles);
+
+#endif

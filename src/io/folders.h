@@ -1,0 +1,25 @@
+/* From the inputs that were named to a list of files, and from files to the names of logs. */
+#ifndef KC_FOLDERS_H
+#define KC_FOLDERS_H
+
+#include "base/arena.h"
+
+typedef struct {
+    const char *path;
+    bool in_folder; /* found there, not named */
+} kc_listed_file;
+
+typedef struct {
+    kc_arena *arena;
+    kc_listed_file *files;
+    size_t count;
+} kc_file_list;
+
+/* Adds a file, or those in a folder and below it, in natural order and without the hidden ones. */
+kc_status kc_list_files(kc_context *context, kc_file_list *list, const char *path);
+/* A file's name, less its folder and its endings. */
+char *kc_log_name_of(kc_arena *arena, const char *path);
+/* Whether it is named like <log>.capacity.csv. */
+bool kc_is_capacity_table(const char *path);
+
+#endif

@@ -1,0 +1,91 @@
+#include "io/spool.h"
+
+#include "io/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#define IN_MEMORY (32 * KC_MIB)
+
+uint64_t kc_spool_claim(kc_spool *spool, uint64_t bytes)
+{
+    spool->size += bytes;
+    return spool->size - bytes;
+}
+
+static size_t part_in_memory(uint64_t offset, size_t count)
+{
+    return offset < IN_MEMORY ? KC_MIN(count, (size_t)(IN_MEMORY - offset)) : 0;
+}
+
+static kc_status scratch_failed(kc_context *context)
+{
+    return kc_write_failed(context, "the scratch file (set TMPDIR to choose its folder)");
+}
+
+static kc_status open_file(kc_context *context, kc_spool *spool)
+{
+    /* /tmp is often held in memory. */
+    const char *const folders[] = {getenv("TMPDIR"), "/var/tmp", "/tmp"};
+    for (size_t n = 0; n < KC_COUNT(folders); n++) {
+        char path[PATH_MAX];
+        if (!folders[n] || !*folders[n])
+            continue;
+        snprintf(path, sizeof path, "%s/kalcell-XXXXXX", folders[n]);
+        const int descriptor = mkostemp(path, O_CLOEXEC);
+        if (descriptor < 0)
+            continue;
+        unlink(path);
+        spool->descriptor = fcntl(descriptor, F_DUPFD_CLOEXEC, 3);
+        close(descriptor);
+        break;
+    }
+    return spool->descriptor > 0 ? KC_OK : scratch_failed(context);
+}
+
+kc_status kc_spool_write(kc_context *context, kc_spool *spool, uint64_t offset, const void *bytes, size_t count)
+{
+    size_t done = part_in_memory(offset, count);
+    if (done && !spool->memory)
+        KC_NEED(context, spool->memory, calloc(IN_MEMORY, 1)); /* pages cost nothing until they are touched */
+    if (done)
+        memcpy(spool->memory + offset, bytes, done);
+    if (done < count && spool->descriptor <= 0)
+        KC_TRY(open_file(context, spool));
+    while (done < count) {
+        const ssize_t put =
+            pwrite(spool->descriptor, (const char *)bytes + done, count - done, (off_t)(offset + done - IN_MEMORY));
+        if (put < 0 && errno != EINTR)
+            return scratch_failed(context);
+        done += (size_t)KC_MAX(put, 0);
+    }
+    return KC_OK;
+}
+
+kc_status kc_spool_read(kc_context *context, const kc_spool *spool, uint64_t offset, void *bytes, size_t count)
+{
+    size_t done = part_in_memory(offset, count);
+    if (done)
+        memcpy(bytes, spool->memory + offset, done);
+    while (done < count) {
+        const ssize_t got =
+            pread(spool->descriptor, (char *)bytes + done, count - done, (off_t)(offset + done - IN_MEMORY));
+        if (got == 0 || (got < 0 && errno != EINTR))
+            return kc_fail(context, KC_ERROR_SYSTEM, "the scratch file cannot be read back; check the disk");
+        done += (size_t)KC_MAX(got, 0);
+    }
+    return KC_OK;
+}
+
+void kc_spool_free(kc_spool *spool)
+{
+    free(spool->memory);
+    if (spool->descriptor > 0)
+        close(spool->descriptor);
+    *spool = (kc_spool){0};
+}

@@ -1,0 +1,19 @@
+/* Scratch space for parsed rows: memory at first, then a nameless temporary file. A zeroed spool is empty. */
+#ifndef KC_SPOOL_H
+#define KC_SPOOL_H
+
+#include "base/context.h"
+
+typedef struct {
+    char *memory;
+    uint64_t size;
+    int descriptor; /* 0 until the file is needed */
+} kc_spool;
+
+/* Sets aside this many bytes, and returns their offset. */
+uint64_t kc_spool_claim(kc_spool *spool, uint64_t bytes);
+kc_status kc_spool_write(kc_context *context, kc_spool *spool, uint64_t offset, const void *bytes, size_t count);
+kc_status kc_spool_read(kc_context *context, const kc_spool *spool, uint64_t offset, void *bytes, size_t count);
+void kc_spool_free(kc_spool *spool);
+
+#endif

@@ -1,0 +1,251 @@
+#include "io/table/lines.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/stat.h>
+
+enum { CHUNK = 1 << 18, FREELY_UNPACKED_MIB = 256, MOST_UNPACKING = 200, LONGEST_QUOTED_BREAK = 4096 };
+#define NO_DECODER ((iconv_t)-1) // NOLINT(performance-no-int-to-ptr): iconv's own way to say so
+
+kc_status kc_check_unpacked(kc_context *context, uint64_t unpacked, uint64_t packed)
+{
+    if (unpacked <= FREELY_UNPACKED_MIB * KC_MIB || unpacked / MOST_UNPACKING <= packed)
+        return KC_OK;
+    return kc_bad_input(context,
+                        "it unpacks to over %d times its size, which no real log does; if it is one, unpack it "
+                        "first",
+                        MOST_UNPACKING);
+}
+
+static kc_status read_bytes(kc_lines *lines, char *bytes, size_t room, size_t *count)
+{
+    if (!lines->file) {
+        *count = (size_t)KC_MIN(room, lines->source.size - lines->unpacked);
+        lines->unpacked += *count;
+        return kc_spool_read(lines->context, lines->source.spool, lines->source.offset + lines->unpacked - *count,
+                             bytes, *count);
+    }
+    int code;
+    const int got = gzread(lines->file, bytes, (unsigned)room);
+    gzerror(lines->file, &code);
+    if (code == Z_ERRNO)
+        return kc_bad_input(lines->context, "it cannot be read (%s)", strerror(errno));
+    if (got < 0 || code != Z_OK)
+        return kc_bad_input(lines->context, "the gzip file is cut short or damaged after line %zu; copy it again",
+                            lines->number);
+    *count = (size_t)got;
+    lines->unpacked += *count;
+    return kc_check_unpacked(lines->context, lines->unpacked, (uint64_t)gzoffset(lines->file));
+}
+
+/* Moves what has been read from UTF-16 into the buffer. Half a character waits for the rest. */
+static void decode(kc_lines *lines)
+{
+    char *from = lines->raw, *to = lines->buffer + lines->filled;
+    size_t room = 2 * (size_t)CHUNK;
+    while (iconv(lines->decoder, &from, &lines->raw_count, &to, &room) == (size_t)-1 && errno == EILSEQ) {
+        from += 2;
+        lines->raw_count -= 2;
+    }
+    memmove(lines->raw, from, lines->raw_count);
+    lines->filled = (size_t)(to - lines->buffer);
+}
+
+static kc_status refill(kc_lines *lines)
+{
+    const size_t kept = lines->filled - lines->next;
+    if (kept > KC_LONGEST_LINE_MIB * KC_MIB)
+        return kc_bad_input(lines->context, "line %zu is over %d MiB long; is this a table?", lines->number + 1,
+                            KC_LONGEST_LINE_MIB);
+    KC_RESERVE(lines->context, &lines->arena, lines->buffer, kept + 2 * (size_t)CHUNK);
+    memmove(lines->buffer, lines->buffer + lines->next, kept);
+    lines->next = 0;
+    lines->filled = kept;
+    size_t count;
+    KC_TRY(read_bytes(lines, lines->decoder ? lines->raw + lines->raw_count : lines->buffer + kept,
+                      CHUNK - lines->raw_count, &count));
+    lines->ended = !count;
+    *(lines->decoder ? &lines->raw_count : &lines->filled) += count;
+    if (lines->decoder)
+        decode(lines);
+    return KC_OK;
+}
+
+static const char *wide_encoding(const unsigned char *bytes, size_t count)
+{
+    size_t zeros[2] = {0};
+    count = KC_MIN(count, 512);
+    for (size_t n = 0; n < count; n++)
+        zeros[n % 2] += !bytes[n];
+    if (count < 2)
+        return NULL;
+    if ((bytes[0] == 0xFF && bytes[1] == 0xFE) || (3 * zeros[1] > count && !zeros[0]))
+        return "UTF-16LE";
+    return (bytes[0] == 0xFE && bytes[1] == 0xFF) || (3 * zeros[0] > count && !zeros[1]) ? "UTF-16BE" : NULL;
+}
+
+kc_status kc_lines_open(kc_context *context, kc_lines *lines, kc_text_source source)
+{
+    struct stat found;
+    *lines = (kc_lines){.context = context, .source = source};
+    if (source.path && !(lines->file = gzopen(source.path, "rbe")))
+        return kc_bad_input(context, "it cannot be opened (%s); check its path and permissions", strerror(errno));
+    if (source.path && stat(source.path, &found) == 0)
+        lines->source.size = (uint64_t)found.st_size;
+    if (lines->file)
+        gzbuffer(lines->file, CHUNK / 4);
+    KC_TRY(refill(lines));
+    const char *encoding = wide_encoding((const unsigned char *)lines->buffer, lines->filled);
+    if (encoding) {
+        KC_NEW(context, &lines->arena, lines->raw, CHUNK);
+        iconv_t decoder = iconv_open("UTF-8", encoding);
+        if (decoder == NO_DECODER)
+            return kc_bad_input(context, "this system cannot decode %s; save the file as UTF-8", encoding);
+        lines->decoder = decoder;
+        memcpy(lines->raw, lines->buffer, lines->raw_count = lines->filled);
+        lines->filled = 0;
+        decode(lines);
+    }
+    if (lines->filled >= 3 && memcmp(lines->buffer, "\xEF\xBB\xBF", 3) == 0)
+        lines->next = 3;
+    size_t feeds = 0, returns = 0;
+    for (size_t n = 0; n < KC_MIN(lines->filled, (size_t)1 << 16); n++) {
+        feeds += lines->buffer[n] == '\n';
+        returns += lines->buffer[n] == '\r';
+    }
+    lines->line_end = returns > 4 * feeds ? '\r' : '\n';
+    return KC_OK;
+}
+
+/* A quoted field may hold a line break. A quote that never closes, as in 5" cell, is only a character. */
+static char *end_of_line(const kc_lines *lines, char *start, char *limit)
+{
+    char *first = memchr(start, lines->line_end, (size_t)(limit - start)), *end = first;
+    for (char *quote = start; end && (quote = memchr(quote, '"', (size_t)(end - quote))); quote++) {
+        if (quote > start && !strchr(",;\t|\"", quote[-1]))
+            continue;
+        char *closing = memchr(quote + 1, '"', (size_t)KC_MIN(limit - quote - 1, end - quote + LONGEST_QUOTED_BREAK));
+        if (!closing || (closing > end && closing + 1 < limit && !strchr(",;\t|\"\r\n", closing[1])))
+            return closing || lines->ended || limit - end > LONGEST_QUOTED_BREAK ? first : NULL;
+        if (closing > end)
+            end = memchr(closing, lines->line_end, (size_t)(limit - closing));
+        quote = closing;
+    }
+    return end;
+}
+
+kc_status kc_lines_next(kc_lines *lines, kc_span *line)
+{
+    char *end;
+    while (!(end = end_of_line(lines, lines->buffer + lines->next, lines->buffer + lines->filled)) && !lines->ended)
+        KC_TRY(refill(lines));
+    *line = (kc_span){lines->buffer + lines->next, end ? end : lines->buffer + lines->filled};
+    if (!end && line->start == line->end) {
+        *line = (kc_span){0};
+        return KC_OK;
+    }
+    lines->next = (size_t)(line->end - lines->buffer) + (end != NULL);
+    lines->number++;
+    return KC_OK;
+}
+
+double kc_lines_share_read(const kc_lines *lines)
+{
+    return (lines->file ? (double)gzoffset(lines->file) : (double)lines->unpacked) /
+           (double)KC_MAX(lines->source.size, 1);
+}
+
+void kc_lines_close(kc_lines *lines)
+{
+    if (lines->file)
+        gzclose(lines->file);
+    if (lines->decoder)
+        iconv_close(lines->decoder);
+    kc_arena_free(&lines->arena);
+    *lines = (kc_lines){0};
+}
+
+static bool is_blank(char c)
+{
+    return (unsigned char)c <= ' ';
+}
+
+static kc_span trimmed(kc_span text)
+{
+    while (text.start < text.end && is_blank(*text.start))
+        text.start++;
+    while (text.start < text.end && is_blank(text.end[-1]))
+        text.end--;
+    return text;
+}
+
+/* `at` is on the opening quote. Moves the text over it, and returns what follows the closing one. */
+static char *unquote(char *at, const char *end, kc_span *text)
+{
+    *text = (kc_span){at, at};
+    for (at++; at < end && (*at != '"' || (++at < end && *at == '"')); at++)
+        *text->end++ = *at;
+    return at;
+}
+
+static bool is_one_quoted_field(kc_span line)
+{
+    if (line.end - line.start < 2 || *line.start != '"' || line.end[-1] != '"')
+        return false;
+    for (const char *at = line.start + 1; at < line.end - 1; at++)
+        if (*at == '"' && *++at != '"')
+            return false;
+    return true;
+}
+
+size_t kc_split_fields(kc_span line, char delimiter, kc_span *fields, size_t most)
+{
+    if (is_one_quoted_field(trimmed(line))) /* as a spreadsheet saves a table that it did not split */
+        unquote(trimmed(line).start, line.end, &line);
+    size_t count = 0, used = 0;
+    for (char *at = line.start; at <= line.end; at++) {
+        while (at < line.end && is_blank(*at) && (*at != delimiter || delimiter == ' '))
+            at++;
+        kc_span field = {at, NULL};
+        if (at < line.end && *at == '"')
+            at = unquote(at, line.end, &field);
+        while (at < line.end && *at != delimiter)
+            at++;
+        field = trimmed((kc_span){field.start, field.end ? field.end : at});
+        if (count < most)
+            fields[count] = field;
+        count++;
+        used = field.start < field.end ? count : used;
+    }
+    for (; count < most; count++)
+        fields[count] = (kc_span){line.end, line.end};
+    return used;
+}
+
+static bool is_utf8(kc_span text)
+{
+    for (const unsigned char *at = (unsigned char *)text.start, *end = (unsigned char *)text.end; at < end;) {
+        int following = *at < 0x80 ? 0 : *at < 0xC2 ? -1 : *at < 0xE0 ? 1 : *at < 0xF0 ? 2 : *at < 0xF5 ? 3 : -1;
+        for (at++; following > 0 && at < end && (*at & 0xC0) == 0x80; following--)
+            at++;
+        if (following)
+            return false;
+    }
+    return true;
+}
+
+char *kc_decode_name(kc_arena *arena, kc_span text)
+{
+    size_t left = (size_t)(text.end - text.start), room = 3 * left;
+    if (is_utf8(text))
+        return kc_copy_span(arena, text.start, left);
+    char *name = kc_alloc(arena, room + 1, 1), *to = name;
+    iconv_t decoder = iconv_open("UTF-8", "CP1252");
+    while (name && left && (decoder == NO_DECODER || iconv(decoder, &text.start, &left, &to, &room) == (size_t)-1)) {
+        *to++ = (char)(*text.start & 0x80 ? '?' : *text.start);
+        text.start++, left--, room--;
+    }
+    if (decoder != NO_DECODER)
+        iconv_close(decoder);
+    return name;
+}

@@ -1,0 +1,43 @@
+/* Writes a result's table as CSV. */
+#include "base/result.h"
+#include "base/text.h"
+#include "io/files.h"
+
+#include <math.h>
+#include <string.h>
+
+/* A spreadsheet runs a field that starts like a formula, even in quotes; a leading apostrophe makes it text. */
+static void append_field(kc_builder *csv, const char *text)
+{
+    const char first = text[strspn(text, " ")];
+    const bool like_formula = first && strchr("=+-@\t\r", first);
+    const bool quoted = like_formula || strpbrk(text, ",;\t\"\r\n");
+    kc_append(csv, like_formula ? "\"'" : quoted ? "\"" : "");
+    for (const char *quote; (quote = strchr(text, '"')); text = quote + 1) {
+        kc_append_span(csv, text, (size_t)(quote - text));
+        kc_append(csv, "\"\"");
+    }
+    kc_append(csv, text);
+    kc_append(csv, quoted ? "\"" : "");
+}
+
+kc_status kc_table_write_csv(kc_context *context, const kc_table *table, const char *path)
+{
+    if (!context || !table)
+        return kc_bad_input(context, "the table is NULL");
+    kc_arena arena = {0};
+    kc_builder csv = {.arena = &arena};
+    for (size_t line = 0; line <= table->rows; line++)
+        for (size_t n = 0; n < table->column_count; n++) {
+            const kc_column *column = &table->columns[n];
+            if (line == 0 || column->kind == KC_TEXTS)
+                append_field(&csv, line ? column->texts[line - 1] : column->name);
+            else if (!isnan(column->numbers[line - 1]))
+                kc_append(&csv, kc_print_number(column->numbers[line - 1], kc_column_digits(column)).text);
+            kc_append(&csv, n + 1 < table->column_count ? "," : "\n");
+        }
+    const kc_status status =
+        kc_built(&csv) ? kc_write_file(context, path, csv.text, csv.length) : kc_no_memory(context);
+    kc_arena_free(&arena);
+    return status;
+}
