@@ -1,0 +1,23 @@
+# Finds what the library needs, and names the Debian package of whatever is missing.
+set(KALCELL_INCLUDES "")
+set(KALCELL_LIBRARIES "")
+
+function(kalcell_need name package header library)
+  find_path(${name}_INCLUDE_DIR ${header} PATH_SUFFIXES ${ARGN})
+  find_library(${name}_LIBRARY NAMES ${library})
+  if(NOT ${name}_INCLUDE_DIR OR NOT ${name}_LIBRARY)
+    message(FATAL_ERROR "${name} is missing. Install it with: sudo apt install ${package}")
+  endif()
+  set(KALCELL_INCLUDES ${KALCELL_INCLUDES} ${${name}_INCLUDE_DIR} PARENT_SCOPE)
+  set(KALCELL_LIBRARIES ${KALCELL_LIBRARIES} ${${name}_LIBRARY} PARENT_SCOPE)
+endfunction()
+
+kalcell_need(OpenCL ocl-icd-opencl-dev CL/cl.h OpenCL)
+kalcell_need(HDF5 libhdf5-dev hdf5.h "hdf5_serial;hdf5" hdf5/serial)
+kalcell_need(cJSON libcjson-dev cjson/cJSON.h cjson)
+kalcell_need(zlib zlib1g-dev zlib.h z)
+kalcell_need(libzip libzip-dev zip.h zip)
+kalcell_need(expat libexpat1-dev expat.h expat)
+kalcell_need(liblzf liblzf-dev liblzf/lzf.h lzf)
+kalcell_need(LAPACKE liblapacke-dev lapacke.h lapacke)
+list(APPEND KALCELL_LIBRARIES m)

@@ -1,0 +1,52 @@
+#include "cli/cli.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const command *const commands[] = {&demo_command,    &estimate_command, &fit_command,
+                                          &inspect_command, &import_command,   &simulate_command,
+                                          &devices_command, &methods_command,  &models_command};
+
+static void print_commands(FILE *stream)
+{
+    fputs("kalcell estimates the state of charge, capacity and resistance of thousands of battery cells at once.\n\n"
+          "usage: kalcell COMMAND [OPTIONS]\n\n",
+          stream);
+    for (size_t n = 0; n < COUNT(commands); n++)
+        fprintf(stream, "  %-10s%s\n", commands[n]->name, commands[n]->summary);
+    fputs("\n'kalcell COMMAND --help' gives a command's options; 'kalcell --version', the version.\n", stream);
+}
+
+static int run(const command *chosen, int argc, char **argv)
+{
+    session s = {.context = kc_context_create(), .command = chosen, .argc = argc, .argv = argv};
+    if (!s.context) {
+        fputs("kalcell: out of memory\n", stderr);
+        return EXIT_FAILED;
+    }
+    attach_terminal(&s);
+    const int status = chosen->run(&s);
+    kc_context_free(s.context);
+    for (size_t n = 0; n < s.owned_count; n++)
+        free(s.owned[n]);
+    free((void *)s.owned);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    const char *word = argc > 1 ? argv[1] : "";
+    for (size_t n = 0; n < COUNT(commands); n++)
+        if (strcmp(word, commands[n]->name) == 0)
+            return run(commands[n], argc - 1, argv + 1);
+    if (strcmp(word, "--version") == 0) {
+        printf("kalcell %s\n", kc_version());
+        return EXIT_DONE;
+    }
+    const bool asked = strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0;
+    if (!asked && *word)
+        fprintf(stderr, "kalcell: there is no command '%s'\n\n", word);
+    print_commands(asked ? stdout : stderr);
+    return asked ? EXIT_DONE : EXIT_BAD_INPUT;
+}

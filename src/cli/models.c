@@ -1,0 +1,21 @@
+#include "cli/cli.h"
+
+static void show(const kc_result *result)
+{
+    static const shown_column columns[] = {
+        {"name", "model", 1, 0}, {"capacity_ah", "Ah", 1, -1}, {"rc_pairs", "RC", 1, 0}, {"source", "source", 1, 0}};
+    const kc_table *models = kc_result_table(result, "models");
+    print_table(models, columns, COUNT(columns), NULL, kc_table_rows(models));
+}
+
+static int run(session *s)
+{
+    int exit_status;
+    kc_result *result;
+    if (!parse_options(s, NULL, 0, &exit_status))
+        return exit_status;
+    const kc_status status = kc_list_models(s->context, &result);
+    return conclude(s, status, result, show);
+}
+
+const command models_command = {"models", "", "List the built-in cell models", NULL, run};

@@ -1,0 +1,80 @@
+#include "cli/cli.h"
+
+option_group reading_options(kc_read_def *def)
+{
+    static const option options[] = {
+        {"time", "COL", "the columns, where they are not recognised", OPTION_TEXT, offsetof(kc_read_def, time)},
+        {"current", "COL", "", OPTION_TEXT, offsetof(kc_read_def, current)},
+        {"voltage", "PATTERN", "a name or a shell pattern, such as 'V_*'; each match is a cell", OPTION_TEXT,
+         offsetof(kc_read_def, voltage)},
+        {"temperature", "PATTERN", "one for each cell, or probes whose median is taken; none to ignore it", OPTION_TEXT,
+         offsetof(kc_read_def, temperature)},
+        {"reference-soc", "COL", "used to fit and to score, never to estimate", OPTION_TEXT,
+         offsetof(kc_read_def, reference_soc)},
+        {"reference-capacity", "FILE", "a table of time and measured Ah, or a folder of <log>.capacity.csv",
+         OPTION_LIST, offsetof(kc_read_def, reference_capacities)},
+        {"cell", "COL", "names the cell, in a table with a row for each cell and time", OPTION_TEXT,
+         offsetof(kc_read_def, cell)},
+        {"time-unit", "UNIT", "s, ms, us, ns, min, h or d", OPTION_TEXT, offsetof(kc_read_def, time_unit)},
+        {"current-unit", "UNIT", "A, mA, uA or kA", OPTION_TEXT, offsetof(kc_read_def, current_unit)},
+        {"voltage-unit", "UNIT", "V or mV", OPTION_TEXT, offsetof(kc_read_def, voltage_unit)},
+        {"date-order", "dmy|mdy", "for dates such as 01/02/2024", OPTION_TEXT, offsetof(kc_read_def, date_order)},
+        {"current-sign", "charge|discharge", "what a positive current does (default: charge)", OPTION_TEXT,
+         offsetof(kc_read_def, current_sign)},
+        {"series", "N", "divide the voltage by this", OPTION_COUNT, offsetof(kc_read_def, series)},
+        {"parallel", "N", "divide the current by this", OPTION_COUNT, offsetof(kc_read_def, parallel)},
+        {"log", "NAME", "join all inputs into one log", OPTION_TEXT, offsetof(kc_read_def, log)},
+        {"log-per-folder", NULL, "join each folder's files into one log", OPTION_FLAG,
+         offsetof(kc_read_def, log_per_folder)},
+        {"current-timing", "mean|instant|held",
+         "a row's current is the mean since the last, a sample, or holds until the next", OPTION_TEXT,
+         offsetof(kc_read_def, current_timing)},
+        {"max-gap", "SECONDS", "a longer step is a gap, and no other is", OPTION_NUMBER,
+         offsetof(kc_read_def, max_gap_s)},
+        {0}};
+    kc_read_def_init(def, sizeof *def);
+    return (option_group){"Reading", options, def};
+}
+
+option_group method_options(kc_run_def *def)
+{
+    static const option options[] = {
+        {"model", "MODEL", "a file, a built-in name, or a folder with a <log>.json for each log", OPTION_TEXT,
+         offsetof(kc_run_def, model)},
+        {"capacity", "AH", "scale the model to a cell of this size", OPTION_NUMBER, offsetof(kc_run_def, capacity_ah)},
+        {"rated-capacity", "AH", "what the SOH is measured against", OPTION_NUMBER,
+         offsetof(kc_run_def, rated_capacity_ah)},
+        {"method", "NAME", "see 'kalcell methods'", OPTION_TEXT, offsetof(kc_run_def, method)},
+        {"set", "KEY=VALUE", "a setting of the method; see 'kalcell methods NAME'", OPTION_LIST,
+         offsetof(kc_run_def, settings)},
+        {"settings", "FILE", "a file of settings", OPTION_TEXT, offsetof(kc_run_def, settings_file)},
+        {"soc0", "X", "the first guess of the SOC, 0 to 1 (default: from the first voltage)", OPTION_NUMBER,
+         offsetof(kc_run_def, soc0)},
+        {0}};
+    kc_run_def_init(def, sizeof *def);
+    return (option_group){"Model and method", options, def};
+}
+
+option_group device_options(kc_run_def *def)
+{
+    static const option options[] = {
+        {"device", "WHICH", "gpu, cpu, an index or part of a name (default: a GPU, else the CPU)", OPTION_TEXT,
+         offsetof(kc_run_def, device)},
+        {"precision", "single|double", "of the arithmetic (default: single)", OPTION_TEXT,
+         offsetof(kc_run_def, precision)},
+        {"width", "LANES", "cells in each work-item: 1, 2, 4, 8 or 16 (default: the device's)", OPTION_COUNT,
+         offsetof(kc_run_def, width)},
+        {"memory", "MIB", "the budget for batches (default: 512)", OPTION_NUMBER, offsetof(kc_run_def, memory_mib)},
+        {0}};
+    kc_run_def_init(def, sizeof *def);
+    return (option_group){"Device", options, def};
+}
+
+kc_status open_inputs(session *s, kc_read_def *def, kc_fleet **fleet)
+{
+    def->inputs = s->operands.items;
+    def->input_count = s->operands.count;
+    const kc_status status = kc_fleet_open(s->context, def, fleet);
+    s->skipped += kc_fleet_skipped(*fleet);
+    return status;
+}

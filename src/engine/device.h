@@ -1,0 +1,29 @@
+/* OpenCL devices. Those that were opened live as long as the context, with the programs built for them. */
+#ifndef KC_DEVICE_H
+#define KC_DEVICE_H
+
+#include "base/arena.h"
+
+#include <CL/cl.h>
+
+typedef struct kc_device {
+    cl_device_id id;
+    char name[256], platform[128], driver[128];
+    bool is_gpu, is_cpu, has_double;
+    size_t compute_units, float_width, memory_bytes, largest_buffer_bytes;
+
+    cl_context context;
+    cl_command_queue compute, transfer;
+    struct kc_program *programs;
+    struct kc_device *next;
+} kc_device;
+
+/* `wanted` is "gpu", "cpu", an index or part of a name. With NULL: a GPU if there is one, else the first device. */
+kc_status kc_device_open(kc_context *context, const char *wanted, kc_device **device);
+const char *kc_device_kind(const kc_device *device);
+/* The lanes that fill the device's vector unit. */
+size_t kc_device_width(const kc_device *device, bool is_double);
+/* KC_OK for CL_SUCCESS; otherwise a failure that says what was being done. */
+kc_status kc_cl_check(kc_context *context, cl_int code, const char *doing);
+
+#endif

@@ -1,0 +1,12 @@
+/* `estimate`, for callers inside the project that prepare the run themselves. */
+#ifndef KC_ESTIMATE_H
+#define KC_ESTIMATE_H
+
+#include "engine/run.h"
+
+#define KC_RESULT_FORMAT "kalcell-result"
+enum { KC_RESULT_VERSION = 1 };
+
+kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *result);
+
+#endif

@@ -1,0 +1,229 @@
+#include "engine/run.h"
+
+#include "base/json.h"
+#include "base/text.h"
+#include "engine/scheduler.h"
+
+#include <string.h>
+
+enum { USUAL_MEMORY_MIB = 512 };
+
+void kc_run_def_init(kc_run_def *def, size_t size)
+{
+    const kc_run_def defaults = {.capacity_ah = NAN, .rated_capacity_ah = NAN, .soc0 = NAN, .memory_mib = NAN};
+    kc_def_fill(def, size, &defaults, sizeof defaults);
+}
+
+static kc_status check_numbers(kc_context *context, kc_run_def *def)
+{
+    KC_TRY(kc_check_range(context, "--soc0 (a fraction, not a percentage)", def->soc0, 0.0, 1.0));
+    KC_TRY(kc_check_range(context, "--capacity", def->capacity_ah, 1e-9, 1e7));
+    KC_TRY(kc_check_range(context, "--rated-capacity", def->rated_capacity_ah, 1e-9, 1e7));
+    KC_TRY(kc_check_range(context, "--memory", def->memory_mib, 1.0, 1e7));
+    if (def->width > 16 || (def->width & (def->width - 1)))
+        return kc_bad_input(context, "--width is %zu; give 1, 2, 4, 8 or 16", def->width);
+    if (isnan(def->memory_mib))
+        def->memory_mib = USUAL_MEMORY_MIB;
+    return KC_OK;
+}
+
+static kc_status load_methods(kc_run *run, size_t most)
+{
+    kc_context *context = run->context;
+    const kc_run_def *def = &run->def;
+    char **names;
+    KC_NEED(context, names,
+            kc_split(&run->arena, def->method ? def->method : KC_DEFAULT_METHOD, ',', &run->method_count));
+    if (run->method_count > most)
+        return kc_bad_input(context, "--method %s: this command takes at most %zu", def->method, most);
+    KC_NEW(context, &run->arena, run->methods, run->method_count);
+    for (size_t n = 0; n < run->method_count; n++) {
+        KC_TRY(kc_method_load(context, &run->arena, names[n], &run->methods[n]));
+        for (size_t k = 0; k < n; k++)
+            if (strcmp(run->methods[k].name, run->methods[n].name) == 0)
+                return kc_bad_input(context, "--method names %s twice; give it once", run->methods[n].name);
+    }
+    return kc_apply_settings(context, run->methods, run->method_count, def->settings_file, def->settings,
+                             def->setting_count);
+}
+
+static kc_status load_models(kc_run *run)
+{
+    kc_context *context = run->context;
+    const kc_run_def *def = &run->def;
+    const kc_fleet *fleet = run->fleet;
+    const bool per_log = def->model && kc_is_folder(def->model);
+    run->model_count = per_log ? fleet->log_count : 1;
+    KC_NEW(context, &run->arena, run->models, run->model_count);
+    for (size_t n = 0; n < run->model_count; n++) {
+        const char *name = def->model;
+        if (per_log)
+            KC_NEED(context, name, kc_format(&run->arena, "%s/%s.json", def->model, fleet->logs[n].name));
+        if (per_log && !kc_exists(name))
+            return kc_bad_input(context, "%s: is missing; a folder of models needs one for each log", name);
+        KC_TRY(kc_model_load(context, &run->arena, name, &run->models[n]));
+        if (!isnan(def->capacity_ah))
+            kc_model_scale(&run->models[n], def->capacity_ah);
+        if (!isnan(def->rated_capacity_ah))
+            run->models[n].rated_capacity_ah = def->rated_capacity_ah;
+    }
+    size_t lacking = 0, first = 0;
+    for (size_t n = fleet->log_count; n-- > 0;)
+        if (!fleet->logs[n].columns[KC_CHANNEL_TEMPERATURE] &&
+            kc_model_uses_axis(kc_run_model(run, n), KC_AXIS_TEMPERATURE))
+            lacking++, first = n;
+    if (lacking)
+        kc_note(context, KC_NOTE_WARNING, "%s%s no temperature, and the model depends on it: 25 degC is assumed",
+                fleet->logs[first].name, lacking > 1 ? " and other logs have" : " has");
+    return KC_OK;
+}
+
+static kc_status open_device(kc_run *run)
+{
+    static const char *const precisions[] = {"single", "double"};
+    int precision = 0;
+    if (run->def.precision)
+        KC_TRY(kc_choose(run->context, "--precision", run->def.precision, precisions, 2, &precision));
+    run->is_double = precision == 1;
+    KC_TRY(kc_device_open(run->context, run->def.device, &run->device));
+    if (run->is_double && !run->device->has_double)
+        return kc_bad_input(run->context, "%s has no double precision; use --precision single, or another --device",
+                            run->device->name);
+    run->width = run->def.width ? run->def.width : kc_device_width(run->device, run->is_double);
+    kc_note(run->context, KC_NOTE_INFO, "running on the %s: %s, %zu lane%s wide, %s precision",
+            kc_device_kind(run->device), run->device->name, run->width, run->width > 1 ? "s" : "",
+            precisions[precision]);
+    return KC_OK;
+}
+
+kc_status kc_run_open(kc_context *context, kc_run *run, const kc_fleet *fleet, const kc_run_def *def,
+                      size_t most_methods)
+{
+    *run = (kc_run){.context = context, .fleet = fleet, .started_s = kc_seconds_now(), .task = "running"};
+    if (!fleet)
+        return kc_bad_input(context, "the fleet is NULL");
+    KC_TRY(KC_ADOPT(context, kc_run_def, &run->def, def));
+    KC_TRY(check_numbers(context, &run->def));
+    KC_TRY(load_methods(run, most_methods));
+    KC_TRY(load_models(run));
+    return open_device(run);
+}
+
+void kc_run_close(kc_run *run)
+{
+    kc_arena_free(&run->arena);
+}
+
+const kc_model *kc_run_model(const kc_run *run, size_t log)
+{
+    return &run->models[run->model_count > 1 ? log : 0];
+}
+
+size_t kc_run_real_size(const kc_run *run)
+{
+    return run->is_double ? sizeof(double) : sizeof(float);
+}
+
+double kc_run_real(const kc_run *run, const void *reals, size_t index)
+{
+    return run->is_double ? ((const double *)reals)[index] : (double)((const float *)reals)[index];
+}
+
+void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value)
+{
+    if (run->is_double)
+        ((double *)reals)[index] = value;
+    else
+        ((float *)reals)[index] = (float)value;
+}
+
+/* Gathers the logs, from `first` on, whose models have its shape, until those models fill their share of memory. */
+static kc_status gather_pass(kc_run *run, kc_arena *arena, bool *waiting, size_t first, kc_pass *pass)
+{
+    const size_t budget = KC_MIN((size_t)run->def.memory_mib * KC_MIB / 8 / sizeof(double), (size_t)1 << 26);
+    KC_NEW(run->context, arena, pass->logs, run->fleet->log_count - first);
+    KC_NEW(run->context, arena, pass->model_at, run->fleet->log_count);
+    for (size_t log = first; log < run->fleet->log_count; log++) {
+        const kc_model *model = kc_run_model(run, log);
+        const bool own_model = run->model_count > 1 || log == first;
+        if (!waiting[log] || (own_model && kc_model_shape(model) != pass->variant.shape))
+            continue;
+        if (own_model && pass->model_reals > budget)
+            break;
+        if (own_model) {
+            pass->model_at[log] = pass->model_reals / KC_MODEL_ALIGNMENT;
+            KC_TRY(kc_model_append_patches(run->context, arena, model, &pass->models, &pass->model_reals));
+        }
+        pass->logs[pass->log_count++] = log;
+        waiting[log] = false;
+    }
+    return KC_OK;
+}
+
+static kc_status run_pass(kc_run *run, const kc_work *work, kc_arena *arena, bool *waiting, size_t first)
+{
+    kc_pass pass = {.run = run,
+                    .work = work,
+                    .variant = {work->method, kc_model_shape(kc_run_model(run, first)), run->width, run->is_double,
+                                work->copies > 0}};
+    KC_TRY(gather_pass(run, arena, waiting, first, &pass));
+    const double before_s = kc_seconds_now();
+    KC_TRY(kc_program_get(run->context, run->device, &pass.variant, &pass.program));
+    run->build_s += kc_seconds_now() - before_s;
+    return kc_schedule(&pass);
+}
+
+kc_status kc_run_work(kc_run *run, const kc_work *work)
+{
+    bool *waiting;
+    KC_NEW(run->context, &run->arena, waiting, run->fleet->log_count);
+    for (size_t log = 0; log < run->fleet->log_count; log++)
+        waiting[log] = !work->logs || work->logs[log];
+    kc_status status = KC_OK;
+    for (size_t log = 0; status == KC_OK && log < run->fleet->log_count; log++) {
+        kc_arena arena = {0};
+        if (waiting[log])
+            status = run_pass(run, work, &arena, waiting, log);
+        kc_arena_free(&arena);
+    }
+    kc_release(&run->arena, waiting);
+    return status;
+}
+
+void kc_run_describe(const kc_run *run, kc_result *result)
+{
+    kc_result_set_text(result, "device", run->device->name);
+    kc_result_set_text(result, "device_kind", kc_device_kind(run->device));
+    kc_result_set_number(result, "width", (double)run->width);
+    kc_result_set_text(result, "precision", run->is_double ? "double" : "single");
+    kc_result_set_number(result, "steps", run->steps);
+    kc_result_set_number(result, "seconds", kc_seconds_now() - run->started_s);
+    kc_result_set_number(result, "build_seconds", run->build_s);
+    kc_result_set_number(result, "kernel_seconds", run->kernel_s);
+}
+
+cJSON *kc_run_settings(const kc_run *run)
+{
+    cJSON *root = cJSON_CreateObject();
+    kc_json_add_text(root, "kalcell", kc_version());
+    cJSON_AddRawToObject(root, "read", run->fleet->settings);
+    cJSON *methods = cJSON_AddArrayToObject(root, "methods");
+    for (size_t n = 0; methods && n < run->method_count; n++) {
+        cJSON *method = cJSON_CreateObject();
+        kc_json_add_text(method, "method", run->methods[n].name);
+        cJSON_AddItemToObject(method, "settings", kc_settings_to_json(&run->methods[n]));
+        if (!run->methods[n].is_built_in)
+            kc_json_add_text(method, "source", run->methods[n].source.text);
+        cJSON_AddItemToArray(methods, method);
+    }
+    kc_json_add_text(root, "model_name", run->model_count > 1 ? run->def.model : run->models[0].name);
+    if (run->model_count == 1)
+        cJSON_AddItemToObject(root, "model", kc_model_to_json(&run->models[0], 0));
+    kc_json_add_number(root, "capacity_ah", run->def.capacity_ah);
+    kc_json_add_number(root, "rated_capacity_ah", run->def.rated_capacity_ah);
+    kc_json_add_number(root, "soc0", run->def.soc0);
+    kc_json_add_text(root, "device", run->device->name);
+    kc_json_add_text(root, "precision", run->is_double ? "double" : "single");
+    kc_json_add_number(root, "width", (double)run->width);
+    return root;
+}

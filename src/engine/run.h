@@ -1,0 +1,95 @@
+/* What every job on the device shares: the device, the methods and their settings, and the models.
+ * A job describes its work with callbacks, and kc_run_work takes it through the scheduler. */
+#ifndef KC_RUN_H
+#define KC_RUN_H
+
+#include "base/result.h"
+#include "engine/program.h"
+#include "engine/thinning.h"
+#include "model/model.h"
+
+typedef struct {
+    kc_context *context;
+    kc_arena arena;
+    kc_run_def def;
+    const kc_fleet *fleet;
+    kc_method *methods;
+    size_t method_count;
+    kc_model *models; /* one, or one for each log */
+    size_t model_count;
+    double *weights; /* of a trained network */
+    size_t weight_count;
+
+    kc_device *device;
+    bool is_double;
+    size_t width;
+    bool serial; /* no reading while the kernel runs: for timing the kernel alone */
+
+    double started_s, build_s, kernel_s, steps;
+    const char *task; /* for the progress bar, with the steps of the whole job */
+    double steps_planned;
+} kc_run;
+
+/* One filter: a cell of a log, and in a study which copy of it. */
+typedef struct {
+    size_t log, cell, copy;
+} kc_instance;
+
+/* A lane's words, as the host sees them. */
+typedef struct {
+    kc_lane *lane;
+    kc_trial *trial; /* NULL outside a study */
+    double *settings, *state;
+    size_t state_words;
+} kc_lane_words;
+
+/* Some cells of one log, on their way through the device. */
+typedef struct {
+    kc_stream stream;
+    kc_thinner thinner;
+    size_t log, first_lane;
+    void *user;
+} kc_part;
+
+/* A traced row of some lanes. Field f of lane n is the real at values[f * stride + n]. */
+typedef struct {
+    kc_part *part;
+    size_t point; /* among the log's traced rows */
+    double time_s;
+    kc_instance first; /* the lanes are cells from this one on; in a study, copies */
+    size_t lanes, stride;
+    const void *values;
+} kc_traced;
+
+typedef struct kc_work kc_work;
+struct kc_work {
+    const kc_method *method;
+    size_t copies;    /* of each cell; 0 outside a study */
+    const bool *logs; /* which to run; NULL for all */
+    kc_trace_rule trace;
+    void *user;
+    /* All but `finish` may be NULL. `fill` gets words that hold the model, the rules, the first SOC and the settings.
+     */
+    kc_status (*open)(const kc_work *work, kc_part *part);
+    void (*fill)(const kc_work *work, kc_instance instance, kc_lane_words words);
+    kc_status (*traced)(const kc_work *work, const kc_traced *traced);
+    void (*finish)(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words);
+    kc_status (*close)(const kc_work *work, kc_part *part);
+};
+
+/* Close the run whether or not this succeeds. */
+kc_status kc_run_open(kc_context *context, kc_run *run, const kc_fleet *fleet, const kc_run_def *def,
+                      size_t most_methods);
+void kc_run_close(kc_run *run);
+const kc_model *kc_run_model(const kc_run *run, size_t log);
+size_t kc_run_real_size(const kc_run *run);
+/* Reads and writes arrays of the device's reals. */
+double kc_run_real(const kc_run *run, const void *reals, size_t index);
+void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value);
+kc_status kc_run_work(kc_run *run, const kc_work *work);
+/* Adds the device, the width, the steps and the times to a result. */
+void kc_run_describe(const kc_run *run, kc_result *result);
+/* JSON with all that is needed to repeat the run. */
+cJSON *kc_run_settings(const kc_run *run);
+
+#endif

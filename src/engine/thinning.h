@@ -1,0 +1,28 @@
+/* Which of a log's rows go into its trace. The first and the last always do. */
+#ifndef KC_THINNING_H
+#define KC_THINNING_H
+
+#include "io/stream.h"
+
+/* With neither set, there is no trace. */
+typedef struct {
+    size_t points;   /* about this many; SIZE_MAX for every row */
+    double period_s; /* or the first row in each such period */
+} kc_trace_rule;
+
+typedef struct {
+    kc_trace_rule rule;
+    size_t rows, stride, points; /* the log's, after its clock is cleaned */
+    size_t given;                /* points so far */
+    double period;               /* of the last row */
+} kc_thinner;
+
+bool kc_traces(kc_trace_rule rule);
+/* "all", "none", seconds, or NULL for about 1,000 points. */
+kc_status kc_parse_trace_rule(kc_context *context, const char *text, kc_trace_rule *rule);
+/* Reads ahead through the stream's times, to count the points. */
+kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_rule rule, const kc_stream *stream);
+/* Call it for each row in turn. */
+bool kc_thinner_wants(kc_thinner *thinner, size_t row, double time_s);
+
+#endif

@@ -1,0 +1,16 @@
+/* Writes the traced rows of `estimate` to /logs in the result file, a few thousand at a time. */
+#ifndef KC_TRACES_H
+#define KC_TRACES_H
+
+#include "engine/run.h"
+
+typedef struct {
+    kc_run *run;
+    kc_h5_output *out;
+} kc_trace_writer;
+
+kc_status kc_trace_open(const kc_trace_writer *writer, kc_part *part);
+kc_status kc_trace_add(const kc_trace_writer *writer, const kc_traced *traced);
+kc_status kc_trace_close(const kc_trace_writer *writer, kc_part *part);
+
+#endif

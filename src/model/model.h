@@ -1,0 +1,62 @@
+/* The cell model on the host. docs/formats.md gives its file, and kernels/cell.h its equations. */
+#ifndef KC_MODEL_H
+#define KC_MODEL_H
+
+#include "base/arena.h"
+#include "base/shared.h"
+
+#include <cjson/cJSON.h>
+
+#define KC_MODEL_FORMAT "kalcell-model"
+enum { KC_MODEL_VERSION = 1 };
+
+extern const char *const kc_axis_names[KC_AXIS_COUNT];
+
+/* A number, or a table over some of the axes. */
+typedef struct {
+    size_t counts[KC_AXIS_COUNT]; /* 0 for an axis that it does not have */
+    double *knots[KC_AXIS_COUNT];
+    double *values; /* nested in the order of the axes; NULL if the model lacks this parameter */
+} kc_parameter;
+
+/* An optional number is NaN when absent. */
+typedef struct {
+    const char *name, *source;
+    double capacity_ah, rated_capacity_ah, voltage_min_v, voltage_max_v;
+    double heat_capacity_j_per_k, thermal_resistance_k_per_w;
+    int rc_pairs;
+    kc_parameter parameters[KC_PARAMETER_COUNT];
+} kc_model;
+
+kc_model kc_model_empty(void);
+size_t kc_parameter_size(const kc_parameter *parameter);
+/* The index of the knot at or below x, within [0, count - 2], and how far x lies towards the next. */
+size_t kc_locate(const double *knots, size_t count, double x, double *share);
+/* A parameter at {SOC, temperature, SOH}. Outside its table the edge holds, but the OCV keeps its slope in SOC. An
+ * absent efficiency is 1, and any other absent parameter is 0. */
+double kc_model_value(const kc_model *model, int parameter, const double point[KC_AXIS_COUNT]);
+/* All of them; faster where tables share their arrays of knots. */
+void kc_model_values(const kc_model *model, const double point[KC_AXIS_COUNT], double values[KC_PARAMETER_COUNT]);
+/* The SOH of a cell with the model's own capacity: 1 if it has no rating. */
+double kc_model_soh(const kc_model *model);
+/* The resistance as results report it: after 10 s, at half charge and 25 degC. */
+double kc_model_pulse_ohm(const kc_model *model, double soh);
+bool kc_model_uses_axis(const kc_model *model, int axis);
+/* Which parameters it has, and over which axes (KC_SHAPE_* in kernels/layout.h). Models of one shape share a program.
+ */
+uint64_t kc_model_shape(const kc_model *model);
+/* Makes it a cell of another size, as if more or fewer were joined in parallel. */
+void kc_model_scale(kc_model *model, double capacity_ah);
+/* The capacity, and the voltages beyond which a reading cannot be this cell's. */
+kc_clean_rules kc_model_clean_rules(const kc_model *model);
+
+/* `name` is a file, a built-in name or JSON text. */
+kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, kc_model *model);
+/* Numbers are rounded to `digits`, or exact if that is 0. */
+cJSON *kc_model_to_json(const kc_model *model, int digits);
+
+/* Appends the model, cut into patches for the device (kernels/tables.h), to an array that grows in the arena. */
+kc_status kc_model_append_patches(kc_context *context, kc_arena *arena, const kc_model *model, double **reals,
+                                  size_t *count);
+
+#endif

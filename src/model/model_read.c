@@ -1,0 +1,265 @@
+/* Reads a model's JSON, and finds the built-in ones. */
+#include "model/model.h"
+
+#include "base/embedded.h"
+#include "base/json.h"
+#include "base/result.h"
+#include "base/text.h"
+#include "io/files.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define BUILT_IN "data/models/"
+enum { MOST_KNOTS = 10000, MOST_VALUES = 1 << 22 };
+
+typedef struct {
+    kc_context *context;
+    kc_arena *arena;
+    kc_model *model;
+} reading;
+
+typedef struct {
+    double low, high;
+} range;
+
+static const range axis_ranges[] = {{-0.5, 1.5}, {-100.0, 200.0}, {0.0, 2.0}};
+static const range volts = {0.0, 1e4}, ohms = {0.0, 1e6}, seconds = {1e-6, 1e9}, efficiencies = {0.1, 2.0};
+
+static const cJSON *member(const cJSON *object, const char *name)
+{
+    const cJSON *item = cJSON_GetObjectItemCaseSensitive(object, name);
+    return cJSON_IsNull(item) ? NULL : item;
+}
+
+static kc_status read_knots(const reading *in, const cJSON *array, const char *name, int axis, kc_parameter *table)
+{
+    char place[160];
+    const size_t count = (size_t)cJSON_GetArraySize(array);
+    if (!cJSON_IsArray(array) || count < 1 || count > MOST_KNOTS)
+        return kc_bad_input(in->context, "%s.%s must be a list of 1 to %d numbers", name, kc_axis_names[axis],
+                            MOST_KNOTS);
+    double *knots;
+    KC_NEW(in->context, in->arena, knots, count);
+    size_t n = 0;
+    for (const cJSON *item = array->child; item; item = item->next, n++) {
+        snprintf(place, sizeof place, "%s.%s[%zu]", name, kc_axis_names[axis], n);
+        KC_TRY(kc_json_get_number(in->context, item, place, axis_ranges[axis].low, axis_ranges[axis].high, &knots[n]));
+        if (n && knots[n] <= knots[n - 1])
+            return kc_bad_input(in->context, "%s is %g, after %g; list the knots in rising order", place, knots[n],
+                                knots[n - 1]);
+    }
+    for (const kc_parameter *other = in->model->parameters; other < in->model->parameters + KC_PARAMETER_COUNT; other++)
+        if (other->counts[axis] == count && memcmp(other->knots[axis], knots, count * sizeof *knots) == 0)
+            knots = other->knots[axis]; /* see kc_model_values */
+    table->knots[axis] = knots;
+    table->counts[axis] = count;
+    return KC_OK;
+}
+
+/* Reads the values nested over the axes from `axis` on, and moves `next` past them. */
+static kc_status read_nested(const reading *in, const cJSON *item, const char *name, const kc_parameter *table,
+                             int axis, range allowed, double **next)
+{
+    while (axis < KC_AXIS_COUNT && !table->counts[axis])
+        axis++;
+    if (axis == KC_AXIS_COUNT)
+        return kc_json_get_number(in->context, item, name, allowed.low, allowed.high, (*next)++);
+    if (!cJSON_IsArray(item) || (size_t)cJSON_GetArraySize(item) != table->counts[axis])
+        return kc_bad_input(in->context,
+                            "%s must be a list of %zu, one for each knot of %s; values nest in the order "
+                            "soc, temperature_c, soh",
+                            name, table->counts[axis], kc_axis_names[axis]);
+    size_t n = 0;
+    for (const cJSON *inner = item->child; inner; inner = inner->next) {
+        char place[160];
+        snprintf(place, sizeof place, "%.100s[%zu]", name, n++);
+        KC_TRY(read_nested(in, inner, place, table, axis + 1, allowed, next));
+    }
+    return KC_OK;
+}
+
+static kc_status read_parameter(const reading *in, const cJSON *item, const char *name, int parameter, range allowed)
+{
+    static const char *const keys[] = {"soc", "temperature_c", "soh", "values", NULL};
+    kc_parameter *table = &in->model->parameters[parameter];
+    char place[160];
+    snprintf(place, sizeof place, cJSON_IsObject(item) ? "%s.values" : "%s", name);
+    if (cJSON_IsObject(item)) {
+        KC_TRY(kc_json_check_keys(in->context, item, name, keys));
+        for (int axis = 0; axis < KC_AXIS_COUNT; axis++)
+            if (member(item, kc_axis_names[axis]))
+                KC_TRY(read_knots(in, member(item, kc_axis_names[axis]), name, axis, table));
+        item = member(item, "values");
+    }
+    if (kc_parameter_size(table) > MOST_VALUES)
+        return kc_bad_input(in->context, "%s has over %d values; use fewer knots", name, MOST_VALUES);
+    KC_NEW(in->context, in->arena, table->values, kc_parameter_size(table));
+    double *next = table->values;
+    return read_nested(in, item, place, table, 0, allowed, &next);
+}
+
+static kc_status read_optional(const reading *in, const cJSON *object, const char *name, range allowed, double *value)
+{
+    const cJSON *item = member(object, name);
+    return item ? kc_json_get_number(in->context, item, name, allowed.low, allowed.high, value) : KC_OK;
+}
+
+static kc_status read_rc_pairs(const reading *in, const cJSON *pairs)
+{
+    static const char *const keys[] = {"r_ohm", "tau_s", NULL};
+    if (!cJSON_IsArray(pairs) || cJSON_GetArraySize(pairs) > KC_MAX_RC)
+        return kc_bad_input(in->context, "rc must be a list of up to %d pairs, each with r_ohm and tau_s", KC_MAX_RC);
+    for (const cJSON *pair = pairs->child; pair; pair = pair->next) {
+        char name[32];
+        const int n = in->model->rc_pairs++;
+        snprintf(name, sizeof name, "rc[%d]", n);
+        KC_TRY(kc_json_check_keys(in->context, pair, name, keys));
+        snprintf(name, sizeof name, "rc[%d].r_ohm", n);
+        KC_TRY(read_parameter(in, member(pair, "r_ohm"), name, KC_RC_R + n, ohms));
+        snprintf(name, sizeof name, "rc[%d].tau_s", n);
+        KC_TRY(read_parameter(in, member(pair, "tau_s"), name, KC_RC_TAU + n, seconds));
+    }
+    return KC_OK;
+}
+
+static kc_status read_hysteresis(const reading *in, const cJSON *object)
+{
+    static const char *const keys[] = {"voltage_v", "rate", NULL};
+    KC_TRY(kc_json_check_keys(in->context, object, "hysteresis", keys));
+    KC_TRY(read_parameter(in, member(object, "voltage_v"), "hysteresis.voltage_v", KC_HYSTERESIS_V, volts));
+    return read_parameter(in, member(object, "rate"), "hysteresis.rate", KC_HYSTERESIS_RATE, (range){0.0, 1e6});
+}
+
+static kc_status read_efficiency(const reading *in, const cJSON *object)
+{
+    static const char *const keys[] = {"charge", "discharge", NULL};
+    static const char *const names[] = {"efficiency.charge", "efficiency.discharge"};
+    const cJSON one = {.type = cJSON_Number, .valuedouble = 1.0};
+    KC_TRY(kc_json_check_keys(in->context, object, "efficiency", keys));
+    for (int n = 0; n < 2; n++) {
+        const cJSON *item = member(object, keys[n]);
+        KC_TRY(read_parameter(in, item ? item : &one, names[n], KC_CHARGE_EFFICIENCY + n, efficiencies));
+    }
+    return KC_OK;
+}
+
+static kc_status read_thermal(const reading *in, const cJSON *object)
+{
+    static const char *const keys[] = {"heat_capacity_j_per_k", "resistance_k_per_w", NULL};
+    KC_TRY(kc_json_check_keys(in->context, object, "thermal", keys));
+    KC_TRY(kc_json_get_number(in->context, member(object, keys[0]), "thermal.heat_capacity_j_per_k", 1e-6, 1e9,
+                              &in->model->heat_capacity_j_per_k));
+    return kc_json_get_number(in->context, member(object, keys[1]), "thermal.resistance_k_per_w", 1e-6, 1e9,
+                              &in->model->thermal_resistance_k_per_w);
+}
+
+static kc_status check_sense(const reading *in)
+{
+    const kc_model *model = in->model;
+    const double empty[] = {0.0, KC_ROOM_TEMPERATURE_C, 1.0}, full[] = {1.0, KC_ROOM_TEMPERATURE_C, 1.0};
+    if (kc_model_value(model, KC_OCV, full) < kc_model_value(model, KC_OCV, empty))
+        return kc_bad_input(in->context, "ocv_v falls as the SOC rises; list it from empty to full");
+    if (model->voltage_min_v >= model->voltage_max_v)
+        return kc_bad_input(in->context, "voltage_min_v is not below voltage_max_v; swap them");
+    return KC_OK;
+}
+
+/* Other keys are the user's own, or a later version's; but one may be a slip of the pen. */
+static void warn_of_other_keys(const reading *in, const cJSON *root)
+{
+    static const char *const keys[] = {
+        "format",      "version",           "name",          "source",        "notes",          "fit",
+        "capacity_ah", "rated_capacity_ah", "voltage_min_v", "voltage_max_v", "ocv_v",          "r0_ohm",
+        "rc",          "hysteresis",        "efficiency",    "thermal",       "voltage_error_v"};
+    for (const cJSON *item = root->child; item; item = item->next) {
+        size_t n = 0;
+        while (n < KC_COUNT(keys) && strcmp(keys[n], item->string) != 0)
+            n++;
+        if (n == KC_COUNT(keys))
+            kc_note(in->context, KC_NOTE_WARNING, "%s: \"%s\" is not part of a model, and is ignored", in->model->name,
+                    item->string);
+    }
+}
+
+static kc_status read_model(const reading *in, const cJSON *root)
+{
+    static const struct {
+        const char *key;
+        kc_status (*read)(const reading *, const cJSON *);
+    } parts[] = {{"rc", read_rc_pairs},
+                 {"hysteresis", read_hysteresis},
+                 {"efficiency", read_efficiency},
+                 {"thermal", read_thermal}};
+    kc_model *model = in->model;
+    warn_of_other_keys(in, root);
+    if (cJSON_IsString(member(root, "source")))
+        KC_NEED(in->context, model->source, kc_copy_text(in->arena, member(root, "source")->valuestring));
+    KC_TRY(kc_json_get_number(in->context, member(root, "capacity_ah"), "capacity_ah", 1e-9, 1e7, &model->capacity_ah));
+    KC_TRY(read_optional(in, root, "rated_capacity_ah", (range){1e-9, 1e7}, &model->rated_capacity_ah));
+    KC_TRY(read_optional(in, root, "voltage_min_v", volts, &model->voltage_min_v));
+    KC_TRY(read_optional(in, root, "voltage_max_v", volts, &model->voltage_max_v));
+    KC_TRY(read_parameter(in, member(root, "ocv_v"), "ocv_v", KC_OCV, volts));
+    KC_TRY(read_parameter(in, member(root, "r0_ohm"), "r0_ohm", KC_R0, ohms));
+    if (member(root, "voltage_error_v"))
+        KC_TRY(read_parameter(in, member(root, "voltage_error_v"), "voltage_error_v", KC_VOLTAGE_ERROR, volts));
+    for (size_t n = 0; n < KC_COUNT(parts); n++)
+        if (member(root, parts[n].key))
+            KC_TRY(parts[n].read(in, member(root, parts[n].key)));
+    return check_sense(in);
+}
+
+static kc_status parse_model(kc_context *context, kc_arena *arena, const char *name, const char *text, kc_model *model)
+{
+    const reading in = {context, arena, model};
+    cJSON *root;
+    *model = kc_model_empty();
+    KC_NEED(context, model->name, kc_copy_text(arena, name));
+    kc_status status = kc_json_parse_document(context, text, KC_MODEL_FORMAT, KC_MODEL_VERSION, &root);
+    if (status == KC_OK)
+        status = read_model(&in, root);
+    cJSON_Delete(root);
+    return kc_failed_at(context, status, name);
+}
+
+kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, kc_model *model)
+{
+    if (name && name[strspn(name, " \t\r\n")] == '{')
+        return parse_model(context, arena, "the model", name, model);
+    const char *built_in = name ? kc_embedded(BUILT_IN, name, ".json") : NULL;
+    if (built_in)
+        return parse_model(context, arena, name, built_in, model);
+    if (!name || !kc_exists(name)) {
+        char known[64];
+        kc_builder names = {.arena = arena};
+        for (size_t n = 0; kc_embedded_at(BUILT_IN, n, known, sizeof known); n++)
+            kc_append_item(&names, ", ", known);
+        return kc_bad_input(context, "%s: no such model; give --model a file, as 'kalcell fit' writes, or one of: %s",
+                            name ? name : "--model", kc_built(&names) ? names.text : "");
+    }
+    kc_arena scratch = {0};
+    char *text;
+    kc_status status = kc_read_text_file(context, &scratch, name, &text);
+    if (status == KC_OK)
+        status = parse_model(context, arena, name, text, model);
+    kc_arena_free(&scratch);
+    return status;
+}
+
+kc_status kc_list_models(kc_context *context, kc_result **destination)
+{
+    kc_result *result;
+    KC_TRY(kc_result_start(context, destination, &result));
+    kc_table *models = kc_result_add_table(result, "models");
+    kc_status status = KC_OK;
+    char name[64];
+    for (size_t n = 0; status == KC_OK && kc_embedded_at(BUILT_IN, n, name, sizeof name); n++) {
+        kc_model model = kc_model_empty();
+        status = kc_model_load(context, &result->arena, name, &model);
+        kc_put_text(models, n, "name", name);
+        kc_put_number(models, n, "capacity_ah", model.capacity_ah);
+        kc_put_count(models, n, "rc_pairs", model.rc_pairs);
+        kc_put_text(models, n, "source", model.source ? model.source : "");
+    }
+    return kc_result_finish(context, status, result, destination);
+}

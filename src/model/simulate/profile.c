@@ -1,0 +1,133 @@
+/* What is asked of a pack: the named profiles, profiles from files, and a road-load model from speed to power. */
+#include "model/simulate/simulate.h"
+
+#include "base/text.h"
+#include "io/files.h"
+#include "io/series.h"
+
+#include <string.h>
+
+#define MINUTE 60.0
+#define HOUR 3600.0
+#define DAY 86400.0
+#define STAGES(list) list, KC_COUNT(list)
+enum { INVENTED_SECONDS = 7200 };
+
+static const kc_stage follow[] = {{KC_FOLLOW, INFINITY, 0}};
+static const kc_stage commute[] = {{KC_REST_UNTIL, 0.5 * HOUR, 0}, {KC_FOLLOW, 70 * MINUTE, 0},
+                                   {KC_REST_UNTIL, 9.5 * HOUR, 0}, {KC_FOLLOW, 70 * MINUTE, 0},
+                                   {KC_REST_UNTIL, 15 * HOUR, 0},  {KC_CHARGE, INFINITY, 0}};
+static const kc_stage cycling[] = {{KC_CONSTANT, INFINITY, -1.0}};
+static const kc_stage slow[] = {{KC_CONSTANT, INFINITY, -0.05}};
+static const kc_stage pulses[] = {{KC_CONSTANT, 20 * MINUTE, 0}, {KC_CONSTANT, 10, -2.0},
+                                  {KC_CONSTANT, MINUTE, 0},      {KC_CONSTANT, 10, 1.0},
+                                  {KC_CONSTANT, MINUTE, 0},      {KC_CONSTANT, 5 * MINUTE, -1.0}};
+
+static const kc_profile named[] = {{"drive", STAGES(follow), 2 * HOUR, 1.0, 0.1, 0.95, true, {0}},
+                                   {"commute", STAGES(commute), 7 * DAY, 10.0, 0.1, 0.9, true, {0}},
+                                   {"cycling", STAGES(cycling), DAY, 10.0, 0.0, 1.0, false, {0}},
+                                   {"pulses", STAGES(pulses), 5 * HOUR, 1.0, 0.02, 1.0, false, {0}},
+                                   {"slow", STAGES(slow), 20 * HOUR, 30.0, 0.0, 1.0, false, {0}}};
+
+/* Turns speeds in m/s into one cell's share of the battery's power, on a level road. */
+static void speed_to_power(kc_demand *demand, const kc_simulate_def *def, const kc_model *model)
+{
+    const double gravity = 9.81, rolling = 0.009, air_density = 1.2, drivetrain = 0.88, recovered = 0.65,
+                 auxiliary_w = 400.0;
+    const double half[] = {0.5, KC_ROOM_TEMPERATURE_C, 1.0};
+    const double share = model->capacity_ah * kc_model_value(model, KC_OCV, half) / (1000.0 * def->vehicle_kwh);
+    for (size_t n = demand->count - 1; n > 0; n--) {
+        const double speed = 0.5 * (demand->values[n] + demand->values[n - 1]);
+        const double acceleration =
+            (demand->values[n] - demand->values[n - 1]) / (demand->time_s[n] - demand->time_s[n - 1]);
+        const double wheel_w = speed * (def->vehicle_kg * (acceleration + gravity * rolling) +
+                                        0.5 * air_density * def->drag_area_m2 * speed * speed);
+        demand->values[n] = -share * (auxiliary_w + (wheel_w > 0.0 ? wheel_w / drivetrain : wheel_w * recovered));
+    }
+    demand->values[0] = 0.0;
+    demand->is_power = true;
+}
+
+void kc_profile_invent_trips(kc_profile *profile, const kc_simulate_def *def, const kc_model *model,
+                             const kc_dice *dice)
+{
+    static const double aims[] = {0.0,  0.0,  8.0,  14.0,
+                                  14.0, 22.0, 28.0, 33.0}; /* m/s: lights, town, country, motorway */
+    kc_demand *demand = &profile->demand;
+    double speed = 0.0, aim = 0.0, until_s = 5.0;
+    for (size_t n = 0; profile->invents_trips && n < demand->count; n++) {
+        const kc_quad luck = kc_roll(dice, KC_STREAM_SIMULATION, (unsigned)n);
+        if ((double)n >= until_s) {
+            aim = aims[luck.word[0] % KC_COUNT(aims)];
+            until_s += (20.0 + 5.0 * aim) * (0.5 + kc_uniform(luck.word[1]));
+        }
+        const double urge = 0.15 * (aim - speed) + (aim > 0.0 ? 0.6 * (kc_uniform(luck.word[2]) - 0.5) : -0.2);
+        speed = fmax(speed + kc_clamp(urge, -2.0, 25.0 / (12.0 + speed)), 0.0);
+        demand->time_s[n] = (double)n;
+        demand->values[n] = speed;
+    }
+    if (profile->invents_trips)
+        speed_to_power(demand, def, model);
+}
+
+static kc_status load_file(kc_context *context, kc_arena *arena, const kc_simulate_def *def, const kc_model *model,
+                           kc_profile *profile)
+{
+    static const kc_quantity wanted[] = {KC_CURRENT, KC_POWER, KC_SPEED};
+    kc_series series;
+    KC_TRY(kc_read_series(context, arena, def->profile, wanted, KC_COUNT(wanted), &series));
+    kc_demand demand = {series.time_s, series.values, 0, series.quantity == KC_POWER};
+    for (size_t n = 0; n < series.count; n++) {
+        if (demand.count && series.time_s[n] < demand.time_s[demand.count - 1])
+            return kc_bad_input(context, "%s: its time steps back to %g s; sort the rows", def->profile,
+                                series.time_s[n]);
+        demand.count -= demand.count && series.time_s[n] == demand.time_s[demand.count - 1];
+        demand.time_s[demand.count] = series.time_s[n];
+        demand.values[demand.count++] = series.values[n];
+    }
+    if (demand.count < 2)
+        return kc_bad_input(context, "%s: a profile needs two times or more; add rows", def->profile);
+    const double duration_s = demand.time_s[demand.count - 1] - demand.time_s[0];
+    if (series.quantity == KC_SPEED)
+        speed_to_power(&demand, def, model);
+    *profile = (kc_profile){def->profile, STAGES(follow), duration_s, duration_s / (double)(demand.count - 1), 0.0,
+                            1.0,          false,          demand};
+    return KC_OK;
+}
+
+kc_status kc_profile_load(kc_context *context, kc_arena *arena, const kc_simulate_def *def, const kc_model *model,
+                          kc_profile *profile)
+{
+    kc_builder names = {.arena = arena};
+    for (size_t n = 0; n < KC_COUNT(named); n++) {
+        kc_append_item(&names, ", ", named[n].name);
+        if (strcmp(named[n].name, def->profile) != 0)
+            continue;
+        *profile = named[n];
+        profile->demand.count = INVENTED_SECONDS + 1;
+        KC_NEW(context, arena, profile->demand.time_s, profile->demand.count);
+        KC_NEW(context, arena, profile->demand.values, profile->demand.count);
+        return KC_OK;
+    }
+    if (!kc_exists(def->profile))
+        return kc_bad_input(context,
+                            "--profile %s: there is no such profile; give a table of time and current, power or "
+                            "speed, or one of: %s",
+                            def->profile, kc_built(&names) ? names.text : "");
+    return load_file(context, arena, def, model, profile);
+}
+
+double kc_demand_over(const kc_demand *demand, double from_s, double step_s)
+{
+    const double first_s = demand->time_s[0], last_s = demand->time_s[demand->count - 1];
+    double now_s = first_s + fmod(from_s, last_s - first_s), share, sum = 0.0;
+    size_t n = kc_locate(demand->time_s, demand->count, now_s, &share) + 1;
+    for (double left_s = step_s; left_s > 1e-9 * step_s;) {
+        const double span_s = fmin(left_s, demand->time_s[n] - now_s);
+        sum += span_s * demand->values[n];
+        left_s -= span_s;
+        n = n + 1 < demand->count ? n + 1 : 1;
+        now_s = demand->time_s[n - 1];
+    }
+    return sum / step_s;
+}
