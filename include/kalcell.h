@@ -128,14 +128,56 @@ KC_API void kc_run_def_init(kc_run_def *def, size_t size);
 
 typedef struct {
     size_t size;
-    const char *output; /* the result file; without it, no trace is kept */
-    const char *trace;  /* "all", "none" or a number of seconds; without it, about 1,000 points a log */
+    const char *output;  /* the result file; without it, no trace is kept */
+    const char *trace;   /* "all", "none" or a number of seconds; without it, about 1,000 points a log */
+    const char *summary; /* the table of cells, as CSV */
+    const char *resume;  /* an earlier result to go on from; it may be the output too */
 } kc_estimate_def;
 
 KC_API void kc_estimate_def_init(kc_estimate_def *def, size_t size);
-/* Gives the table "cells". */
+/* Gives the tables "cells" and "cleaning". */
 KC_API kc_status kc_estimate_fleet(kc_context *context, kc_fleet *fleet, const kc_run_def *run,
                                    const kc_estimate_def *def, kc_result **result);
+
+/* ---- Studies. A disturbance is "NAME=X", "NAME=normal:MEAN:SIGMA" or "NAME=uniform:LOW:HIGH". */
+
+KC_API kc_status kc_list_disturbances(kc_context *context, kc_result **result); /* table "disturbances" */
+
+typedef struct {
+    size_t size;
+    const char *output; /* the study file */
+    size_t trials;      /* of each cell */
+    size_t seed;
+    const char *const *disturbances;
+    size_t disturbance_count;
+    const char *const *sweeps; /* "KEY=A,B,...", over a disturbance, a setting or soc0 */
+    size_t sweep_count;
+    const char *replay; /* "worst", or the number of the one trial to run: its trace goes in the study file */
+    double scored_after_s, settled_within;
+    int against_undisturbed; /* even where the logs have a reference */
+} kc_trials_def;
+
+KC_API void kc_trials_def_init(kc_trials_def *def, size_t size);
+/* Gives the tables "results" (for each point and method), "ranking", "logs" and "cells". */
+KC_API kc_status kc_trials(kc_context *context, kc_fleet *fleet, const kc_run_def *run, const kc_trials_def *def,
+                           kc_result **result);
+
+typedef struct {
+    size_t size;
+    const char *output;          /* the file of settings */
+    const char *const *searches; /* "KEY" or "KEY=LOW:HIGH" */
+    size_t search_count;
+    const char *const *disturbances;
+    size_t disturbance_count;
+    size_t candidates; /* in each round; 0 chooses */
+    size_t draws;      /* of the disturbances */
+    size_t seed;
+} kc_tune_def;
+
+KC_API void kc_tune_def_init(kc_tune_def *def, size_t size);
+/* Gives the tables "settings" and "scores". */
+KC_API kc_status kc_tune(kc_context *context, kc_fleet *fleet, const kc_run_def *run, const kc_tune_def *def,
+                         kc_result **result);
 
 /* ---- Fitting a model. */
 

@@ -103,6 +103,11 @@ void kc_json_add_text(cJSON *object, const char *name, const char *text)
     add_or_delete(object, name, text ? cJSON_CreateString(text) : cJSON_CreateNull());
 }
 
+void kc_json_add_texts(cJSON *object, const char *name, const char *const *texts, size_t count)
+{
+    add_or_delete(object, name, texts ? cJSON_CreateStringArray(texts, (int)count) : cJSON_CreateArray());
+}
+
 char *kc_json_finish(kc_arena *arena, cJSON *root, bool indented)
 {
     char *printed = indented ? cJSON_Print(root) : cJSON_PrintUnformatted(root);

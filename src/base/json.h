@@ -22,6 +22,7 @@ cJSON *kc_json_numbers(const double *values, size_t count, int digits);
 void kc_json_add_number(cJSON *object, const char *name, double value);
 /* A NULL text is null. */
 void kc_json_add_text(cJSON *object, const char *name, const char *text);
+void kc_json_add_texts(cJSON *object, const char *name, const char *const *texts, size_t count);
 /* Prints into the arena, and deletes the tree. NULL if memory is short. */
 char *kc_json_finish(kc_arena *arena, cJSON *root, bool indented);
 

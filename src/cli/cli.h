@@ -70,6 +70,7 @@ int usage_error(const session *s, const char *format, ...) __attribute__((format
 option_group reading_options(kc_read_def *def);
 option_group method_options(kc_run_def *def);
 option_group device_options(kc_run_def *def);
+option_group disturbance_options(session *s, text_list *disturbances);
 /* Opens the operands as a fleet. */
 kc_status open_inputs(session *s, kc_read_def *def, kc_fleet **fleet);
 
@@ -98,6 +99,6 @@ void print_text(const char *text);
 void print_logs(const kc_result *result);
 
 extern const command demo_command, devices_command, methods_command, models_command, import_command, fit_command,
-    estimate_command, simulate_command, inspect_command;
+    estimate_command, simulate_command, inspect_command, trials_command, tune_command;
 
 #endif

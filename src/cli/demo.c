@@ -64,6 +64,7 @@ static int run(session *s)
     kc_estimate_def_init(&def, sizeof def);
     def.output = path_in(s, folder, "result.h5");
     def.trace = "300";
+    def.summary = path_in(s, folder, "cells.csv");
     s->operands = (text_list){&made.output, 1};
 
     kc_fleet *fleet = NULL;
@@ -74,8 +75,6 @@ static int run(session *s)
     if (status == KC_OK)
         status = kc_estimate_fleet(s->context, fleet, &run_def, &def, &result);
     const kc_table *cells = kc_result_table(result, "cells"), *truth = kc_result_table(simulated, "truth");
-    if (status == KC_OK)
-        status = kc_table_write_csv(s->context, cells, path_in(s, folder, "cells.csv"));
     clear_progress(s);
     if (status == KC_OK && !s->json && !s->quiet) {
         printf("Simulated %zu worn cells in %.0f packs, and estimated them with %s. The files are in %s.\n", made.cells,

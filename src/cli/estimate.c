@@ -39,25 +39,21 @@ static void show(const kc_result *result)
     print_speed(result);
 }
 
-typedef struct {
-    kc_estimate_def def;
-    const char *summary;
-} outputs;
-
 static int run(session *s)
 {
     static const option options[] = {
-        {"output", "FILE", "the result file, with traces", OPTION_TEXT, offsetof(outputs, def.output)},
+        {"output", "FILE", "the result file, with traces", OPTION_TEXT, offsetof(kc_estimate_def, output)},
         {"trace", "all|none|SECONDS", "which rows to trace (default: about 1,000 of each log)", OPTION_TEXT,
-         offsetof(outputs, def.trace)},
-        {"summary", "FILE", "the table of cells, as CSV", OPTION_TEXT, offsetof(outputs, summary)},
+         offsetof(kc_estimate_def, trace)},
+        {"summary", "FILE", "the table of cells, as CSV", OPTION_TEXT, offsetof(kc_estimate_def, summary)},
+        {"resume", "FILE", "go on from an earlier result", OPTION_TEXT, offsetof(kc_estimate_def, resume)},
         {0}};
-    outputs out = {0};
+    kc_estimate_def def;
     kc_read_def read;
     kc_run_def run_def;
-    kc_estimate_def_init(&out.def, sizeof out.def);
+    kc_estimate_def_init(&def, sizeof def);
     const option_group groups[] = {
-        {"Output", options, &out}, method_options(&run_def), reading_options(&read), device_options(&run_def)};
+        {"Output", options, &def}, method_options(&run_def), reading_options(&read), device_options(&run_def)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;
@@ -65,9 +61,7 @@ static int run(session *s)
     kc_result *result = NULL;
     kc_status status = open_inputs(s, &read, &fleet);
     if (status == KC_OK)
-        status = kc_estimate_fleet(s->context, fleet, &run_def, &out.def, &result);
-    if (status == KC_OK && out.summary)
-        status = kc_table_write_csv(s->context, kc_result_table(result, "cells"), out.summary);
+        status = kc_estimate_fleet(s->context, fleet, &run_def, &def, &result);
     kc_fleet_free(fleet);
     return conclude(s, status, result, show);
 }

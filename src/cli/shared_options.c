@@ -1,5 +1,8 @@
 #include "cli/cli.h"
 
+#include <stdlib.h>
+#include <string.h>
+
 option_group reading_options(kc_read_def *def)
 {
     static const option options[] = {
@@ -68,6 +71,21 @@ option_group device_options(kc_run_def *def)
         {0}};
     kc_run_def_init(def, sizeof *def);
     return (option_group){"Device", options, def};
+}
+
+option_group disturbance_options(session *s, text_list *disturbances)
+{
+    kc_result *listed;
+    kc_list_disturbances(s->context, &listed);
+    const kc_table *table = kc_result_table(listed, "disturbances");
+    option *options = session_keep(s, calloc(kc_table_rows(table) + 1, sizeof *options));
+    for (size_t n = 0; n < kc_table_rows(table); n++)
+        options[n] = (option){session_keep(s, strdup(kc_table_texts(table, "name")[n])),
+                              session_keep(s, strdup(kc_table_texts(table, "unit")[n])),
+                              session_keep(s, strdup(kc_table_texts(table, "meaning")[n])), OPTION_NAMED, 0};
+    kc_result_free(listed);
+    return (option_group){"Disturbances (a number; or for each trial, normal:MEAN:SIGMA or uniform:LOW:HIGH)", options,
+                          disturbances};
 }
 
 kc_status open_inputs(session *s, kc_read_def *def, kc_fleet **fleet)

@@ -1,15 +1,21 @@
 /* The main job: a state for every cell of a fleet. */
 #include "engine/estimate.h"
 
+#include "analysis/cells.h"
 #include "base/json.h"
 #include "engine/traces.h"
 
+#include <string.h>
+
 typedef struct {
     kc_run *run;
+    kc_estimate_def def;
+    kc_fleet view; /* less the rows that an earlier run saw */
+    kc_ledger ledger;
+    kc_ledger_log **entries;
     kc_h5_output out;
     kc_trace_writer traces;
-    kc_lane *lanes;   /* of every cell, as they ended */
-    kc_clock *clocks; /* of every log */
+    bool state_differs, out_of_memory;
 } job;
 
 void kc_estimate_def_init(kc_estimate_def *def, size_t size)
@@ -18,9 +24,9 @@ void kc_estimate_def_init(kc_estimate_def *def, size_t size)
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 
-static kc_status open_trace(const kc_work *work, kc_part *part)
+static kc_status open_part(const kc_work *work, kc_part *part)
 {
-    return kc_trace_open(&((job *)work->user)->traces, part);
+    return kc_traces(work->trace) ? kc_trace_open(&((job *)work->user)->traces, part) : KC_OK;
 }
 
 static kc_status add_trace(const kc_work *work, const kc_traced *traced)
@@ -28,108 +34,128 @@ static kc_status add_trace(const kc_work *work, const kc_traced *traced)
     return kc_trace_add(&((job *)work->user)->traces, traced);
 }
 
-static kc_status close_trace(const kc_work *work, kc_part *part)
+static void restore_cell(const kc_work *work, kc_instance instance, kc_lane_words words)
 {
-    return kc_trace_close(&((job *)work->user)->traces, part);
+    job *j = work->user;
+    const kc_ledger_cell *cell = &j->entries[instance.log]->cells[instance.cell];
+    j->state_differs |= cell->filter && words.state_words > cell->filter_words;
+    if (!cell->filter || j->state_differs)
+        return;
+    words.lane->estimate = cell->record.estimate;
+    words.lane->progress = cell->record.progress;
+    memcpy(words.state, cell->filter, words.state_words * sizeof *words.state);
 }
 
-static void keep_lane(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)
+static void keep_cell(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)
 {
-    const job *j = work->user;
-    j->lanes[j->run->fleet->logs[instance.log].first_cell + instance.cell] = *words.lane;
-    j->clocks[instance.log] = part->stream.clock;
+    job *j = work->user;
+    kc_ledger_cell *cell = &j->entries[instance.log]->cells[instance.cell];
+    cell->record = (kc_cell_record){cell->record.samples + (double)j->view.logs[part->log].rows,
+                                    cell->record.bad_times + part->stream.clock.dropped, words.lane->estimate,
+                                    words.lane->progress};
+    cell->filter = kc_alloc(&j->run->arena, words.state_words, sizeof *cell->filter);
+    cell->filter_words = words.state_words;
+    j->out_of_memory |= !cell->filter;
+    if (cell->filter)
+        memcpy(cell->filter, words.state, words.state_words * sizeof *words.state);
 }
 
-static const char *flags_of(const kc_lane *lane, const kc_method *method, double used)
+static kc_status close_part(const kc_work *work, kc_part *part)
 {
-    const kc_estimate *last = &lane->estimate;
-    if (lane->progress.started == 0.0 || used <= 0.0)
-        return "no-data";
-    const bool sound = last->soc > -0.5 && last->soc < 1.5 && !(last->soc_variance < 0.0) &&
-                       !isinf(last->soc_variance) &&
-                       (!method->estimates_capacity || (last->capacity_ah > 0.0 && isfinite(last->capacity_ah)));
-    return sound ? "" : "diverged";
-}
-
-static void tabulate(const job *j, kc_table *cells)
-{
-    const kc_run *run = j->run;
-    const kc_column_kind real = run->is_double ? KC_NUMBERS : KC_SINGLES;
-    for (size_t n = 0; n < run->fleet->log_count; n++) {
-        const kc_log *log = &run->fleet->logs[n];
-        for (size_t row = log->first_cell; row < log->first_cell + log->cells; row++) {
-            const kc_lane *lane = &j->lanes[row];
-            const kc_estimate *last = &lane->estimate;
-            const double rejected = kc_sum_value(lane->progress.cleaner.rejected) + j->clocks[n].dropped;
-            const double used = (double)log->rows - rejected;
-            kc_put_text(cells, row, "log", log->name);
-            kc_put_text(cells, row, "name", log->cell_names[row - log->first_cell]);
-            kc_put(cells, row, "soc", real, last->soc);
-            kc_put(cells, row, "soc_sigma", real, sqrt(last->soc_variance));
-            kc_put(cells, row, "capacity_ah", real, last->capacity_ah);
-            kc_put(cells, row, "capacity_sigma_ah", real, sqrt(last->capacity_variance));
-            kc_put(cells, row, "soh", real, last->capacity_ah / kc_run_model(run, n)->rated_capacity_ah);
-            kc_put(cells, row, "resistance_ohm", real, last->resistance_ohm);
-            kc_put(cells, row, "voltage_rmse_v", real, sqrt(kc_sum_value(lane->progress.miss_v2) / used));
-            kc_put_count(cells, row, "samples", (double)log->rows);
-            kc_put_count(cells, row, "rejected", rejected);
-            kc_put_count(cells, row, "gaps", kc_sum_value(lane->progress.cleaner.gaps));
-            kc_put_text(cells, row, "flags", flags_of(lane, run->methods, used));
-        }
+    job *j = work->user;
+    kc_ledger_log *entry = j->entries[part->log];
+    const kc_clock *clock = &part->stream.clock;
+    kc_clock *total = &entry->record.clock;
+    if (j->state_differs)
+        return kc_bad_input(j->run->context,
+                            "%s: its filters' state does not fit this method; start afresh without --resume",
+                            j->def.resume);
+    if (j->out_of_memory)
+        return kc_no_memory(j->run->context);
+    if (part->stream.first_cell == 0) {
+        /* For a cell that this run's files lack, the time has passed unseen. */
+        for (size_t n = j->view.logs[part->log].cells; n < entry->cell_count; n++)
+            entry->cells[n].record.progress.cleaner.dropped_s += fmax(clock->last_s - total->last_s, 0.0);
+        *total = (kc_clock){clock->last_s, total->dropped + clock->dropped, total->repeats + clock->repeats,
+                            total->restarts + clock->restarts};
     }
+    return kc_traces(work->trace) ? kc_trace_close(&j->traces, part) : KC_OK;
 }
 
-static kc_status write_summary(job *j, const kc_estimate_def *def, const kc_result *result)
+static kc_status open_ledger(job *j, bool **has_rows)
 {
-    char *text;
-    cJSON *settings = kc_run_settings(j->run);
-    kc_json_add_text(settings, "trace", def->trace);
-    KC_NEED(j->run->context, text, kc_json_finish(&j->run->arena, settings, false));
-    kc_h5_set_text(&j->out, j->out.file, "settings", text);
-    for (const kc_table *table = result->facts.next; table; table = table->next)
-        kc_h5_write_table(&j->out, j->out.file, table);
+    kc_run *run = j->run;
+    kc_context *context = run->context;
+    kc_ledger earlier = {0};
+    const double all_steps = kc_fleet_steps(run->fleet);
+    KC_TRY(kc_fleet_view(context, run->fleet, &j->view));
+    KC_NEED(context, j->entries, kc_alloc(&run->arena, j->view.log_count, sizeof(kc_ledger_log *)));
+    kc_status status = j->def.resume ? kc_ledger_read(context, &run->arena, j->def.resume, &earlier) : KC_OK;
+    if (status == KC_OK)
+        status = kc_ledger_join(run, &earlier, &j->view, &j->ledger, j->entries);
+    KC_TRY(j->def.resume ? kc_failed_at(context, status, j->def.resume) : status);
+    KC_NEW(context, &run->arena, *has_rows, j->view.log_count);
+    for (size_t n = 0; n < j->view.log_count; n++)
+        (*has_rows)[n] = j->view.logs[n].rows > 0;
+    run->task = "estimating";
+    run->steps_planned = kc_fleet_steps(&j->view);
+    if (run->steps_planned < all_steps)
+        kc_note(context, KC_NOTE_INFO, "%.0f of %.0f samples were seen before, and are skipped",
+                all_steps - run->steps_planned, all_steps);
     return KC_OK;
 }
 
-static kc_status estimate(job *j, const kc_estimate_def *def, kc_result *result)
+static kc_status estimate(job *j, kc_result *result)
 {
     kc_run *run = j->run;
-    const kc_fleet *fleet = run->fleet;
-    kc_work work = {.method = run->methods, .user = j, .finish = keep_lane};
+    const kc_estimate_def *def = &j->def;
+    bool *has_rows;
+    kc_work work = {.method = run->methods,
+                    .user = j,
+                    .open = open_part,
+                    .fill = restore_cell,
+                    .traced = add_trace,
+                    .finish = keep_cell,
+                    .close = close_part};
     KC_TRY(kc_parse_trace_rule(run->context, def->trace, &work.trace));
-    KC_TRY(kc_fleet_check_output(run->context, fleet, def->output));
+    KC_TRY(kc_fleet_check_output(run->context, run->fleet, def->output));
+    KC_TRY(kc_fleet_check_output(run->context, run->fleet, def->summary));
+    KC_TRY(open_ledger(j, &has_rows));
     if (def->output)
         KC_TRY(kc_h5_create(run->context, &j->out, def->output, KC_RESULT_FORMAT, KC_RESULT_VERSION));
     else
         work.trace = (kc_trace_rule){0};
-    if (kc_traces(work.trace)) {
-        work.open = open_trace;
-        work.traced = add_trace;
-        work.close = close_trace;
-    }
-    KC_NEW(run->context, &run->arena, j->lanes, fleet->cell_count);
-    KC_NEW(run->context, &run->arena, j->clocks, fleet->log_count);
-    run->task = "estimating";
-    for (size_t n = 0; n < fleet->log_count; n++)
-        run->steps_planned += (double)fleet->logs[n].rows * (double)fleet->logs[n].cells;
+    work.logs = has_rows;
+    run->fleet = &j->view;
     KC_TRY(kc_run_work(run, &work));
 
     kc_result_set_text(result, "method", run->methods->name);
-    tabulate(j, kc_result_add_table(result, "cells"));
+    kc_tabulate_cells(run, &j->ledger, result);
     if (result->failed)
         return kc_no_memory(run->context);
-    return def->output ? write_summary(j, def, result) : KC_OK;
+    if (def->output) {
+        cJSON *settings = kc_run_settings(run);
+        kc_json_add_text(settings, "trace", def->trace);
+        kc_json_add_text(settings, "resume", def->resume);
+        KC_TRY(kc_h5_write_result(run->context, &j->out, settings, result));
+        KC_TRY(kc_ledger_write(run->context, &j->ledger, &j->out));
+        KC_TRY(kc_h5_check(run->context, &j->out));
+    }
+    /* Before the result takes its place, so that a summary that cannot be written leaves the earlier result too. */
+    return def->summary ? kc_table_write_csv(run->context, kc_result_table(result, "cells"), def->summary) : KC_OK;
 }
 
-kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *given, kc_result *result)
+kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *result)
 {
-    kc_estimate_def def;
-    KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &def, given));
+    const kc_fleet *fleet = run->fleet;
     job j = {.run = run};
     j.traces = (kc_trace_writer){run, &j.out};
+    KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &j.def, def));
     const kc_h5_voice voice = kc_h5_hush();
-    const kc_status status = kc_h5_finish(run->context, &j.out, estimate(&j, &def, result));
+    const kc_status status = kc_h5_finish(run->context, &j.out, estimate(&j, result));
     kc_h5_restore(voice);
+    run->fleet = fleet;
+    kc_arena_free(&j.view.arena);
     kc_run_describe(run, result);
     return status;
 }

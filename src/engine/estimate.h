@@ -4,9 +4,6 @@
 
 #include "engine/run.h"
 
-#define KC_RESULT_FORMAT "kalcell-result"
-enum { KC_RESULT_VERSION = 1 };
-
 kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *result);
 
 #endif

@@ -129,6 +129,11 @@ double kc_run_real(const kc_run *run, const void *reals, size_t index)
     return run->is_double ? ((const double *)reals)[index] : (double)((const float *)reals)[index];
 }
 
+double kc_traced_value(const kc_run *run, const kc_traced *traced, size_t field, size_t lane)
+{
+    return kc_run_real(run, traced->values, field * traced->stride + lane);
+}
+
 void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value)
 {
     if (run->is_double)

@@ -67,8 +67,10 @@ struct kc_work {
     size_t copies;    /* of each cell; 0 outside a study */
     const bool *logs; /* which to run; NULL for all */
     kc_trace_rule trace;
+    bool is_aside; /* its steps and time do not count as the job's */
     void *user;
-    /* All but `finish` may be NULL. `fill` gets words that hold the model, the rules, the first SOC and the settings.
+    /* Each may be NULL, but `traced` where there is a trace. `fill` gets words that hold the model, the rules, the
+     * first SOC and the settings.
      */
     kc_status (*open)(const kc_work *work, kc_part *part);
     void (*fill)(const kc_work *work, kc_instance instance, kc_lane_words words);
@@ -86,6 +88,9 @@ size_t kc_run_real_size(const kc_run *run);
 /* Reads and writes arrays of the device's reals. */
 double kc_run_real(const kc_run *run, const void *reals, size_t index);
 void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value);
+/* `field` is KC_FIELD of a member of kc_trace_row. */
+#define KC_FIELD(member) (offsetof(kc_trace_row, member) / sizeof(double))
+double kc_traced_value(const kc_run *run, const kc_traced *traced, size_t field, size_t lane);
 kc_status kc_run_work(kc_run *run, const kc_work *work);
 /* Adds the device, the width, the steps and the times to a result. */
 void kc_run_describe(const kc_run *run, kc_result *result);

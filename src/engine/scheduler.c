@@ -267,8 +267,10 @@ static kc_status land(pool *p, flight *f)
     clGetEventProfilingInfo(f->launched, CL_PROFILING_COMMAND_START, sizeof start_ns, &start_ns, NULL);
     clGetEventProfilingInfo(f->launched, CL_PROFILING_COMMAND_END, sizeof end_ns, &end_ns, NULL);
     release_events(f);
-    run->kernel_s += 1e-9 * (double)(end_ns - start_ns);
-    run->steps += f->slice.steps;
+    if (!p->pass->work->is_aside) {
+        run->kernel_s += 1e-9 * (double)(end_ns - start_ns);
+        run->steps += f->slice.steps;
+    }
     KC_TRY(kc_slice_deliver(p->pass, &p->arena, &f->slice));
     free_flight_blocks(p, f);
     return kc_progress(p->context, run->task, run->steps / fmax(run->steps_planned, 1.0));

@@ -28,7 +28,7 @@ kc_status kc_schedule(const kc_pass *pass);
 
 typedef struct kc_block {
     kc_part *parts;
-    size_t part_count, tiles;
+    size_t part_count, tiles, instances;
     size_t first_tile; /* in a study: among its log's */
     uint32_t *slots;   /* of its tiles, in the pool */
     bool begun;

@@ -117,6 +117,7 @@ static kc_status fill_words(const filling *in)
     for (size_t lane = 0; lane < lanes; lane++) {
         kc_instance instance;
         const kc_part *part = kc_lane_owner(pass, in->block, lane, &instance);
+        in->block->instances += part != NULL;
         if (part && part != last)
             set_defaults(pass, (last = part)->log, defaults);
         if (part)
@@ -144,10 +145,7 @@ static kc_status mark_rows(const filling *in, kc_part *part, const double *time_
     if (count)
         marks[count - 1] |= KC_MARK_LANE_ENDS;
     in->out->rows = KC_MAX(in->out->rows, (kc_index)count);
-    const size_t instances = in->pass->work->copies
-                                 ? KC_MIN(in->out->lanes, part->stream.cells * in->pass->work->copies)
-                                 : part->stream.cells;
-    slice->steps += (double)(count * instances);
+    slice->steps += (double)(count * (in->pass->work->copies ? in->block->instances : part->stream.cells));
     return KC_OK;
 }
 
@@ -363,7 +361,7 @@ static kc_status deliver_lanes(const kc_pass *pass, kc_slice *slice, const kc_sl
     for (size_t lane = 0; lane < lanes; lane++) {
         kc_instance instance;
         const kc_part *part = kc_lane_owner(pass, entry->block, lane, &instance);
-        if (!part)
+        if (!part || !work->finish)
             continue;
         for (size_t word = 0; word < count; word++)
             words[word] = kc_run_real(pass->run, slice->output, entry->on_device.words_out + word * lanes + lane);

@@ -140,10 +140,8 @@ static char *settings_of(kc_arena *arena, const kc_read_def *def)
                                     {"current_sign", def->current_sign},
                                     {"log", def->log}};
     cJSON *root = cJSON_CreateObject();
-    cJSON_AddItemToObject(root, "inputs", cJSON_CreateStringArray(def->inputs, (int)def->input_count));
-    if (def->reference_capacities && def->reference_capacity_count)
-        cJSON_AddItemToObject(root, "reference_capacities",
-                              cJSON_CreateStringArray(def->reference_capacities, (int)def->reference_capacity_count));
+    kc_json_add_texts(root, "inputs", def->inputs, def->input_count);
+    kc_json_add_texts(root, "reference_capacities", def->reference_capacities, def->reference_capacity_count);
     for (size_t n = 0; n < KC_COUNT(texts); n++)
         if (texts[n][1])
             kc_json_add_text(root, texts[n][0], texts[n][1]);
@@ -208,6 +206,28 @@ void kc_fleet_free(kc_fleet *fleet)
 size_t kc_fleet_skipped(const kc_fleet *fleet)
 {
     return fleet ? fleet->skipped : 0;
+}
+
+kc_status kc_fleet_view(kc_context *context, const kc_fleet *fleet, kc_fleet *view)
+{
+    *view = *fleet;
+    view->arena = (kc_arena){0};
+    KC_NEW(context, &view->arena, view->segments, fleet->segment_count);
+    KC_NEW(context, &view->arena, view->logs, fleet->log_count);
+    memcpy(view->segments, fleet->segments, fleet->segment_count * sizeof *view->segments);
+    for (size_t n = 0; n < fleet->log_count; n++) {
+        view->logs[n] = fleet->logs[n];
+        view->logs[n].segments = view->segments + (fleet->logs[n].segments - fleet->segments);
+    }
+    return KC_OK;
+}
+
+double kc_fleet_steps(const kc_fleet *fleet)
+{
+    double steps = 0.0;
+    for (size_t n = 0; n < fleet->log_count; n++)
+        steps += (double)fleet->logs[n].rows * (double)fleet->logs[n].cells;
+    return steps;
 }
 
 static int name_against_log(const void *name, const void *log)

@@ -57,6 +57,12 @@ typedef struct {
     float capacity_ah;
 } kc_capacity_check;
 
+/* A channel that is not in the log's files but in a spool, as [row][cell] of the rows whose time is sound. */
+typedef struct {
+    const kc_spool *spool;
+    uint64_t offset;
+} kc_stand_in;
+
 typedef struct {
     double time_s, hash; /* the hash is negative where there was no such row */
 } kc_row_mark;
@@ -80,6 +86,8 @@ typedef struct {
     size_t check_count;
     kc_bookmark *bookmarks; /* oldest first */
     size_t bookmark_count;
+    kc_stand_in stand_ins[KC_LOG_CHANNELS];
+    const double *resumed; /* the last time of an earlier run, if this goes on from one */
     bool looks_flipped;
 } kc_log;
 
@@ -96,6 +104,10 @@ struct kc_fleet {
 };
 
 kc_status kc_fleet_add_segment(kc_context *context, kc_fleet *fleet, const kc_segment *segment);
+/* A copy whose logs and segments a job may change. It reads the fleet's rows; free only its arena. */
+kc_status kc_fleet_view(kc_context *context, const kc_fleet *fleet, kc_fleet *view);
+/* Rows times cells, over all logs. */
+double kc_fleet_steps(const kc_fleet *fleet);
 const kc_log *kc_fleet_find(const kc_fleet *fleet, const char *name);
 /* Keys a cell's random draws by its log's name and its place there, whatever else is in the fleet. */
 uint32_t kc_cell_key(const kc_log *log, size_t cell);

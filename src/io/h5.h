@@ -73,6 +73,10 @@ void kc_h5_set_number(kc_h5_output *out, hid_t object, const char *name, double 
 /* A group named after the table, with a dataset for each column. */
 void kc_h5_write_table(kc_h5_output *out, hid_t parent, const kc_table *table);
 
+/* The attribute "settings", whose tree it deletes, and all the result's tables. */
+struct cJSON;
+kc_status kc_h5_write_result(kc_context *context, kc_h5_output *out, struct cJSON *settings, const kc_result *result);
+
 /* ---- For both directions. */
 
 hid_t kc_h5_text_type(void);

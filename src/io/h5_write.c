@@ -1,5 +1,7 @@
 #include "io/h5.h"
 
+#include "base/json.h"
+
 #include <errno.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -151,4 +153,16 @@ void kc_h5_write_table(kc_h5_output *out, hid_t parent, const kc_table *table)
                      H5T_NATIVE_DOUBLE, (kc_window){.rows = table->rows}, column->numbers);
     }
     kc_h5_close(group);
+}
+
+kc_status kc_h5_write_result(kc_context *context, kc_h5_output *out, cJSON *settings, const kc_result *result)
+{
+    kc_arena arena = {0};
+    const char *text;
+    KC_NEED(context, text, kc_json_finish(&arena, settings, false));
+    kc_h5_set_text(out, out->file, "settings", text);
+    kc_arena_free(&arena);
+    for (const kc_table *table = result->facts.next; table; table = table->next)
+        kc_h5_write_table(out, out->file, table);
+    return kc_h5_check(context, out);
 }

@@ -4,8 +4,10 @@
 
 kc_stream kc_stream_of(const kc_fleet *fleet, const kc_log *log, size_t first_cell, size_t cells)
 {
-    return (kc_stream){
-        .reader = {.fleet = fleet, .log = log}, .clock.last_s = NAN, .first_cell = first_cell, .cells = cells};
+    return (kc_stream){.reader = {.fleet = fleet, .log = log},
+                       .clock.last_s = log->resumed ? *log->resumed : NAN,
+                       .first_cell = first_cell,
+                       .cells = cells};
 }
 
 size_t kc_stream_columns(const kc_stream *stream, int channel)
@@ -53,6 +55,17 @@ static void move_row(const kc_stream *stream, const kc_rows *rows, size_t to, si
     }
 }
 
+static kc_status read_stand_in(kc_context *context, const kc_stream *stream, kc_stand_in from, size_t rows,
+                               float *values)
+{
+    const size_t columns = stream->reader.log->cells, together = stream->cells == columns ? rows : 1;
+    for (size_t row = 0; row < rows; row += together)
+        KC_TRY(kc_spool_read(context, from.spool,
+                             from.offset + ((stream->kept + row) * columns + stream->first_cell) * sizeof *values,
+                             values + row * stream->cells, together * stream->cells * sizeof *values));
+    return KC_OK;
+}
+
 kc_status kc_stream_read(kc_context *context, kc_stream *stream, size_t most, const kc_rows *rows, size_t *count)
 {
     const kc_log *log = stream->reader.log;
@@ -62,7 +75,7 @@ kc_status kc_stream_read(kc_context *context, kc_stream *stream, size_t most, co
     for (int channel = 0; channel < KC_LOG_CHANNELS; channel++) {
         const kc_window window = {stream->next_row, taken, log->columns[channel] > 1 ? stream->first_cell : 0,
                                   kc_stream_columns(stream, channel)};
-        if (rows->channels[channel] && window.columns)
+        if (rows->channels[channel] && window.columns && !log->stand_ins[channel].spool)
             KC_TRY(kc_log_read(context, &stream->reader, channel, window, rows->channels[channel]));
     }
     size_t kept = 0;
@@ -77,6 +90,9 @@ kc_status kc_stream_read(kc_context *context, kc_stream *stream, size_t most, co
         stream->clock.last_s = rows->time_s[kept] = rows->time_s[row];
         rows->dt_s[kept++] = (float)fmin(step_s, 1e12);
     }
+    for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
+        if (rows->channels[channel] && log->stand_ins[channel].spool)
+            KC_TRY(read_stand_in(context, stream, log->stand_ins[channel], kept, rows->channels[channel]));
     stream->next_row += taken;
     stream->kept += kept;
     *count = kept;

@@ -90,7 +90,7 @@ static void read_values(pass *p, int quantity)
     for (size_t n = 0; n < columns->count; n++) {
         if (!kc_read_value(p->fields[columns->indices[n]], p->layout->decimal_mark, &values[n]))
             note_unreadable(p, quantity, p->fields[columns->indices[n]]);
-        numbers += !isnan(values[n]);
+        numbers += isnan(values[n]) ? 0u : 1u;
     }
     p->survey->numbers[quantity] += numbers;
     sample(&p->survey->sampled[quantity], values[p->survey->rows % columns->count]);

@@ -9,8 +9,7 @@ kc_status kc_fit_charge(kc_fitting *fit)
 {
     double *ratios = NULL, charge_ah = 0.0, first_soc = NAN;
     size_t count = 0;
-    KC_EACH_ROW(fit, row)
-    {
+    KC_EACH_ROW (fit, row) {
         charge_ah += (double)row->mean_current_a * row->dt_s / KC_SECONDS_PER_HOUR;
         const double moved = row->soc - first_soc;
         const bool unbroken = row > record->rows && !row->after_gap;

@@ -55,8 +55,7 @@ static kc_status guess_rules(const kc_fitting *fit, kc_arena *scratch, kc_clean_
         total += fit->records[n].count;
     KC_NEW(fit->context, scratch, voltages, total);
     double below_top_ah = 0.0, above_bottom_ah = 0.0;
-    KC_EACH_ROW(fit, row)
-    {
+    KC_EACH_ROW (fit, row) {
         if (row == record->rows || row->dt_s > 2.0 * KC_SHORT_STEP_S)
             below_top_ah = above_bottom_ah = 0.0;
         else if (fabsf(row->current_a) < 5e3f && row->dt_s > 0.0f) {

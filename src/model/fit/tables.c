@@ -29,11 +29,11 @@ static kc_status choose_grid(problem *p)
 {
     const kc_fitting *fit = p->fit;
     double coldest = INFINITY, warmest = -INFINITY;
-    KC_EACH_ROW(fit, row)
-    if (row->weight > 0.0f) {
-        coldest = fmin(coldest, row->temperature_c);
-        warmest = fmax(warmest, row->temperature_c);
-    }
+    KC_EACH_ROW (fit, row)
+        if (row->weight > 0.0f) {
+            coldest = fmin(coldest, row->temperature_c);
+            warmest = fmax(warmest, row->temperature_c);
+        }
     p->temperatures =
         warmest - coldest < 8.0 ? 1 : (size_t)KC_MIN(lround((warmest - coldest) / 10.0) + 1, MOST_TEMPERATURES);
     p->nodes = SOC_KNOTS * p->temperatures;
@@ -119,8 +119,7 @@ static kc_status solve(problem *p, kc_arena *scratch)
     kc_normal_equations equations;
     regressors x;
     KC_TRY(kc_equations_start(fit->context, scratch, p->unknowns, &equations));
-    KC_EACH_ROW(fit, row)
-    {
+    KC_EACH_ROW (fit, row) {
         if (row == record->rows)
             memset(&x, 0, sizeof x);
         advance(p, row, &x);
@@ -142,8 +141,7 @@ static void measure_error(problem *p)
     const double lean_s = 20.0;
     double squares[NODES] = {0}, weights[NODES] = {0}, all_squares = 0.0, all_weight = 0.0;
     regressors x;
-    KC_EACH_ROW(p->fit, row)
-    {
+    KC_EACH_ROW (p->fit, row) {
         if (row == record->rows)
             memset(&x, 0, sizeof x);
         advance(p, row, &x);

@@ -1,0 +1,142 @@
+#include "analysis/cells.h"
+
+#include "base/text.h"
+
+#define MISMATCH_V 0.15 /* no filter misses a cell of its model's kind by this much */
+
+static double rejected_of(const kc_cell_record *record)
+{
+    return kc_sum_value(record->progress.cleaner.rejected) + record->bad_times;
+}
+
+static double voltage_rmse_of(const kc_cell_record *record)
+{
+    return sqrt(kc_sum_value(record->progress.miss_v2) / (record->samples - rejected_of(record)));
+}
+
+static const char *flags_of(const kc_cell_record *record, const kc_method *method)
+{
+    const kc_estimate *last = &record->estimate;
+    if (record->progress.started == 0.0 || record->samples <= rejected_of(record))
+        return "no-data";
+    const bool sound = last->soc > -0.5 && last->soc < 1.5 && !(last->soc_variance < 0.0) &&
+                       !isinf(last->soc_variance) &&
+                       (!method->estimates_capacity || (last->capacity_ah > 0.0 && isfinite(last->capacity_ah)));
+    if (!sound)
+        return "diverged";
+    return kc_sum_value(record->progress.cleaner.stuck_voltages) > 0.05 * record->samples ? "sensor" : "";
+}
+
+static void tabulate_cell(const kc_run *run, const kc_ledger_log *log, const kc_ledger_cell *cell, kc_table *cells,
+                          size_t row)
+{
+    const kc_column_kind real = run->is_double ? KC_NUMBERS : KC_SINGLES;
+    const kc_estimate *last = &cell->record.estimate;
+    kc_put_text(cells, row, "log", log->name);
+    kc_put_text(cells, row, "name", cell->name);
+    kc_put(cells, row, "soc", real, last->soc);
+    kc_put(cells, row, "soc_sigma", real, sqrt(last->soc_variance));
+    kc_put(cells, row, "capacity_ah", real, last->capacity_ah);
+    kc_put(cells, row, "capacity_sigma_ah", real, sqrt(last->capacity_variance));
+    kc_put(cells, row, "soh", real, last->capacity_ah / log->record.rated_capacity_ah);
+    kc_put(cells, row, "resistance_ohm", real, last->resistance_ohm);
+    kc_put(cells, row, "voltage_rmse_v", real, voltage_rmse_of(&cell->record));
+    kc_put_count(cells, row, "samples", cell->record.samples);
+    kc_put_count(cells, row, "rejected", rejected_of(&cell->record));
+    kc_put_count(cells, row, "gaps", kc_sum_value(cell->record.progress.cleaner.gaps));
+    kc_put_text(cells, row, "flags", flags_of(&cell->record, run->methods));
+}
+
+enum {
+    BAD_TIMES,
+    REPEATED_TIMES,
+    CLOCK_RESTARTS,
+    BAD_CURRENTS,
+    BAD_VOLTAGES,
+    STUCK_VOLTAGES,
+    BAD_TEMPERATURES,
+    GAPS,
+    DECISIONS
+};
+static const char *const decisions[DECISIONS][2] = {
+    {"bad_times", "rows with a bad time"},           {"repeated_times", "repeated times"},
+    {"clock_restarts", "restarts of a clock"},       {"bad_currents", "unusable currents"},
+    {"bad_voltages", "unusable voltages"},           {"stuck_voltages", "stuck voltages"},
+    {"bad_temperatures", "impossible temperatures"}, {"gaps", "gaps"}};
+
+/* Voltages are summed over a log's cells. The rest is the log's own, so it is the most that any cell saw. */
+static void count_decisions(const kc_ledger_log *log, double *counts)
+{
+    counts[BAD_TIMES] = log->record.clock.dropped;
+    counts[REPEATED_TIMES] = log->record.clock.repeats;
+    counts[CLOCK_RESTARTS] = log->record.clock.restarts;
+    for (const kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++) {
+        const kc_cleaner *cleaner = &cell->record.progress.cleaner;
+        const double currents = kc_sum_value(cleaner->bad_currents), stuck = kc_sum_value(cleaner->stuck_voltages);
+        counts[BAD_CURRENTS] = fmax(counts[BAD_CURRENTS], currents);
+        counts[BAD_VOLTAGES] += kc_sum_value(cleaner->rejected) - currents - stuck;
+        counts[STUCK_VOLTAGES] += stuck;
+        counts[BAD_TEMPERATURES] = fmax(counts[BAD_TEMPERATURES], kc_sum_value(cleaner->bad_temperatures));
+        counts[GAPS] = fmax(counts[GAPS], kc_sum_value(cleaner->gaps));
+    }
+}
+
+static void tabulate_cleaning(kc_context *context, const kc_ledger *ledger, kc_result *result)
+{
+    kc_table *table = kc_result_add_table(result, "cleaning");
+    kc_builder summary = {.arena = &result->arena};
+    double totals[DECISIONS] = {0};
+    for (size_t row = 0; row < ledger->log_count; row++) {
+        double counts[DECISIONS] = {0};
+        count_decisions(&ledger->logs[row], counts);
+        kc_put_text(table, row, "log", ledger->logs[row].name);
+        kc_put_text(table, row, "current_timing", kc_timing_names[(int)ledger->logs[row].record.timing]);
+        for (int n = 0; n < DECISIONS; n++) {
+            kc_put_count(table, row, decisions[n][0], counts[n]);
+            totals[n] += counts[n];
+        }
+    }
+    for (int n = 0; n < DECISIONS; n++)
+        if (totals[n] > 0.0)
+            kc_appendf(&summary, "%s%s: %.0f", summary.length ? "; " : "", decisions[n][1], totals[n]);
+    if (summary.length && kc_built(&summary))
+        kc_note(context, KC_NOTE_INFO, "cleaning found %s", summary.text);
+}
+
+static const char *misfit_of(const kc_ledger_log *log)
+{
+    double counts[DECISIONS] = {0}, samples = 0.0;
+    size_t missed = 0;
+    count_decisions(log, counts);
+    for (const kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++) {
+        const double soc = cell->record.estimate.soc;
+        samples += cell->record.samples;
+        missed += voltage_rmse_of(&cell->record) > MISMATCH_V || soc < -0.1 || soc > 1.1;
+    }
+    if (counts[BAD_VOLTAGES] > 0.5 * samples)
+        return "most voltages are missing, or impossible for the model's cell; if they are a pack's, give --series N";
+    if (counts[BAD_CURRENTS] * (double)log->cell_count > 0.5 * samples)
+        return "most currents are missing, or impossible for the model's cell; check --current-unit, --parallel and "
+               "--capacity";
+    if (2 * missed > log->cell_count)
+        return "the model does not match, so do not trust the estimates; check its chemistry, --capacity and "
+               "--current-sign, "
+               "or make one with 'kalcell fit'";
+    return NULL;
+}
+
+void kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *result)
+{
+    kc_table *cells = kc_result_add_table(result, "cells");
+    size_t row = 0, misfits = 0;
+    KC_EACH_CELL (ledger, log, cell)
+        tabulate_cell(run, log, cell, cells, row++);
+    tabulate_cleaning(run->context, ledger, result);
+    for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        const char *misfit = misfit_of(log);
+        if (misfit && misfits++ < 3)
+            kc_note(run->context, KC_NOTE_WARNING, "%s: %s", log->name, misfit);
+    }
+    if (misfits > 3)
+        kc_note(run->context, KC_NOTE_WARNING, "and so for %zu more logs", misfits - 3);
+}

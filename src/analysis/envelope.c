@@ -1,0 +1,82 @@
+#include "analysis/envelope.h"
+
+#include <math.h>
+#include <string.h>
+
+/* A float's bits rise with its size: its exponent and first few mantissa bits make a logarithmic bin. */
+enum { DROPPED_BITS = 18, SMALLEST_BITS = (127 - 20) << 23, HALF = 22 << (23 - DROPPED_BITS), BINS = 2 * HALF };
+#define FIXED_POINT 0x1p32
+#define LARGEST 3.9
+
+typedef struct {
+    double time_s, least, most;
+    int64_t errors, sigmas;
+    uint32_t count, sigma_count, bins[BINS];
+} point_in_time;
+
+struct kc_envelope {
+    size_t count;
+    point_in_time points[];
+};
+
+kc_envelope *kc_envelope_new(kc_arena *arena, size_t points)
+{
+    kc_envelope *envelope = kc_alloc(arena, 1, sizeof *envelope + points * (sizeof(point_in_time) + sizeof(double)));
+    if (envelope)
+        envelope->count = points;
+    return envelope;
+}
+
+void kc_envelope_add(kc_envelope *envelope, size_t point, double time_s, double error, double variance)
+{
+    point_in_time *p = &envelope->points[point];
+    p->time_s = time_s;
+    if (!isfinite(error))
+        return;
+    p->least = !p->count || error < p->least ? error : p->least;
+    p->most = !p->count || error > p->most ? error : p->most;
+    const float size = (float)KC_MIN(fabs(error), LARGEST);
+    int32_t bits;
+    memcpy(&bits, &size, sizeof bits);
+    const int32_t bin = KC_MAX(bits - SMALLEST_BITS, 0) >> DROPPED_BITS;
+    p->bins[error < 0.0 ? HALF - 1 - bin : HALF + bin]++;
+    p->errors += (int64_t)(copysign(size, error) * FIXED_POINT);
+    p->count++;
+    if (variance >= 0.0) {
+        p->sigmas += (int64_t)(KC_MIN(sqrt(variance), LARGEST) * FIXED_POINT);
+        p->sigma_count++;
+    }
+}
+
+static double quantile(const point_in_time *p, double share)
+{
+    int32_t at = 0;
+    for (double below = 0.0; at < BINS - 1 && (below += p->bins[at]) < share * p->count;)
+        at++;
+    const int32_t bits =
+        SMALLEST_BITS + ((at < HALF ? HALF - 1 - at : at - HALF) << DROPPED_BITS) + (1 << (DROPPED_BITS - 1));
+    float size;
+    memcpy(&size, &bits, sizeof size);
+    return fmin(fmax(at < HALF ? -size : size, p->least), p->most);
+}
+
+void kc_envelope_write(kc_envelope *envelope, kc_h5_output *out, hid_t group)
+{
+    static const char *const names[] = {"time", "mean", "sigma", "min", "p05", "p50", "p95", "max"};
+    double *column = (double *)(void *)(envelope->points + envelope->count);
+    for (size_t field = 0; field < KC_COUNT(names); field++) {
+        for (size_t n = 0; n < envelope->count; n++) {
+            const point_in_time *p = &envelope->points[n];
+            const double values[] = {p->time_s,
+                                     (double)p->errors / FIXED_POINT / p->count,
+                                     (double)p->sigmas / FIXED_POINT / p->sigma_count,
+                                     p->least,
+                                     quantile(p, 0.05),
+                                     quantile(p, 0.5),
+                                     quantile(p, 0.95),
+                                     p->most};
+            column[n] = p->count || field == 0 ? values[field] : NAN;
+        }
+        kc_h5_write_array(out, group, names[field], H5T_NATIVE_DOUBLE, envelope->count, 0, column);
+    }
+}

@@ -1,0 +1,16 @@
+/* The spread of the SOC error across trials, at points in time. It holds only whole numbers and extremes, so the order
+ * in which trials come does not matter. */
+#ifndef KC_ENVELOPE_H
+#define KC_ENVELOPE_H
+
+#include "io/h5.h"
+
+typedef struct kc_envelope kc_envelope;
+
+/* NULL if memory is short. Free it with kc_release. */
+kc_envelope *kc_envelope_new(kc_arena *arena, size_t points);
+void kc_envelope_add(kc_envelope *envelope, size_t point, double time_s, double error, double variance);
+/* Writes time, mean, sigma, min, p05, p50, p95 and max. The quantiles are good to 2 % of their size. */
+void kc_envelope_write(kc_envelope *envelope, kc_h5_output *out, hid_t group);
+
+#endif

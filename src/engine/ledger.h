@@ -1,0 +1,61 @@
+/* Every cell that a run knows of, with all that is needed to go on from where it stopped. A run's results are drawn
+ * from its ledger, the result file's /state stores it, and --resume reads it back. */
+#ifndef KC_LEDGER_H
+#define KC_LEDGER_H
+
+#include "engine/run.h"
+
+#define KC_RESULT_FORMAT "kalcell-result"
+enum { KC_RESULT_VERSION = 1 };
+
+/* Nothing but doubles: each is stored under its name, so that later versions can add to them. */
+typedef struct {
+    double samples, bad_times;
+    kc_estimate estimate;
+    kc_lane_progress progress;
+} kc_cell_record;
+
+typedef struct {
+    const char *name;
+    kc_cell_record record;
+    double *filter; /* the method's state; NULL before its first rows */
+    size_t filter_words;
+} kc_ledger_cell;
+
+typedef struct {
+    double cells, bookmarks, timing, model_hash, rated_capacity_ah;
+    kc_clock clock;
+} kc_log_record;
+
+typedef struct {
+    const char *name;
+    kc_log_record record;
+    kc_ledger_cell *cells;
+    size_t cell_count;
+    kc_bookmark *bookmarks;
+} kc_ledger_log;
+
+typedef struct {
+    kc_ledger_log *logs; /* sorted by name */
+    size_t log_count, cell_count;
+    const char *method;
+    double method_hash;
+} kc_ledger;
+
+#define KC_EACH_CELL(ledger, log, cell)                                                                                \
+    for (kc_ledger_log *log = (ledger)->logs; log < (ledger)->logs + (ledger)->log_count; log++)                       \
+        for (kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++)
+
+/* ---- ledger.c */
+
+/* Joins an earlier ledger, which may be empty, with the view's logs, and hides the rows of those that it has seen. Each
+ * log's own cells come first in its entry, which `entries` gives by the log's index. */
+kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, kc_ledger *ledger,
+                         kc_ledger_log **entries);
+
+/* ---- ledger_file.c */
+
+kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger);
+kc_status kc_ledger_write(kc_context *context, const kc_ledger *ledger, kc_h5_output *out);
+
+#endif
