@@ -72,6 +72,9 @@ KC_API kc_status kc_list_models(kc_context *context, kc_result **result);  /* ta
 /* With no name, the table "methods". With a name or a file, that method's facts and its table "settings". */
 KC_API kc_status kc_list_methods(kc_context *context, const char *name, kc_result **result);
 
+/* Writes a short method to start one's own from. It will not replace a file. */
+KC_API kc_status kc_write_starter_method(kc_context *context, const char *path);
+
 /* ---- Fleets: logs, opened for reading. */
 
 typedef struct kc_fleet kc_fleet;
@@ -122,6 +125,7 @@ typedef struct {
     double memory_mib;     /* the budget for batches */
     size_t batch_lanes;    /* at most this many instances at once; 0 chooses. No result depends on it */
     size_t slice_rows;     /* at most this many rows in a launch; 0 chooses. No result depends on it */
+    const char *network;   /* for narx, as kc_train writes */
 } kc_run_def;
 
 KC_API void kc_run_def_init(kc_run_def *def, size_t size);
@@ -191,6 +195,21 @@ typedef struct {
 
 KC_API void kc_fit_def_init(kc_fit_def *def, size_t size);
 KC_API kc_status kc_fit(kc_context *context, kc_fleet *fleet, const kc_fit_def *def, kc_result **result);
+
+/* ---- Training a network for the narx method. */
+
+typedef struct {
+    size_t size;
+    const char *output; /* the network file */
+    const char *model;  /* gives the cell's capacity and range of voltage */
+    double capacity_ah;
+    size_t delays, units, epochs, examples, seed;
+    double feedback_noise;
+} kc_train_def;
+
+KC_API void kc_train_def_init(kc_train_def *def, size_t size);
+/* Gives the table "scores". */
+KC_API kc_status kc_train(kc_context *context, kc_fleet *fleet, const kc_train_def *def, kc_result **result);
 
 /* ---- Simulating a fleet. docs/studies.md gives the defaults. */
 

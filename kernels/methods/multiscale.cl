@@ -3,9 +3,8 @@
 //! source Hu, Youn, Kim and Chung, Online estimation with a multiscale filtering technique, table 2
 //! estimates soc capacity
 //! uses filter
+//! uses capacity
 //! setting window | 100 | 1 | 100000 | samples | Samples between updates of the capacity (the paper's L)
-//! setting capacity_sigma | 0.1 | 0 | 1 | 1 | How far the model's capacity may be off, as a share of it
-//! setting capacity_walk | 0.003 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
 
 /* The micro filter's SOC less the projected one is the sum of the micro filter's corrections. Their variance and
  * their derivative by the capacity are summed beside them, so the macro filter needs no noise setting of its own. */

@@ -2,10 +2,7 @@
 //! summary Unscented Kalman filter on the SOC and the RC voltages
 //! source Locorotondo et al., Online identification of Thevenin parameters, 17-22; Carlucci 2021, chapter 3
 //! estimates soc
-//! uses filter
-//! cursors 3
-//! setting spread | 1.7320508 | 1 | 4 | 1 | How many sigmas out the sigma points lie
-//! setting beta | 2 | 0 | 10 | 1 | Extra weight of the central point in the variance
+//! uses unscented
 
 typedef kc_filter kc_state;
 
@@ -18,7 +15,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
 {
     kc_wide gain[KC_STATES];
     kc_prediction next = kc_filter_predict(state, cell, settings, sample, 1.0);
-    const kc_wide bend = kc_filter_unscent(state, cell, sample, settings->spread, settings->beta, &next);
+    const kc_wide bend = kc_unscent(state, cell, settings, sample, &next);
     return kc_filter_correct(state, sample, &next, kc_voltage_noise(cell, settings, &next.model.at) + bend, gain);
 }
 

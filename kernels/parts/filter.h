@@ -42,14 +42,14 @@ KC_FN void kc_process_noise(const kc_settings *settings, const kc_sample *sample
 }
 
 /* Widens the covariance by what a gap may have hidden. */
-KC_FN void kc_filter_cross_gap(kc_filter *filter, const kc_sample *sample, const kc_prediction *next)
+KC_FN void kc_cross_gap(kc_wide *p, const kc_sample *sample, const kc_prediction *next)
 {
     if (!sample->any_gap)
         return;
-    filter->p[0] += kc_square(sample->gap_soc_sigma);
+    p[0] += kc_square(sample->gap_soc_sigma);
     KC_UNROLL
     for (int n = 0; n < KC_RC; n++)
-        filter->p[KC_AT(1 + n, 1 + n)] +=
+        p[KC_AT(1 + n, 1 + n)] +=
             kc_select(sample->gap_soc_sigma > 0.0, kc_unknown_rc_variance(&next->model.at, n, sample), 0.0);
 }
 
@@ -59,7 +59,7 @@ KC_FN void kc_filter_spread(kc_filter *filter, const kc_settings *settings, cons
     kc_wide noise[KC_STATES];
     kc_process_noise(settings, sample, next, noise);
     kc_covariance_decay(KC_STATES, filter->p, next->decay, noise);
-    kc_filter_cross_gap(filter, sample, next);
+    kc_cross_gap(filter->p, sample, next);
 }
 
 /* The time update. inverse_capacity is the model's capacity over the cell's. */
@@ -92,28 +92,6 @@ KC_FN kc_innovation kc_filter_correct(kc_filter *filter, const kc_sample *sample
 KC_FN kc_estimate kc_filter_read(const kc_filter *filter)
 {
     return kc_estimate_soc(kc_circuit_soc(&filter->circuit), filter->p[0]);
-}
-
-/* Replaces the prediction's voltage and SOC slope by their unscented transform, and returns the variance that the
- * curve's bend adds. Needs `//! cursors 3`.
- *
- * Of the 2n + 1 sigma points from a Cholesky factor, only two move the SOC, and the voltage is linear in the other
- * states. So three look-ups give exactly what the whole transform gives. */
-KC_FN kc_wide kc_filter_unscent(const kc_filter *filter, kc_cell *cell, const kc_sample *sample, kc_wide spread,
-                                kc_wide beta, kc_prediction *next)
-{
-    const kc_wide reach = spread * sqrt(kc_max(filter->p[0], 1e-10)); /* any closer, rounding would swamp the secant */
-    const kc_wide soc = filter->circuit.soc.high;
-    const kc_params above = kc_look_up(cell, 1, soc + reach, sample->temperature_c, cell->soh).at;
-    const kc_params below = kc_look_up(cell, 2, soc - reach, sample->temperature_c, cell->soh).at;
-    const kc_params *centre = &next->model.at;
-    const kc_wide centre_v = kc_circuit_voltage(&filter->circuit, centre, sample->current_a);
-    const kc_wide up_v = kc_circuit_voltage(&filter->circuit, &above, sample->current_a) - centre_v;
-    const kc_wide down_v = kc_circuit_voltage(&filter->circuit, &below, sample->current_a) - centre_v;
-    const kc_wide bend_v = (up_v + down_v) * (0.5 / kc_square(spread));
-    next->voltage_v += bend_v;
-    next->slope[0] = (up_v - down_v) / (2.0 * reach);
-    return (kc_square(spread) - 1.0 + beta) * kc_square(bend_v);
 }
 
 /* The recursive total derivative. `moved` holds how far each estimated state would move per unit of a parameter;

@@ -28,11 +28,18 @@ static void show_one(const kc_result *result)
 
 static int run(session *s)
 {
+    static const option options[] = {{"new", "FILE.cl", "write a short method to start your own from", OPTION_TEXT, 0},
+                                     {0}};
+    const char *starter = NULL;
+    const option_group group = {"Your own", options, (void *)&starter};
     int exit_status;
     kc_result *result;
-    if (!parse_options(s, NULL, 0, &exit_status))
+    if (!parse_options(s, &group, 1, &exit_status))
         return exit_status;
-    const char *name = s->operands.count ? s->operands.items[0] : NULL;
+    const kc_status written = starter ? kc_write_starter_method(s->context, starter) : KC_OK;
+    if (written != KC_OK)
+        return conclude(s, written, NULL, show_one);
+    const char *name = s->operands.count ? s->operands.items[0] : starter;
     const kc_status status = kc_list_methods(s->context, name, &result);
     return conclude(s, status, result, name ? show_one : show_all);
 }

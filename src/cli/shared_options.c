@@ -47,10 +47,12 @@ option_group method_options(kc_run_def *def)
         {"capacity", "AH", "scale the model to a cell of this size", OPTION_NUMBER, offsetof(kc_run_def, capacity_ah)},
         {"rated-capacity", "AH", "what the SOH is measured against", OPTION_NUMBER,
          offsetof(kc_run_def, rated_capacity_ah)},
-        {"method", "NAME", "see 'kalcell methods'", OPTION_TEXT, offsetof(kc_run_def, method)},
+        {"method", "NAME", "see 'kalcell methods'; or a .cl file of your own", OPTION_TEXT,
+         offsetof(kc_run_def, method)},
         {"set", "KEY=VALUE", "a setting of the method; see 'kalcell methods NAME'", OPTION_LIST,
          offsetof(kc_run_def, settings)},
         {"settings", "FILE", "a file of settings", OPTION_TEXT, offsetof(kc_run_def, settings_file)},
+        {"network", "FILE", "for narx, from 'kalcell train'", OPTION_TEXT, offsetof(kc_run_def, network)},
         {"soc0", "X", "the first guess of the SOC, 0 to 1 (default: from the first voltage)", OPTION_NUMBER,
          offsetof(kc_run_def, soc0)},
         {0}};

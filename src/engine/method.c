@@ -57,10 +57,7 @@ static kc_status declare_use(const declaring *in, const char *name)
         method->reads_temperature = true;
         return KC_OK;
     }
-    if (strcmp(name, "network") == 0) {
-        method->needs_network = true;
-        return KC_OK;
-    }
+    method->needs_network |= strcmp(name, "network") == 0;
     kc_source part = {.text = kc_embedded(PARTS, name, ".h")};
     if (!part.text)
         return kc_bad_input(in->context, "there is no '%s' to use; docs/writing-a-method.md lists the parts", name);
@@ -201,6 +198,14 @@ static kc_status list_methods(kc_context *context, const char *name, kc_result *
         kc_put_text(table, n, "meaning", setting->help);
     }
     return KC_OK;
+}
+
+kc_status kc_write_starter_method(kc_context *context, const char *path)
+{
+    const char *text = kc_embedded("data/", "starter", ".cl");
+    if (!context || !path || kc_exists(path))
+        return kc_bad_input(context, "%s: exists already; choose another name", path ? path : "NULL");
+    return kc_write_file(context, path, text, strlen(text));
 }
 
 kc_status kc_list_methods(kc_context *context, const char *name, kc_result **destination)

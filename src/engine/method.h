@@ -24,7 +24,7 @@ typedef struct {
     size_t part_count;
     kc_setting *settings;
     size_t setting_count;
-    int cursors;
+    int cursors, network_delays, network_units;
     bool is_built_in, estimates_capacity, estimates_resistance, reads_temperature, needs_network;
 } kc_method;
 

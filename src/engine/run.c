@@ -3,6 +3,7 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "engine/scheduler.h"
+#include "model/network.h"
 
 #include <string.h>
 
@@ -27,6 +28,24 @@ static kc_status check_numbers(kc_context *context, kc_run_def *def)
     return KC_OK;
 }
 
+static kc_status load_network(kc_run *run, kc_method *method)
+{
+    kc_network network;
+    if (!run->def.network)
+        return kc_bad_input(run->context,
+                            "%s needs a trained network; make one with 'kalcell train', and give it with --network",
+                            method->name);
+    KC_TRY(kc_network_load(run->context, &run->arena, run->def.network, &network));
+    method->network_delays = network.delays;
+    method->network_units = network.units;
+    method->estimates_capacity &= !isnan(network.numbers[KC_NETWORK_ERRORS + 1]);
+    run->weights = network.numbers;
+    run->weight_count = KC_NETWORK_WEIGHTS + kc_network_weights(&network);
+    kc_note(run->context, KC_NOTE_INFO, "the network learnt from rows %.3g s apart, and suits only logs like those",
+            network.step_s);
+    return KC_OK;
+}
+
 static kc_status load_methods(kc_run *run, size_t most)
 {
     kc_context *context = run->context;
@@ -39,6 +58,8 @@ static kc_status load_methods(kc_run *run, size_t most)
     KC_NEW(context, &run->arena, run->methods, run->method_count);
     for (size_t n = 0; n < run->method_count; n++) {
         KC_TRY(kc_method_load(context, &run->arena, names[n], &run->methods[n]));
+        if (run->methods[n].needs_network)
+            KC_TRY(load_network(run, &run->methods[n]));
         for (size_t k = 0; k < n; k++)
             if (strcmp(run->methods[k].name, run->methods[n].name) == 0)
                 return kc_bad_input(context, "--method names %s twice; give it once", run->methods[n].name);
@@ -226,6 +247,7 @@ cJSON *kc_run_settings(const kc_run *run)
         cJSON_AddItemToObject(root, "model", kc_model_to_json(&run->models[0], 0));
     kc_json_add_number(root, "capacity_ah", run->def.capacity_ah);
     kc_json_add_number(root, "rated_capacity_ah", run->def.rated_capacity_ah);
+    kc_json_add_text(root, "network", run->def.network);
     kc_json_add_number(root, "soc0", run->def.soc0);
     kc_json_add_text(root, "device", run->device->name);
     kc_json_add_text(root, "precision", run->is_double ? "double" : "single");

@@ -44,6 +44,9 @@ char *kc_program_source(kc_arena *arena, const kc_variant *variant, const char *
                rc_pairs, method->cursors);
     kc_appendf(&text, "#define KC_READS_TEMPERATURE %d\n#define KC_ESTIMATES_CAPACITY %d\n",
                kc_variant_reads_temperature(variant), method->estimates_capacity);
+    if (method->needs_network)
+        kc_appendf(&text, "#define KC_NETWORK_DELAYS %d\n#define KC_NETWORK_UNITS %d\n", method->network_delays,
+                   method->network_units);
     kc_append(&text, "#define KC_EACH_TERM(DO)");
     for (int parameter = 0; parameter < KC_PARAMETER_COUNT; parameter++)
         for (int term = 0; term < 1 << KC_AXIS_COUNT; term++)

@@ -99,6 +99,30 @@ static kc_status read_parameter(const reading *in, const cJSON *item, const char
     return read_nested(in, item, place, table, 0, allowed, &next);
 }
 
+/* Tudoroiu's K0 - K1 / s - K2 s + K3 ln s + K4 ln(1 - s). It has no value at either end, so it is tabulated just inside
+ * them, on knots that crowd where it bends. */
+static kc_status read_ocv_formula(const reading *in, const cJSON *object)
+{
+    static const char *const keys[] = {"coefficients", NULL};
+    enum { KNOTS = 201 };
+    const cJSON *array = member(object, "coefficients");
+    kc_parameter *ocv = &in->model->parameters[KC_OCV];
+    double k[5];
+    KC_TRY(kc_json_check_keys(in->context, object, "ocv_v", keys));
+    if (!cJSON_IsArray(array) || cJSON_GetArraySize(array) != 5)
+        return kc_bad_input(in->context, "ocv_v.coefficients must list K0 to K4");
+    for (int n = 0; n < 5; n++)
+        KC_TRY(kc_json_get_number(in->context, cJSON_GetArrayItem(array, n), "ocv_v.coefficients", -1e3, 1e3, &k[n]));
+    KC_NEW(in->context, in->arena, ocv->knots[KC_AXIS_SOC], KNOTS);
+    KC_NEW(in->context, in->arena, ocv->values, KNOTS);
+    ocv->counts[KC_AXIS_SOC] = KNOTS;
+    for (int n = 0; n < KNOTS; n++) {
+        const double soc = ocv->knots[KC_AXIS_SOC][n] = 1.0 / (1.0 + exp(6.0 - 12.0 * n / (KNOTS - 1)));
+        ocv->values[n] = k[0] - k[1] / soc - k[2] * soc + k[3] * log(soc) + k[4] * log(1.0 - soc);
+    }
+    return KC_OK;
+}
+
 static kc_status read_optional(const reading *in, const cJSON *object, const char *name, range allowed, double *value)
 {
     const cJSON *item = member(object, name);
@@ -199,7 +223,8 @@ static kc_status read_model(const reading *in, const cJSON *root)
     KC_TRY(read_optional(in, root, "rated_capacity_ah", (range){1e-9, 1e7}, &model->rated_capacity_ah));
     KC_TRY(read_optional(in, root, "voltage_min_v", volts, &model->voltage_min_v));
     KC_TRY(read_optional(in, root, "voltage_max_v", volts, &model->voltage_max_v));
-    KC_TRY(read_parameter(in, member(root, "ocv_v"), "ocv_v", KC_OCV, volts));
+    const cJSON *ocv = member(root, "ocv_v");
+    KC_TRY(member(ocv, "coefficients") ? read_ocv_formula(in, ocv) : read_parameter(in, ocv, "ocv_v", KC_OCV, volts));
     KC_TRY(read_parameter(in, member(root, "r0_ohm"), "r0_ohm", KC_R0, ohms));
     if (member(root, "voltage_error_v"))
         KC_TRY(read_parameter(in, member(root, "voltage_error_v"), "voltage_error_v", KC_VOLTAGE_ERROR, volts));

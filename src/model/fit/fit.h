@@ -3,22 +3,8 @@
 #ifndef KC_FIT_H
 #define KC_FIT_H
 
-#include "io/fleet.h"
 #include "model/model.h"
-
-typedef struct {
-    float dt_s, mean_current_a, current_a, voltage_v, temperature_c;
-    float soc;    /* NaN where it is not known */
-    float weight; /* in the fit: 0 for a row that only carries the state on */
-    bool after_gap;
-} kc_fit_row;
-
-/* One log. A pack is taken as its mean cell. */
-typedef struct {
-    const kc_log *log;
-    kc_fit_row *rows;
-    size_t count;
-} kc_record;
+#include "model/record.h"
 
 typedef struct {
     kc_context *context;
@@ -33,7 +19,7 @@ typedef struct {
 
 #define KC_EACH_ROW(fit, row)                                                                                          \
     for (const kc_record *record = (fit)->records; record < (fit)->records + (fit)->record_count; record++)            \
-        for (kc_fit_row *row = record->rows; row < record->rows + record->count; row++)
+        for (kc_record_row *row = record->rows; row < record->rows + record->count; row++)
 
 kc_status kc_fit_load(kc_fitting *fit);
 kc_status kc_fit_charge(kc_fitting *fit);

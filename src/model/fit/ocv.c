@@ -26,7 +26,7 @@ static const kc_record *slowest_discharge(const kc_fitting *fit)
     double least_c = SLOW_C;
     for (const kc_record *record = fit->records; record < fit->records + fit->record_count; record++) {
         double charge_as = 0.0, squares = 0.0;
-        for (const kc_fit_row *row = record->rows; row < record->rows + record->count; row++)
+        for (const kc_record_row *row = record->rows; row < record->rows + record->count; row++)
             if (row->weight > 0.0f && row->current_a < 0.0f) {
                 charge_as -= (double)row->current_a * row->dt_s;
                 squares += (double)row->current_a * row->current_a * row->dt_s;
@@ -56,7 +56,7 @@ kc_status kc_fit_first_ocv(kc_fitting *fit)
         halves += halves < 2 * FINE_KNOTS || halves >= 200 - 2 * FINE_KNOTS ? 1 : 2;
         nearest[n] = INFINITY;
     }
-    for (kc_fit_row *row = slow->rows; row < slow->rows + slow->count; row++) {
+    for (kc_record_row *row = slow->rows; row < slow->rows + slow->count; row++) {
         if (row->current_a >= 0.0f)
             row->weight = 0.0f;
         for (size_t n = 0; row->weight > 0.0f && n < KNOTS; n++)

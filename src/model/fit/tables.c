@@ -51,7 +51,7 @@ static kc_status choose_grid(problem *p)
     return KC_OK;
 }
 
-static void advance(const problem *p, const kc_fit_row *row, regressors *x)
+static void advance(const problem *p, const kc_record_row *row, regressors *x)
 {
     const kc_model *model = &p->fit->model;
     double along, across;
@@ -92,7 +92,7 @@ static double weighted_sum(const kc_term *terms, size_t count, const double *val
     return sum;
 }
 
-static double overpotential(const kc_model *model, const kc_fit_row *row)
+static double overpotential(const kc_model *model, const kc_record_row *row)
 {
     const double point[] = {row->soc, row->temperature_c, 1.0};
     return row->voltage_v - kc_model_value(model, KC_OCV, point);
