@@ -136,6 +136,7 @@ typedef struct {
     const char *trace;   /* "all", "none" or a number of seconds; without it, about 1,000 points a log */
     const char *summary; /* the table of cells, as CSV */
     const char *resume;  /* an earlier result to go on from; it may be the output too */
+    int smooth;          /* improves each traced point with what came after it */
 } kc_estimate_def;
 
 KC_API void kc_estimate_def_init(kc_estimate_def *def, size_t size);
@@ -187,13 +188,15 @@ KC_API kc_status kc_tune(kc_context *context, kc_fleet *fleet, const kc_run_def 
 
 typedef struct {
     size_t size;
-    const char *output; /* the model file; the result's text "model" holds the same */
+    const char *output; /* the model file, or with per_log a folder */
     int rc_pairs;       /* 0 to 4 */
     double capacity_ah; /* where the logs cannot tell it */
     double rated_capacity_ah;
+    int per_log; /* a model for each log */
 } kc_fit_def;
 
 KC_API void kc_fit_def_init(kc_fit_def *def, size_t size);
+/* Gives the table "models", whose column "model" holds their JSON. */
 KC_API kc_status kc_fit(kc_context *context, kc_fleet *fleet, const kc_fit_def *def, kc_result **result);
 
 /* ---- Training a network for the narx method. */

@@ -57,14 +57,12 @@ KC_FN void kc_covariance_add_outer(int n, kc_wide *p, const kc_wide *v, kc_wide 
     }
 }
 
-/* Takes in a measurement with slopes h and this noise variance, in the lanes of `used`. Sets the gain, which is zero
- * in the other lanes, and returns the innovation's variance.
+/* Sets spread = P h for a measurement with slopes h, and returns the variance h' P h of its prediction.
  *
- * That variance is inflated by a few roundings. So no update removes all of the variance in any direction, and P
- * stays positive in single precision however precise the sensor is said to be. */
-KC_FN kc_wide kc_kalman_update(int n, kc_wide *p, const kc_wide *h, kc_wide noise, kc_mask used, kc_wide *gain)
+ * That variance is inflated by a few roundings. So no update removes all of the variance in any direction, and P stays
+ * positive in single precision however precise the sensor is said to be. */
+KC_FN kc_wide kc_kalman_spread(int n, const kc_wide *p, const kc_wide *h, kc_wide *spread)
 {
-    kc_wide spread[KC_MAX_STATES]; /* P h */
     KC_UNROLL
     for (int i = 0; i < n; i++) {
         spread[i] = p[KC_AT(i, n - 1)] * h[n - 1];
@@ -72,7 +70,12 @@ KC_FN kc_wide kc_kalman_update(int n, kc_wide *p, const kc_wide *h, kc_wide nois
         for (int j = n - 2; j >= 0; j--)
             spread[i] += p[KC_AT(i, j)] * h[j];
     }
-    const kc_wide variance = kc_dot(n, h, spread) * (1.0 + 32 * KC_EPSILON) + noise;
+    return kc_dot(n, h, spread) * (1.0 + 32 * KC_EPSILON);
+}
+
+/* Takes in the measurement, given its innovation's variance, in the lanes of `used`. The gain is zero in the others. */
+KC_FN void kc_kalman_absorb(int n, kc_wide *p, const kc_wide *spread, kc_wide variance, kc_mask used, kc_wide *gain)
+{
     const kc_wide weight = kc_select(used, 1.0 / variance, 0.0);
     KC_UNROLL
     for (int i = 0; i < n; i++) {
@@ -81,5 +84,13 @@ KC_FN kc_wide kc_kalman_update(int n, kc_wide *p, const kc_wide *h, kc_wide nois
         for (int j = 0; j <= i; j++)
             p[KC_AT(i, j)] -= gain[i] * spread[j];
     }
+}
+
+/* Both, for a measurement with this noise variance. Returns the innovation's variance. */
+KC_FN kc_wide kc_kalman_update(int n, kc_wide *p, const kc_wide *h, kc_wide noise, kc_mask used, kc_wide *gain)
+{
+    kc_wide spread[KC_MAX_STATES];
+    const kc_wide variance = kc_kalman_spread(n, p, h, spread) + noise;
+    kc_kalman_absorb(n, p, spread, variance, used, gain);
     return variance;
 }

@@ -115,6 +115,12 @@ typedef struct {
     kc_trial_progress progress;
 } kc_trial;
 
+/* What has happened to a cell since the run began, which the smoother needs. Only a run that smooths keeps it, in the
+ * place of kc_trial, and traces it after the estimate. */
+typedef struct {
+    kc_sum counted_soc, swing, hours, gap_variance;
+} kc_odometer;
+
 /* A traced row. Only a study's has the last three: what the estimator was told, and the truth. */
 typedef struct {
     kc_estimate estimate;

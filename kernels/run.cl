@@ -2,12 +2,15 @@
  *
  *     row -> [corrupt] -> clean -> the method's step -> [score], trace
  *
- * Expects KC_STUDY, KC_READS_TEMPERATURE and KC_ESTIMATES_CAPACITY, and the method's kc_state, kc_init, kc_step and
- * kc_read. */
+ * Expects KC_STUDY, KC_SMOOTHS, KC_READS_TEMPERATURE and KC_ESTIMATES_CAPACITY, and the method's kc_state, kc_init,
+ * kc_step and kc_read. */
 typedef struct {
     kc_lane lane;
 #if KC_STUDY
     kc_trial trial;
+#endif
+#if KC_SMOOTHS
+    kc_odometer odometer;
 #endif
     kc_settings settings;
     kc_state state;
@@ -118,6 +121,15 @@ KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
     kc_instance *me = &walk->me;
     const kc_innovation innovation = kc_step(&me->state, &walk->cell, &me->settings, sample);
     kc_sum_add(&me->lane.progress.miss_v2, kc_select(sample->has_voltage, kc_square(innovation.miss_v), 0.0));
+#if KC_SMOOTHS
+    const kc_wide counted =
+        kc_counted_soc(&walk->cell, sample, kc_read(&me->state, &walk->cell, &me->settings).soc, walk->cell.soh);
+    kc_sum_add(&me->odometer.counted_soc, kc_select(me->lane.progress.started != 0.0, counted, 0.0));
+    kc_sum_add(&me->odometer.swing,
+               fabs(sample->mean_current_a) * sample->dt_s / (KC_SECONDS_PER_HOUR * walk->cell.capacity_ah));
+    kc_sum_add(&me->odometer.hours, sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR));
+    kc_sum_add(&me->odometer.gap_variance, kc_square(sample->gap_soc_sigma));
+#endif
 #if KC_STUDY
     kc_trial_progress *score = &me->trial.progress;
     const kc_estimate believed = kc_read(&me->state, &walk->cell, &me->settings);
@@ -170,6 +182,9 @@ KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, 
     KC_PUT_MEMBER(slot, ending, lane.estimate, estimate);
     KC_PUT_MEMBER(slot, ending, lane.progress, progress);
     KC_PUT_MEMBER(slot, ending, state, me->state);
+#if KC_SMOOTHS
+    KC_PUT_MEMBER(slot, ending, odometer, me->odometer);
+#endif
 #if KC_STUDY
     kc_trial_progress score = me->trial.progress;
     kc_score_settle(&score);
@@ -232,6 +247,10 @@ static __attribute__((noinline)) void kc_advance(global const uint *input, globa
         if (mark & KC_MARK_TRACE) {
             kc_shelf_put(trace, (const kc_wide *)&traced, KC_TRACE_WORDS);
             trace.first += KC_TRACE_WORDS * trace.lanes;
+#if KC_SMOOTHS
+            kc_shelf_put(trace, (const kc_wide *)&me->odometer, KC_WORDS(kc_odometer));
+            trace.first += KC_WORDS(kc_odometer) * trace.lanes;
+#endif
         }
         if (mark & KC_MARK_LANE_ENDS) {
             const kc_wide lane_rows = kc_feed_row(kc_feed_open(input, block->lane_rows, tile->column), 0);

@@ -51,7 +51,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
 
     pass sums = state->sums;
     const kc_wide decay = 1.0 - kc_rise(sample->dt_s / settings->smoothing_s),
-                  expected_v = state->pending_v + next.slope[0] * next.counted_soc;
+                  expected_v = state->pending_v + next.model.per_soc.ocv_v * next.counted_soc;
     sums.w = decay * sums.w + (ocv_v - state->last_ocv_v) / settings->smoothing_s;
     sums.a = decay * sums.a + expected_v / settings->smoothing_s;
     sums.aa += sums.a * sums.a * sample->dt_s;

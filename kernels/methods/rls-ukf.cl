@@ -7,9 +7,9 @@
 //! setting excitation_c | 0.05 | 0 | 10 | C | Identify only for a while after the current has changed by this much
 //! setting resistance_sigma | 1 | 0 | 10 | 1 | How far the model's resistances may be off, as a share of them
 
-/* With y the change of the voltage over a step, less what the OCV and any further RC pairs explain, and d the change of
- * the current, the ARX form is  y = a y' + b0 d + b1 d',  where ' is the step before,
- *     a = exp(-dt / tau),  b0 = R0 + R1 (1 - a),  b1 = -a R0. */
+/* With y the change of the voltage over a step, less what the OCV, the hysteresis and any further RC pairs explain, and
+ * d the change of the current, the ARX form is  y = a y' + b0 d + b1 d',  where ' is the step before, a = exp(-dt /
+ * tau),  b0 = R0 + R1 (1 - a),  b1 = -a R0. */
 typedef struct {
     kc_filter filter;
     kc_wide r0_ohm, r1_ohm, tau_s;
@@ -88,7 +88,8 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     }
     next.voltage_v = kc_circuit_voltage(circuit, &identified, sample->current_a);
     kc_filter_spread(&state->filter, settings, sample, &next);
-    kc_wide gain[KC_STATES], y = sample->voltage_v - state->last_v - next.model.per_soc.ocv_v * next.soc_change;
+    const kc_wide plain_v = sample->voltage_v - identified.hysteresis_v * circuit->hysteresis;
+    kc_wide gain[KC_STATES], y = plain_v - state->last_v - next.model.per_soc.ocv_v * next.soc_change;
     const kc_wide bend = kc_unscent(&state->filter, cell, settings, sample, &next);
     const kc_innovation innovation =
         kc_filter_correct(&state->filter, sample, &next, kc_voltage_noise(cell, settings, &identified) + bend, gain);
@@ -99,7 +100,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
         state->other_v[n] = kc_rc_step(before_v, 1.0 - next.decay[1 + n], identified.r_ohm[n], sample->mean_current_a);
         y -= state->other_v[n] - before_v;
     }
-    state->last_v = sample->voltage_v;
+    state->last_v = plain_v;
     identify(state, cell, settings, sample, &next.model.at, y);
     return innovation;
 }

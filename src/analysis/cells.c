@@ -2,7 +2,8 @@
 
 #include "base/text.h"
 
-#define MISMATCH_V 0.15 /* no filter misses a cell of its model's kind by this much */
+#define VAGUE_CAPACITY 0.03 /* a sigma, as a share */
+#define MISMATCH_V 0.15     /* no filter misses a cell of its model's kind by this much */
 
 static double rejected_of(const kc_cell_record *record)
 {
@@ -132,6 +133,10 @@ void kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *re
     KC_EACH_CELL (ledger, log, cell)
         tabulate_cell(run, log, cell, cells, row++);
     tabulate_cleaning(run->context, ledger, result);
+    double vague = 0.0;
+    KC_EACH_CELL (ledger, log, cell)
+        vague += sqrt(cell->record.estimate.capacity_variance) > VAGUE_CAPACITY * cell->record.estimate.capacity_ah;
+    kc_result_set_number(result, "capacity_unknown", vague);
     for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         const char *misfit = misfit_of(log);
         if (misfit && misfits++ < 3)

@@ -36,6 +36,10 @@ static void show(const kc_result *result)
         printf("... and %zu more, which --summary FILE writes\n", total - shown);
     printf("\n%s: %zu cell%s, %zu flagged. +- is one sigma.\n", kc_result_text(result, "method"), total,
            total > 1 ? "s" : "", flagged);
+    if (kc_result_number(result, "capacity_unknown") > 0.0)
+        printf("The logs say little about the capacity of %.0f of them: it takes wide swings over a sloping part of "
+               "the curve.\n",
+               kc_result_number(result, "capacity_unknown"));
     print_speed(result);
 }
 
@@ -46,6 +50,8 @@ static int run(session *s)
         {"trace", "all|none|SECONDS", "which rows to trace (default: about 1,000 of each log)", OPTION_TEXT,
          offsetof(kc_estimate_def, trace)},
         {"summary", "FILE", "the table of cells, as CSV", OPTION_TEXT, offsetof(kc_estimate_def, summary)},
+        {"smooth", NULL, "improve the traces with what came later, as no BMS could", OPTION_FLAG,
+         offsetof(kc_estimate_def, smooth)},
         {"resume", "FILE", "go on from an earlier result", OPTION_TEXT, offsetof(kc_estimate_def, resume)},
         {0}};
     kc_estimate_def def;

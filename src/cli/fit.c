@@ -4,14 +4,30 @@
 
 static void show(const kc_result *result)
 {
-    printf("capacity %.4g Ah, resistance %.3g mohm, voltage error %.1f mV\n", kc_result_number(result, "capacity_ah"),
-           1000 * kc_result_number(result, "resistance_ohm"), 1000 * kc_result_number(result, "voltage_rmse_v"));
+    static const shown_column columns[] = {{"name", "from", 1, 0},
+                                           {"capacity_ah", "Ah", 1, -1},
+                                           {"resistance_ohm", "mohm", 1000, -1},
+                                           {"hysteresis_v", "hysteresis mV", 1000, 1},
+                                           {"voltage_rmse_v", "error mV", 1000, 1},
+                                           {"held_out_rmse_v", "held out", 1000, 1},
+                                           {"soc_min", "SOC % from", 100, 0},
+                                           {"soc_max", "to", 100, 0},
+                                           {"temperature_min_c", "degC from", 1, 0},
+                                           {"temperature_max_c", "to", 1, 0},
+                                           {"soh_min", "SOH % down to", 100, 0},
+                                           {"soc_from", "SOC by", 1, 0}};
+    const kc_table *models = kc_result_table(result, "models");
+    print_table(models, columns, COUNT(columns), NULL, kc_table_rows(models));
+    printf("\nWhat would help most%s: %s.\n", kc_table_rows(models) > 1 ? ", for the first" : "",
+           kc_table_texts(models, "next_test")[0]);
 }
 
 static int run(session *s)
 {
     static const option options[] = {
         {"output", "FILE", "the model to write", OPTION_TEXT, offsetof(kc_fit_def, output)},
+        {"per-log", NULL, "a model for each log, in the folder that -o names", OPTION_FLAG,
+         offsetof(kc_fit_def, per_log)},
         {"rc", "N", "RC pairs, 0 to 4 (default: 3)", OPTION_INT, offsetof(kc_fit_def, rc_pairs)},
         {"capacity", "AH", "the cell's capacity, if it is known", OPTION_NUMBER, offsetof(kc_fit_def, capacity_ah)},
         {"rated-capacity", "AH", "what the SOH is measured against", OPTION_NUMBER,
@@ -31,6 +47,7 @@ static int run(session *s)
     kc_status status = open_inputs(s, &read, &fleet);
     if (status == KC_OK)
         status = kc_fit(s->context, fleet, &def, &result);
+    s->skipped += status == KC_OK ? (size_t)kc_result_number(result, "skipped") : 0;
     kc_fleet_free(fleet);
     return conclude(s, status, result, show);
 }

@@ -31,6 +31,9 @@ static int run(const command *chosen, int argc, char **argv)
     for (size_t n = 0; n < s.owned_count; n++)
         free(s.owned[n]);
     free((void *)s.owned);
+    /* HDF5 1.10 crashes in its exit handler if it could not close a file, as under a limit on file size. */
+    if (status == EXIT_FAILED && fflush(NULL) == 0)
+        _Exit(status);
     return status;
 }
 

@@ -98,7 +98,7 @@ int conclude(session *s, kc_status status, kc_result *result, void (*show)(const
         return EXIT_FAILED;
     }
     if (status == KC_OK && s->skipped)
-        fprintf(stderr, "kalcell: %zu file%s could not be read; the rest are done\n", s->skipped,
+        fprintf(stderr, "kalcell: %zu input%s could not be used; the rest are done\n", s->skipped,
                 s->skipped > 1 ? "s" : "");
     if (status == KC_OK)
         return s->skipped ? EXIT_BAD_INPUT : EXIT_DONE;

@@ -125,6 +125,9 @@ static kc_status estimate(job *j, kc_result *result)
         KC_TRY(kc_h5_create(run->context, &j->out, def->output, KC_RESULT_FORMAT, KC_RESULT_VERSION));
     else
         work.trace = (kc_trace_rule){0};
+    if (def->smooth && !kc_traces(work.trace))
+        return kc_bad_input(run->context, "--smooth improves the traces; give -o, and a --trace other than none");
+    work.smooths = j->traces.smooths = def->smooth;
     work.logs = has_rows;
     run->fleet = &j->view;
     KC_TRY(kc_run_work(run, &work));
@@ -137,6 +140,7 @@ static kc_status estimate(job *j, kc_result *result)
         cJSON *settings = kc_run_settings(run);
         kc_json_add_text(settings, "trace", def->trace);
         kc_json_add_text(settings, "resume", def->resume);
+        cJSON_AddBoolToObject(settings, "smooth", def->smooth);
         KC_TRY(kc_h5_write_result(run->context, &j->out, settings, result));
         KC_TRY(kc_ledger_write(run->context, &j->ledger, &j->out));
         KC_TRY(kc_h5_check(run->context, &j->out));
@@ -149,13 +153,14 @@ kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *re
 {
     const kc_fleet *fleet = run->fleet;
     job j = {.run = run};
-    j.traces = (kc_trace_writer){run, &j.out};
+    j.traces = (kc_trace_writer){.run = run, .out = &j.out};
     KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &j.def, def));
     const kc_h5_voice voice = kc_h5_hush();
     const kc_status status = kc_h5_finish(run->context, &j.out, estimate(&j, result));
     kc_h5_restore(voice);
     run->fleet = fleet;
     kc_arena_free(&j.view.arena);
+    kc_spool_free(&j.traces.spool);
     kc_run_describe(run, result);
     return status;
 }

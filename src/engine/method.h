@@ -4,7 +4,7 @@
 
 #include "base/arena.h"
 
-#define KC_DEFAULT_METHOD "multiscale"
+#define KC_DEFAULT_METHOD "robust"
 #define KC_SETTINGS_FORMAT "kalcell-settings"
 enum { KC_METHOD_INTERFACE = 1, KC_SETTINGS_VERSION = 1, KC_MOST_PARTS = 8 };
 

@@ -10,7 +10,7 @@ typedef struct {
     const kc_method *method;
     uint64_t shape;
     size_t width;
-    bool is_double, is_study;
+    bool is_double, is_study, smooths;
 } kc_variant;
 
 typedef struct kc_program {

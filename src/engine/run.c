@@ -191,7 +191,7 @@ static kc_status run_pass(kc_run *run, const kc_work *work, kc_arena *arena, boo
     kc_pass pass = {.run = run,
                     .work = work,
                     .variant = {work->method, kc_model_shape(kc_run_model(run, first)), run->width, run->is_double,
-                                work->copies > 0}};
+                                work->copies > 0, work->smooths}};
     KC_TRY(gather_pass(run, arena, waiting, first, &pass));
     const double before_s = kc_seconds_now();
     KC_TRY(kc_program_get(run->context, run->device, &pass.variant, &pass.program));

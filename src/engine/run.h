@@ -67,6 +67,7 @@ struct kc_work {
     size_t copies;    /* of each cell; 0 outside a study */
     const bool *logs; /* which to run; NULL for all */
     kc_trace_rule trace;
+    bool smooths;  /* traces the odometer too */
     bool is_aside; /* its steps and time do not count as the job's */
     void *user;
     /* Each may be NULL, but `traced` where there is a trace. `fill` gets words that hold the model, the rules, the

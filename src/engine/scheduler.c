@@ -72,7 +72,7 @@ static void plan_sizes(pool *p)
     p->tiles = KC_MAX(KC_MIN(p->tiles, budget / 4 / (2 * per_tile.input + 3 * per_tile.output)), 1);
 
     const size_t lanes = p->tiles * width, wanted = KC_MAX((is_cpu ? 8 : 32) * KC_MIB, lanes * (is_cpu ? 1024 : 4096));
-    const size_t one_row = lanes * KC_MAX((KC_SLICE_CHANNELS + 1) * sizeof(float), sizeof(kc_trace_row));
+    const size_t one_row = lanes * (sizeof(kc_trace_row) + sizeof(kc_odometer));
     p->for_rows.input = KC_MAX(KC_MIN(KC_MIN(wanted, budget / 8), largest), one_row);
     p->for_rows.output =
         kc_traces(pass->work->trace) ? KC_MAX(KC_MIN(KC_MIN(5 * wanted, budget / 8), largest), one_row) : 0;

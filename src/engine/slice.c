@@ -22,6 +22,8 @@ static size_t lanes_of(const kc_pass *pass, const kc_block *block)
 
 static size_t trace_words(const kc_pass *pass)
 {
+    if (pass->variant.smooths)
+        return (size_t)KC_WORDS(kc_estimate) + (size_t)KC_WORDS(kc_odometer);
     return (size_t)(pass->variant.is_study ? KC_WORDS(kc_trace_row) : KC_WORDS(kc_estimate));
 }
 
@@ -84,6 +86,7 @@ static kc_lane_words words_of(const kc_pass *pass, double *words)
         parts.trial = (kc_trial *)(void *)parts.settings;
         parts.settings += KC_WORDS(kc_trial);
     }
+    parts.settings += pass->variant.smooths ? KC_WORDS(kc_odometer) : 0;
     parts.state = parts.settings + KC_MAX(pass->work->method->setting_count, 1);
     parts.state_words = pass->program->words - (size_t)(parts.state - words);
     return parts;

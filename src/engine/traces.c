@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { FIELDS = KC_WORDS(kc_estimate), CPU_HELD_POINTS = 2048, GPU_HELD_POINTS = 64 };
+enum { FIELDS = KC_WORDS(kc_estimate), CPU_HELD_POINTS = 2048, GPU_HELD_POINTS = 64, USUAL_LANES = 1024 };
 
 static const struct {
     const char *name;
@@ -13,44 +13,42 @@ static const struct {
                     {"capacity_sigma_ah", true},
                     {"resistance_ohm", false}};
 
+/* Points wait here, a window at a time. To be smoothed, full windows go to the spool, and come back last first. */
 typedef struct {
     size_t room, held, written; /* points */
-    double *time_s;
-    char *values; /* [field][point][cell] of the device's reals */
+    size_t words, bytes;        /* of a point's cell, and of the whole window */
+    double *time_s;             /* followed by the values: [word][point][cell] of the device's reals */
+    char *values;
+    uint64_t spooled_at;
 } buffer;
 
-kc_status kc_trace_open(const kc_trace_writer *writer, kc_part *part)
+kc_status kc_trace_open(kc_trace_writer *writer, kc_part *part)
 {
     kc_run *run = writer->run;
-    const size_t point_bytes = FIELDS * part->stream.cells * kc_run_real_size(run);
+    const size_t words = (size_t)(writer->smooths ? KC_WORDS(kc_smoothed_point) : FIELDS), cells = part->stream.cells;
+    const size_t point_bytes = words * cells * kc_run_real_size(run);
     const size_t share =
-        (size_t)(run->def.memory_mib * (double)KC_MIB) / 8 / (point_bytes * KC_MAX(1024 / part->stream.cells, 1));
+        (size_t)(run->def.memory_mib * (double)KC_MIB) / 8 / (point_bytes * KC_MAX(USUAL_LANES / cells, 1));
     buffer *held;
     KC_NEW(run->context, &run->arena, held, 1);
     held->room =
         KC_MAX(KC_MIN(KC_MIN(part->thinner.points, share), run->device->is_cpu ? CPU_HELD_POINTS : GPU_HELD_POINTS), 1);
-    KC_NEW(run->context, &run->arena, held->time_s, held->room);
-    KC_NEW(run->context, &run->arena, held->values, held->room * point_bytes);
+    held->words = words;
+    held->bytes = held->room * (sizeof(double) + point_bytes);
+    KC_NEED(run->context, held->time_s, kc_alloc(&run->arena, held->bytes, 1));
+    held->values = (char *)(held->time_s + held->room);
+    if (writer->smooths && part->thinner.points > held->room)
+        held->spooled_at = kc_spool_claim(&writer->spool, part->thinner.points / held->room * held->bytes);
     part->user = held;
     return KC_OK;
 }
 
-static void take_roots(const kc_run *run, void *reals, size_t count)
-{
-    float *singles = reals;
-    double *doubles = reals;
-    for (size_t n = 0; !run->is_double && n < count; n++)
-        singles[n] = sqrtf(singles[n]);
-    for (size_t n = 0; run->is_double && n < count; n++)
-        doubles[n] = sqrt(doubles[n]);
-}
-
-static kc_status flush(const kc_trace_writer *writer, const kc_part *part)
+static kc_status write_window(const kc_trace_writer *writer, const kc_part *part)
 {
     const kc_run *run = writer->run;
     const kc_log *log = &run->fleet->logs[part->log];
     const hid_t type = run->is_double ? H5T_NATIVE_DOUBLE : H5T_NATIVE_FLOAT;
-    buffer *held = part->user;
+    const buffer *held = part->user;
     const kc_window window = {held->written, held->held, part->stream.first_cell, part->stream.cells};
     const hid_t logs = kc_h5_group(writer->out, writer->out->file, "logs"),
                 group = kc_h5_group(writer->out, logs, log->name);
@@ -59,37 +57,84 @@ static kc_status flush(const kc_trace_writer *writer, const kc_part *part)
     kc_h5_close(dataset);
     for (size_t field = 0; field < FIELDS; field++) {
         char *values = held->values + field * held->room * window.columns * kc_run_real_size(run);
-        if (fields[field].is_variance)
-            take_roots(run, values, window.rows * window.columns);
+        for (size_t n = 0; fields[field].is_variance && n < window.rows * window.columns; n++)
+            kc_run_set_real(run, values, n, sqrt(kc_run_real(run, values, n)));
         dataset = kc_h5_dataset(writer->out, group, fields[field].name, type, part->thinner.points, log->cells);
         kc_h5_write_window(writer->out, dataset, type, window, values);
         kc_h5_close(dataset);
     }
     kc_h5_close(group);
     kc_h5_close(logs);
-    held->written += held->held;
-    held->held = 0;
     return kc_h5_check(run->context, writer->out);
 }
 
-kc_status kc_trace_add(const kc_trace_writer *writer, const kc_traced *traced)
+static uint64_t place_in_spool(const buffer *held)
+{
+    return held->spooled_at + held->written / held->room * held->bytes;
+}
+
+kc_status kc_trace_add(kc_trace_writer *writer, const kc_traced *traced)
 {
     buffer *held = traced->part->user;
     const size_t real_size = kc_run_real_size(writer->run), bytes = traced->lanes * real_size;
-    if (held->held == held->room)
-        KC_TRY(flush(writer, traced->part));
-    for (size_t field = 0; field < FIELDS; field++)
-        memcpy(held->values + (field * held->room + held->held) * bytes,
-               (const char *)traced->values + field * traced->stride * real_size, bytes);
+    if (held->held == held->room) {
+        KC_TRY(writer->smooths ? kc_spool_write(writer->run->context, &writer->spool, place_in_spool(held),
+                                                held->time_s, held->bytes)
+                               : write_window(writer, traced->part));
+        held->written += held->room;
+        held->held = 0;
+    }
+    for (size_t word = 0; word < held->words; word++)
+        memcpy(held->values + (word * held->room + held->held) * bytes,
+               (const char *)traced->values + word * traced->stride * real_size, bytes);
     held->time_s[held->held++] = traced->time_s;
     return KC_OK;
 }
 
-kc_status kc_trace_close(const kc_trace_writer *writer, kc_part *part)
+static void smooth_window(const kc_run *run, const kc_part *part, const kc_smoothing *smoothing,
+                          kc_smoothed_point *later)
+{
+    const buffer *held = part->user;
+    const size_t cells = part->stream.cells;
+    for (size_t at = held->held * cells; at-- > 0;) {
+        double words[KC_WORDS(kc_smoothed_point)];
+        kc_smoothed_point point;
+        for (size_t word = 0; word < KC_COUNT(words); word++)
+            words[word] = kc_run_real(run, held->values, word * held->room * cells + at);
+        memcpy(&point, words, sizeof point);
+        if (held->written + at / cells + 1 < part->thinner.points)
+            kc_smooth_point(smoothing, &point, &later[at % cells]);
+        later[at % cells] = point;
+        memcpy(words, &point, sizeof point);
+        for (size_t word = 0; word < FIELDS; word++)
+            kc_run_set_real(run, held->values, word * held->room * cells + at, words[word]);
+    }
+}
+
+static kc_status smooth_backwards(const kc_trace_writer *writer, const kc_part *part)
+{
+    kc_run *run = writer->run;
+    const kc_setting *walk = kc_method_setting(run->methods, "capacity_walk");
+    const kc_smoothing smoothing = {kc_run_model(run, part->log)->capacity_ah, walk ? walk->value : 0.01};
+    buffer *held = part->user;
+    kc_smoothed_point *later;
+    KC_NEW(run->context, &run->arena, later, part->stream.cells);
+    for (;;) {
+        smooth_window(run, part, &smoothing, later);
+        KC_TRY(write_window(writer, part));
+        if (!held->written)
+            break;
+        held->written -= held->held = held->room;
+        KC_TRY(kc_spool_read(run->context, &writer->spool, place_in_spool(held), held->time_s, held->bytes));
+    }
+    kc_release(&run->arena, later);
+    return KC_OK;
+}
+
+kc_status kc_trace_close(kc_trace_writer *writer, kc_part *part)
 {
     buffer *held = part->user;
-    const kc_status status = flush(writer, part);
-    kc_release(&writer->run->arena, held->values);
+    const kc_status status = writer->smooths ? smooth_backwards(writer, part) : write_window(writer, part);
     kc_release(&writer->run->arena, held->time_s);
     kc_release(&writer->run->arena, held);
     part->user = NULL;

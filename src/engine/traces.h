@@ -2,15 +2,18 @@
 #ifndef KC_TRACES_H
 #define KC_TRACES_H
 
+#include "analysis/smoother.h"
 #include "engine/run.h"
 
 typedef struct {
     kc_run *run;
     kc_h5_output *out;
+    bool smooths;
+    kc_spool spool;
 } kc_trace_writer;
 
-kc_status kc_trace_open(const kc_trace_writer *writer, kc_part *part);
-kc_status kc_trace_add(const kc_trace_writer *writer, const kc_traced *traced);
-kc_status kc_trace_close(const kc_trace_writer *writer, kc_part *part);
+kc_status kc_trace_open(kc_trace_writer *writer, kc_part *part);
+kc_status kc_trace_add(kc_trace_writer *writer, const kc_traced *traced);
+kc_status kc_trace_close(kc_trace_writer *writer, kc_part *part);
 
 #endif

@@ -35,13 +35,7 @@ size_t kc_locate(const double *knots, size_t count, double x, double *share)
     return below;
 }
 
-/* The corners of a table around a point, with their weights. */
-typedef struct {
-    size_t count, offsets[1 << KC_AXIS_COUNT];
-    double weights[1 << KC_AXIS_COUNT];
-} corners;
-
-static void find_corners(const kc_parameter *table, bool keeps_slope, const double *point, corners *around)
+void kc_find_corners(const kc_parameter *table, bool keeps_slope, const double *point, kc_corners *around)
 {
     size_t stride = 1;
     around->count = 1;
@@ -65,11 +59,11 @@ static void find_corners(const kc_parameter *table, bool keeps_slope, const doub
     }
 }
 
-static double blend(const kc_parameter *table, const corners *around)
+double kc_blend_corners(const double *values, const kc_corners *around)
 {
     double value = 0.0;
     for (size_t n = 0; n < around->count; n++)
-        value += around->weights[n] * table->values[around->offsets[n]];
+        value += around->weights[n] * values[around->offsets[n]];
     return value;
 }
 
@@ -81,17 +75,17 @@ static double when_absent(int parameter)
 double kc_model_value(const kc_model *model, int parameter, const double point[KC_AXIS_COUNT])
 {
     const kc_parameter *table = &model->parameters[parameter];
-    corners around;
+    kc_corners around;
     if (!table->values)
         return when_absent(parameter);
-    find_corners(table, parameter == KC_OCV, point, &around);
-    return blend(table, &around);
+    kc_find_corners(table, parameter == KC_OCV, point, &around);
+    return kc_blend_corners(table->values, &around);
 }
 
 void kc_model_values(const kc_model *model, const double point[KC_AXIS_COUNT], double values[KC_PARAMETER_COUNT])
 {
     const kc_parameter *found_for = NULL;
-    corners around;
+    kc_corners around;
     values[KC_OCV] = kc_model_value(model, KC_OCV, point);
     for (int n = KC_OCV + 1; n < KC_PARAMETER_COUNT; n++) {
         const kc_parameter *table = &model->parameters[n];
@@ -100,8 +94,8 @@ void kc_model_values(const kc_model *model, const double point[KC_AXIS_COUNT], d
             continue;
         }
         if (!found_for || memcmp(found_for->knots, table->knots, sizeof table->knots) != 0)
-            find_corners(found_for = table, false, point, &around);
-        values[n] = blend(table, &around);
+            kc_find_corners(found_for = table, false, point, &around);
+        values[n] = kc_blend_corners(table->values, &around);
     }
 }
 

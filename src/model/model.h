@@ -32,6 +32,15 @@ kc_model kc_model_empty(void);
 size_t kc_parameter_size(const kc_parameter *parameter);
 /* The index of the knot at or below x, within [0, count - 2], and how far x lies towards the next. */
 size_t kc_locate(const double *knots, size_t count, double x, double *share);
+/* The corners of a table around a point, with their weights. */
+typedef struct {
+    size_t count, offsets[1 << KC_AXIS_COUNT];
+    double weights[1 << KC_AXIS_COUNT];
+} kc_corners;
+
+/* With `keeps_slope`, a point outside the SOC's knots is extrapolated to. */
+void kc_find_corners(const kc_parameter *table, bool keeps_slope, const double *point, kc_corners *around);
+double kc_blend_corners(const double *values, const kc_corners *around);
 /* A parameter at {SOC, temperature, SOH}. Outside its table the edge holds, but the OCV keeps its slope in SOC. An
  * absent efficiency is 1, and any other absent parameter is 0. */
 double kc_model_value(const kc_model *model, int parameter, const double point[KC_AXIS_COUNT]);

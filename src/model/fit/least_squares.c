@@ -29,7 +29,8 @@ void kc_equations_add(kc_normal_equations *equations, const kc_term *terms, size
 
 static double entry(const kc_normal_equations *equations, size_t i, size_t j)
 {
-    return equations->matrix[KC_MIN(i, j) * equations->unknowns + KC_MAX(i, j)];
+    const size_t count = equations->unknowns;
+    return equations->matrix[i * count + j] + (i == j ? 0.0 : equations->matrix[j * count + i]);
 }
 
 /* Solves for the unknowns that are not held at their bounds. */

@@ -1,4 +1,4 @@
-/* A first OCV curve: the voltage along the slowest discharge. */
+/* A first OCV curve: the voltage along the slowest discharge. Without one it is zero, and is left to the tables. */
 #include "model/fit/fit.h"
 
 enum { FINE_KNOTS = 5, KNOTS = 101 + 2 * FINE_KNOTS };
@@ -42,29 +42,28 @@ static const kc_record *slowest_discharge(const kc_fitting *fit)
 
 kc_status kc_fit_first_ocv(kc_fitting *fit)
 {
-    const kc_record *slow = slowest_discharge(fit);
-    if (!slow)
-        return kc_bad_input(fit->context, "no log is a slow discharge; add one from full to empty, at C/7 or less");
+    const kc_record *slow = fit->slow = slowest_discharge(fit);
     kc_parameter *ocv = &fit->model.parameters[KC_OCV];
     double nearest[KNOTS];
     KC_NEW(fit->context, fit->arena, ocv->knots[KC_AXIS_SOC], KNOTS);
     KC_NEW(fit->context, fit->arena, ocv->values, KNOTS);
     double *knots = ocv->knots[KC_AXIS_SOC];
-    ocv->counts[KC_AXIS_SOC] = KNOTS;
-    for (int n = 0, halves = 0; n < KNOTS; n++) { /* closer near the ends, where the curve bends */
-        knots[n] = halves / 200.0;
-        halves += halves < 2 * FINE_KNOTS || halves >= 200 - 2 * FINE_KNOTS ? 1 : 2;
-        nearest[n] = INFINITY;
+    size_t count = 0;
+    for (int halves = 0; halves <= 200; count++) { /* closer near the ends, where the curve bends */
+        knots[count] = halves / 200.0;
+        nearest[count] = INFINITY;
+        halves += halves < 2 * FINE_KNOTS || halves >= 200 - 2 * FINE_KNOTS ? 1 : slow ? 2 : 5;
     }
+    ocv->counts[KC_AXIS_SOC] = count;
+    if (!slow)
+        return KC_OK;
     for (kc_record_row *row = slow->rows; row < slow->rows + slow->count; row++) {
-        if (row->current_a >= 0.0f)
-            row->weight = 0.0f;
-        for (size_t n = 0; row->weight > 0.0f && n < KNOTS; n++)
+        for (size_t n = 0; row->weight > 0.0f && row->current_a < 0.0f && n < count; n++)
             if (fabs(row->soc - knots[n]) < nearest[n]) {
                 nearest[n] = fabs(row->soc - knots[n]);
                 ocv->values[n] = row->voltage_v;
             }
     }
-    kc_make_rising(ocv->values, KNOTS, 1, 1e-5);
+    kc_make_rising(ocv->values, count, 1, 1e-5);
     return KC_OK;
 }

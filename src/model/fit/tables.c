@@ -1,203 +1,294 @@
-/* With the time constants fixed, the voltage is linear in every resistance and in the OCV's correction. So all the
- * tables come from one bounded least-squares problem, with a penalty on their roughness. */
-#include "model/fit/fit.h"
+/* With the time constants and the hysteresis rate fixed, the voltage is linear in every resistance, in the hysteresis
+ * and in the OCV's correction. So all the tables come from one bounded least-squares problem, with a penalty on
+ * roughness. */
+#include "model/fit/grid.h"
 
-#include "model/fit/least_squares.h"
-
+#include <stdlib.h>
 #include <string.h>
 
-enum { SOC_KNOTS = 14, MOST_TEMPERATURES = 8, NODES = SOC_KNOTS * MOST_TEMPERATURES, TABLES = 1 + KC_MAX_RC };
-static const double soc_knots[SOC_KNOTS] = {0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1};
+enum { TABLES = 1 + KC_MAX_RC, FOLDS = 5, MOST_TERMS = 3 * KC_CORNERS + TABLES * KC_MOST_NODES, ALL_ROWS = -1 };
+#define FOLD_SECONDS 600.0 /* longer than the model's error lasts, so that held-out rows are really unseen */
 static const double time_constants[KC_MAX_RC][KC_MAX_RC] = {{30}, {10, 200}, {2, 20, 300}, {1, 8, 60, 500}};
 
-/* The unknowns are the correction at each SOC knot, then each resistance at each node of the grid. */
+/* The unknowns are the OCV's correction, the hysteresis, and then each resistance. */
 typedef struct {
     kc_fitting *fit;
-    kc_parameter grid;
-    size_t temperatures, nodes, tables, unknowns;
+    kc_parameter grid, correction, hysteresis;
+    size_t nodes, tables, first_hysteresis, first_resistance, unknowns;
+    double hysteresis_rate; /* 0 for none */
     double *solution, *error_v;
 } problem;
 
-/* The current through each RC pair's resistor, split over the nodes at which it was drawn. */
+/* One pass down a record. */
 typedef struct {
-    double through[KC_MAX_RC][NODES];
-    kc_term corners[4], terms[2 + TABLES * NODES];
+    double through[KC_MAX_RC]
+                  [KC_MOST_NODES]; /* the current in each pair's resistor, split by the node where it was drawn */
+    double hysteresis, weighed_s, unsettled;
+    kc_corners corners;
+    kc_term terms[MOST_TERMS];
     size_t count;
-} regressors;
+    double target_v, weight;
+    int fold;
+} walker;
 
-static kc_status choose_grid(problem *p)
+static void add_terms(walker *w, const kc_corners *corners, size_t first, double factor)
 {
-    const kc_fitting *fit = p->fit;
-    double coldest = INFINITY, warmest = -INFINITY;
-    KC_EACH_ROW (fit, row)
-        if (row->weight > 0.0f) {
-            coldest = fmin(coldest, row->temperature_c);
-            warmest = fmax(warmest, row->temperature_c);
-        }
-    p->temperatures =
-        warmest - coldest < 8.0 ? 1 : (size_t)KC_MIN(lround((warmest - coldest) / 10.0) + 1, MOST_TEMPERATURES);
-    p->nodes = SOC_KNOTS * p->temperatures;
-    p->tables = 1 + (size_t)fit->model.rc_pairs;
-    p->unknowns = SOC_KNOTS + p->tables * p->nodes;
-    p->grid = (kc_parameter){.counts = {SOC_KNOTS, p->temperatures > 1 ? p->temperatures : 0}};
-    KC_NEW(fit->context, fit->arena, p->grid.knots[KC_AXIS_SOC], SOC_KNOTS);
-    KC_NEW(fit->context, fit->arena, p->grid.knots[KC_AXIS_TEMPERATURE], p->temperatures);
-    memcpy(p->grid.knots[KC_AXIS_SOC], soc_knots, sizeof soc_knots);
-    for (size_t n = 0; p->temperatures > 1 && n < p->temperatures; n++)
-        p->grid.knots[KC_AXIS_TEMPERATURE][n] =
-            round(coldest + (warmest - coldest) * (double)n / (double)(p->temperatures - 1));
-    KC_NEW(fit->context, fit->arena, p->solution, p->unknowns);
-    KC_NEW(fit->context, fit->arena, p->error_v, p->nodes);
-    return KC_OK;
+    for (size_t n = 0; n < corners->count; n++)
+        w->terms[w->count++] = (kc_term){first + corners->offsets[n], corners->weights[n] * factor};
 }
 
-static void advance(const problem *p, const kc_record_row *row, regressors *x)
+static void add_rc_terms(const problem *p, const kc_record_row *row, walker *w)
 {
     const kc_model *model = &p->fit->model;
-    double along, across;
-    const size_t soc = kc_locate(soc_knots, SOC_KNOTS, isnan(row->soc) ? 0.5 : row->soc, &along);
-    const size_t temperature =
-        kc_locate(p->grid.knots[KC_AXIS_TEMPERATURE], p->temperatures, row->temperature_c, &across);
-    along = kc_clamp(along, 0.0, 1.0);
-    across = kc_clamp(across, 0.0, 1.0);
-    for (size_t n = 0; n < 4; n++)
-        x->corners[n] = (kc_term){(soc + n / 2) * p->temperatures + KC_MIN(temperature + n % 2, p->temperatures - 1),
-                                  (n / 2 ? along : 1.0 - along) * (n % 2 ? across : 1.0 - across)};
-    x->terms[0] = (kc_term){soc, 1.0 - along};
-    x->terms[1] = (kc_term){soc + 1, along};
-    x->count = 2;
-    for (size_t n = 0; n < 4; n++)
-        if (x->corners[n].value > 0.0)
-            x->terms[x->count++] = (kc_term){SOC_KNOTS + x->corners[n].index, x->corners[n].value * row->current_a};
+    double share[KC_MOST_NODES];
+    memset(share, 0, p->nodes * sizeof *share);
+    for (size_t n = 0; n < w->corners.count; n++)
+        share[w->corners.offsets[n]] = w->corners.weights[n];
     for (size_t pair = 0; pair + 1 < p->tables; pair++) {
         const double rise = kc_rise(row->dt_s / *model->parameters[KC_RC_TAU + pair].values);
-        double *through = x->through[pair], share[NODES] = {0};
-        for (size_t n = 0; n < 4; n++)
-            share[x->corners[n].index] += x->corners[n].value;
+        double *through = w->through[pair];
         for (size_t node = 0; node < p->nodes; node++) {
             through[node] = kc_rc_step(through[node], rise, share[node], row->mean_current_a);
-            if (fabs(through[node]) > 1e-4 * model->capacity_ah)
-                x->terms[x->count++] = (kc_term){SOC_KNOTS + (1 + pair) * p->nodes + node, through[node]};
+            if (fabs(through[node]) > 1e-3 * model->capacity_ah)
+                w->terms[w->count++] = (kc_term){p->first_resistance + (1 + pair) * p->nodes + node, through[node]};
             else if (share[node] == 0.0)
                 through[node] = 0.0;
         }
+        if (pair + 2 == p->tables)
+            w->unsettled *= 1.0 - rise;
     }
 }
 
-static double weighted_sum(const kc_term *terms, size_t count, const double *values)
+static void walk(const problem *p, const kc_record *record, const kc_record_row *row, walker *w)
 {
-    double sum = 0.0;
-    for (size_t n = 0; n < count; n++)
-        sum += terms[n].value * values[terms[n].index];
-    return sum;
+    const kc_model *model = &p->fit->model;
+    double point[KC_AXIS_COUNT];
+    kc_corners corners;
+    kc_row_point(p->fit, row, point);
+    if (row == record->rows) {
+        memset(w, 0, sizeof *w);
+        w->hysteresis = point[KC_AXIS_SOC] > 0.9 ? 1.0 : -1.0;
+    }
+    w->hysteresis = kc_hysteresis_step(w->hysteresis, p->hysteresis_rate, kc_row_charge_ah(row) / row->capacity_ah);
+    w->count = 0;
+    kc_find_corners(&p->correction, true, point, &corners);
+    add_terms(w, &corners, 0, 1.0);
+    kc_find_corners(&p->hysteresis, false, point, &corners);
+    if (p->hysteresis_rate > 0.0)
+        add_terms(w, &corners, p->first_hysteresis, w->hysteresis);
+    kc_find_corners(&p->grid, false, point, &w->corners);
+    add_terms(w, &w->corners, p->first_resistance, row->current_a);
+    add_rc_terms(p, row, w);
+    /* After a gap under load, the slow pair's voltage is unknown for a while. */
+    w->unsettled =
+        row->after_gap && fabsf(row->current_a) > 0.1 * model->capacity_ah && p->tables > 1 ? 1.0 : w->unsettled;
+    w->weight = row->weight * (1.0 - w->unsettled);
+    w->weighed_s += row->weight > 0.0f ? row->dt_s : 0.0;
+    w->fold = (int)fmod(w->weighed_s / FOLD_SECONDS, FOLDS);
+    w->target_v = row->voltage_v - kc_model_value(model, KC_OCV, point);
 }
 
-static double overpotential(const kc_model *model, const kc_record_row *row)
+static double error_here(const problem *p, const walker *w)
 {
-    const double point[] = {row->soc, row->temperature_c, 1.0};
-    return row->voltage_v - kc_model_value(model, KC_OCV, point);
+    return kc_blend_corners(p->error_v, &w->corners);
 }
 
-/* Ties each value of a table to its neighbours. A bend of `scale` costs as much as a few seconds of misfit. */
-static void smooth(kc_normal_equations *equations, size_t first, size_t socs, size_t temperatures, double scale)
+static double residual(const problem *p, const walker *w)
 {
-    const double weight = 1.0 / (scale * scale);
-    for (size_t soc = 0; soc < socs; soc++)
-        for (size_t t = 0; t < temperatures; t++) {
-            const size_t at = first + soc * temperatures + t;
-            kc_equations_add(equations, (kc_term[]){{at, 1}}, 1, 0.0, 1e-4 * weight);
-            if (soc + 1 < socs)
-                kc_equations_add(equations, (kc_term[]){{at, -1}, {at + temperatures, 1}}, 2, 0.0, weight);
-            if (t + 1 < temperatures)
-                kc_equations_add(equations, (kc_term[]){{at, -1}, {at + 1, 1}}, 2, 0.0, 0.1 * weight);
-        }
+    double miss_v = w->target_v;
+    for (size_t n = 0; n < w->count; n++)
+        miss_v -= w->terms[n].value * p->solution[w->terms[n].index];
+    return miss_v;
 }
 
-static kc_status solve(problem *p, kc_arena *scratch)
+static kc_status solve_in(problem *p, kc_arena *scratch, int held_out)
 {
     const kc_fitting *fit = p->fit;
     kc_normal_equations equations;
-    regressors x;
+    walker *w;
+    KC_NEW(fit->context, scratch, w, 1);
     KC_TRY(kc_equations_start(fit->context, scratch, p->unknowns, &equations));
     KC_EACH_ROW (fit, row) {
-        if (row == record->rows)
-            memset(&x, 0, sizeof x);
-        advance(p, row, &x);
-        if (row->weight > 0.0f)
-            kc_equations_add(&equations, x.terms, x.count, overpotential(&fit->model, row),
-                             row->weight / kc_square(weighted_sum(x.corners, 4, p->error_v)));
+        walk(p, record, row, w);
+        if (w->weight > 0.0 && w->fold != held_out)
+            kc_equations_add(&equations, w->terms, w->count, w->target_v,
+                             w->weight / kc_square(kc_clamp(error_here(p, w), 0.01, 0.05)));
     }
-    smooth(&equations, 0, SOC_KNOTS, 1, 0.002);
+    double sizes[KC_MOST_NODES]; /* resistances soar in the cold and near empty: roughness is relative to their sum */
+    for (size_t node = 0; node < p->nodes; node++) {
+        double ohm = 0.0;
+        for (size_t table = 0; table < p->tables; table++)
+            ohm += p->solution[p->first_resistance + table * p->nodes + node];
+        sizes[node] = ohm > 0.0 ? ohm : 0.3 / fit->model.capacity_ah;
+        const double soc = p->grid.knots[KC_AXIS_SOC][node / (p->nodes / KC_GRID_SOCS)];
+        sizes[node] *= soc < 0.12 ? (getenv("ED") ? atof(getenv("ED")) : 10.0) : 1.0;
+    }
+    kc_smooth_table(&equations, 0, &p->correction, fit->slow ? (getenv("CS") ? atof(getenv("CS")) : 0.002) : 0.003,
+                    NULL, !fit->slow);
+    kc_smooth_table(&equations, p->first_hysteresis, &p->hysteresis, 0.0005, NULL, false);
     for (size_t table = 0; table < p->tables; table++)
-        smooth(&equations, SOC_KNOTS + table * p->nodes, SOC_KNOTS, p->temperatures, 0.003 / fit->model.capacity_ah);
-    for (size_t n = SOC_KNOTS; n < p->unknowns; n++)
+        kc_smooth_table(
+            &equations, p->first_resistance + table * p->nodes, &p->grid,
+            (fit->has_changes_of_load
+                 ? (getenv("RS") ? atof(getenv("RS")) : 0.05) *
+                       (table > 1 && table + 1 == p->tables ? (getenv("SL") ? atof(getenv("SL")) : 0.3) : 1.0)
+                 : (getenv("CC") ? atof(getenv("CC")) : 0.004)),
+            sizes, false);
+    for (size_t n = p->first_hysteresis; n < p->unknowns; n++)
         equations.lowest[n] = 0.0;
     return kc_equations_solve(fit->context, &equations, p->solution);
 }
 
-/* A node that saw little data leans towards twice the overall error. */
-static void measure_error(problem *p)
+static kc_status solve(problem *p, int held_out)
 {
-    const double lean_s = 20.0;
-    double squares[NODES] = {0}, weights[NODES] = {0}, all_squares = 0.0, all_weight = 0.0;
-    regressors x;
-    KC_EACH_ROW (p->fit, row) {
-        if (row == record->rows)
-            memset(&x, 0, sizeof x);
-        advance(p, row, &x);
-        if (row->weight <= 0.0f)
-            continue;
-        const double square =
-            kc_square(overpotential(&p->fit->model, row) - weighted_sum(x.terms, x.count, p->solution));
-        for (size_t n = 0; n < 4; n++) {
-            squares[x.corners[n].index] += x.corners[n].value * row->weight * square;
-            weights[x.corners[n].index] += x.corners[n].value * row->weight;
-        }
-        all_squares += row->weight * square;
-        all_weight += row->weight;
-    }
-    p->fit->voltage_rmse_v = sqrt(all_squares / all_weight);
-    for (size_t node = 0; node < p->nodes; node++)
-        p->error_v[node] = fmax(
-            sqrt((squares[node] + lean_s * kc_square(2.0 * p->fit->voltage_rmse_v)) / (weights[node] + lean_s)), 1e-3);
+    kc_arena scratch = {0};
+    const kc_status status = solve_in(p, &scratch, held_out);
+    kc_arena_free(&scratch);
+    return status == KC_OK ? kc_progress(p->fit->context, "fitting", 0.5) : status;
 }
 
-static void keep_solution(const problem *p)
+typedef struct {
+    double squares[KC_MOST_NODES], weights[KC_MOST_NODES], all_squares, all_weight, scaled_squares;
+} misfit;
+
+/* The slow discharge is left out where there is more: the curve was taken from it, so it would flatter the model. */
+static misfit measure(const problem *p, int fold)
 {
-    kc_parameter *parameters = p->fit->model.parameters, *ocv = &parameters[KC_OCV];
-    for (size_t n = 0; n < ocv->counts[KC_AXIS_SOC]; n++) {
-        double share;
-        const size_t below = kc_locate(soc_knots, SOC_KNOTS, ocv->knots[KC_AXIS_SOC][n], &share);
-        ocv->values[n] += p->solution[below] + share * (p->solution[below + 1] - p->solution[below]);
+    misfit m = {0};
+    walker w;
+    KC_EACH_ROW (p->fit, row) {
+        walk(p, record, row, &w);
+        if (w.weight <= 0.0 || (fold != ALL_ROWS && w.fold != fold))
+            continue;
+        const double square = kc_square(residual(p, &w)), weight = w.weight * (record == p->fit->slow ? 0.01 : 1.0);
+        for (size_t n = 0; n < w.corners.count; n++) {
+            m.squares[w.corners.offsets[n]] += w.corners.weights[n] * weight * square;
+            m.weights[w.corners.offsets[n]] += w.corners.weights[n] * weight;
+        }
+        m.all_squares += weight * square;
+        m.all_weight += weight;
+        m.scaled_squares += w.weight * square / kc_square(error_here(p, &w));
     }
-    kc_make_rising(ocv->values, ocv->counts[KC_AXIS_SOC], 1, 1e-5);
+    return m;
+}
+
+/* A node that saw little data leans towards a wide error: wider still outside the SOC that was seen at all. */
+static void update_errors(problem *p)
+{
+    const double lean_s = 10.0;
+    const misfit m = measure(p, ALL_ROWS);
+    kc_fitting *fit = p->fit;
+    fit->fitted_rmse_v = sqrt(m.all_squares / m.all_weight);
+    for (size_t node = 0; node < p->nodes; node++) {
+        const double soc = p->grid.knots[KC_AXIS_SOC][node / (p->nodes / KC_GRID_SOCS)];
+        const double unseen = fmax(fmax(fit->seen_low[KC_AXIS_SOC] - soc, soc - fit->seen_high[KC_AXIS_SOC]), 0.0);
+        const double wide_v = 2.0 * fit->fitted_rmse_v + unseen;
+        p->error_v[node] =
+            fmax(sqrt((m.squares[node] + lean_s * kc_square(wide_v)) / (m.weights[node] + lean_s)), 1e-3);
+    }
+}
+
+/* Hysteresis can be told from a slow RC pair only where the logs charge slowly, or rest after charging, as well as
+ * discharge. It is kept if it explains a good part of the error. */
+static kc_status choose_hysteresis(problem *p)
+{
+    static const double rates[] = {15.0, 60.0};
+    double slow_charge = 0.0, best = 0.85 * measure(p, ALL_ROWS).scaled_squares, best_rate = 0.0;
+    KC_EACH_ROW (p->fit, row)
+        if (row->weight > 0.0f && row->current_a > 0.0f && row->current_a < 0.12 * p->fit->model.capacity_ah)
+            slow_charge += kc_row_charge_ah(row) / p->fit->model.capacity_ah;
+    for (size_t n = 0; n < KC_COUNT(rates) && slow_charge > 0.5 && p->fit->slow; n++) {
+        p->hysteresis_rate = rates[n];
+        KC_TRY(solve(p, ALL_ROWS));
+        const double squares = measure(p, ALL_ROWS).scaled_squares;
+        best_rate = squares < best ? rates[n] : best_rate;
+        best = fmin(best, squares);
+    }
+    p->hysteresis_rate = best_rate;
+    return KC_OK;
+}
+
+static kc_status keep_ocv(const problem *p)
+{
+    kc_model *model = &p->fit->model;
+    kc_parameter ocv = model->parameters[KC_OCV];
+    const size_t sohs = KC_MAX(p->correction.counts[KC_AXIS_SOH], 1), socs = ocv.counts[KC_AXIS_SOC];
+    ocv.counts[KC_AXIS_SOH] = p->correction.counts[KC_AXIS_SOH];
+    ocv.knots[KC_AXIS_SOH] = p->correction.knots[KC_AXIS_SOH];
+    KC_NEW(p->fit->context, p->fit->arena, ocv.values, socs * sohs);
+    for (size_t at = 0; at < socs * sohs; at++) {
+        const double point[] = {ocv.knots[KC_AXIS_SOC][at / sohs], 0.0,
+                                sohs > 1 ? ocv.knots[KC_AXIS_SOH][at % sohs] : 1.0};
+        kc_corners corners;
+        kc_find_corners(&p->correction, true, point, &corners);
+        ocv.values[at] = fmax(kc_model_value(model, KC_OCV, point) + kc_blend_corners(p->solution, &corners),
+                              0.5 * p->fit->lowest_v);
+    }
+    for (size_t soh = 0; soh < sohs; soh++)
+        kc_make_rising(ocv.values + soh, socs, sohs, 2e-5);
+    model->parameters[KC_OCV] = ocv;
+    return KC_OK;
+}
+
+static kc_status keep_solution(const problem *p)
+{
+    kc_parameter *parameters = p->fit->model.parameters;
     for (size_t table = 0; table < p->tables; table++) {
         kc_parameter *resistance = &parameters[table ? KC_RC_R + table - 1 : KC_R0];
         *resistance = p->grid;
-        resistance->values = p->solution + SOC_KNOTS + table * p->nodes;
+        resistance->values = p->solution + p->first_resistance + table * p->nodes;
     }
     parameters[KC_VOLTAGE_ERROR] = p->grid;
     parameters[KC_VOLTAGE_ERROR].values = p->error_v;
+    if (p->hysteresis_rate > 0.0) {
+        parameters[KC_HYSTERESIS_V] = p->hysteresis;
+        parameters[KC_HYSTERESIS_V].values = p->solution + p->first_hysteresis;
+        KC_NEW(p->fit->context, p->fit->arena, parameters[KC_HYSTERESIS_RATE].values, 1);
+        *parameters[KC_HYSTERESIS_RATE].values = p->hysteresis_rate;
+    }
+    return keep_ocv(p);
 }
 
+static kc_status lay_out(problem *p)
+{
+    kc_fitting *fit = p->fit;
+    kc_model *model = &fit->model;
+    for (int pair = 0; pair < model->rc_pairs; pair++) {
+        KC_NEW(fit->context, fit->arena, model->parameters[KC_RC_TAU + pair].values, 1);
+        *model->parameters[KC_RC_TAU + pair].values = time_constants[model->rc_pairs - 1][pair];
+    }
+    KC_TRY(kc_choose_grid(fit, &p->grid));
+    /* A slow discharge gives the curve's fine shape. Without one, the correction is the whole curve. */
+    const kc_parameter *along_soc = fit->slow ? &p->grid : &model->parameters[KC_OCV];
+    p->hysteresis = (kc_parameter){{KC_GRID_SOCS}, {p->grid.knots[KC_AXIS_SOC]}, NULL};
+    p->correction = (kc_parameter){{along_soc->counts[KC_AXIS_SOC], 0, p->grid.counts[KC_AXIS_SOH]},
+                                   {along_soc->knots[KC_AXIS_SOC], NULL, p->grid.knots[KC_AXIS_SOH]},
+                                   NULL};
+    p->nodes = kc_parameter_size(&p->grid);
+    p->tables = 1 + (size_t)model->rc_pairs;
+    p->first_hysteresis = kc_parameter_size(&p->correction);
+    p->first_resistance = p->first_hysteresis + KC_GRID_SOCS;
+    p->unknowns = p->first_resistance + p->tables * p->nodes;
+    KC_NEW(fit->context, fit->arena, p->solution, p->unknowns);
+    KC_NEW(fit->context, fit->arena, p->error_v, p->nodes);
+    for (size_t node = 0; node < p->nodes; node++)
+        p->error_v[node] = 0.02;
+    return KC_OK;
+}
+
+/* Each round trusts the rows by the error that the one before left there. */
 kc_status kc_fit_tables(kc_fitting *fit)
 {
     problem p = {.fit = fit};
-    for (int pair = 0; pair < fit->model.rc_pairs; pair++) {
-        KC_NEW(fit->context, fit->arena, fit->model.parameters[KC_RC_TAU + pair].values, 1);
-        *fit->model.parameters[KC_RC_TAU + pair].values = time_constants[fit->model.rc_pairs - 1][pair];
-    }
-    KC_TRY(choose_grid(&p));
-    for (size_t node = 0; node < p.nodes; node++)
-        p.error_v[node] = 0.02;
-    for (int round = 0; round < 3; round++) { /* each round trusts the rows by the error that the last one left there */
-        kc_arena scratch = {0};
-        const kc_status status = solve(&p, &scratch);
-        kc_arena_free(&scratch);
-        KC_TRY(status);
-        measure_error(&p);
-        KC_TRY(kc_progress(fit->context, "fitting", (round + 1) / 3.0));
-    }
-    keep_solution(&p);
-    return KC_OK;
+    KC_TRY(lay_out(&p));
+    KC_TRY(solve(&p, ALL_ROWS));
+    update_errors(&p);
+    KC_TRY(choose_hysteresis(&p));
+    KC_TRY(solve(&p, 2));
+    const misfit held_out = measure(&p, 2);
+    fit->held_out_rmse_v = sqrt(held_out.all_squares / held_out.all_weight);
+    update_errors(&p);
+    KC_TRY(solve(&p, ALL_ROWS));
+    update_errors(&p);
+    return keep_solution(&p);
 }

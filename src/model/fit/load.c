@@ -30,7 +30,31 @@ static kc_status guess_rules(const kc_fitting *fit, kc_arena *scratch, kc_clean_
     const double capacity_ah = isnan(fit->def.capacity_ah) ? fmax(swing_ah, largest_a / 50.0) : fit->def.capacity_ah;
     *rules = (kc_clean_rules){capacity_ah, 0.4 * usual_v, 1.32 * usual_v, KC_TIMING_AUTO, fit->fleet->max_gap_s};
     if (!(capacity_ah > 0.0 && swing_ah > 0.0))
-        return kc_bad_input(fit->context, "the logs hold only rest; add one that charges or discharges the cell");
+        return kc_bad_input(fit->context, "there is only rest; add a log that charges or discharges the cell");
+    return KC_OK;
+}
+
+/* The limits that the tests ran between: a few rows beyond them are spikes. */
+static kc_status find_limits(kc_fitting *fit, kc_arena *scratch)
+{
+    double *voltages = NULL, seconds = 0.0;
+    size_t count = 0, jolts = 0;
+    KC_EACH_ROW (fit, row)
+        if (row->weight > 0.0f) {
+            jolts += row > record->rows && row->dt_s < 35.0f &&
+                     fabsf(row->current_a - row[-1].current_a) > 0.2 * fit->model.capacity_ah;
+            KC_RESERVE(fit->context, scratch, voltages, count + 1);
+            voltages[count++] = row->voltage_v;
+            seconds += row->dt_s;
+        }
+    if (count < 100 || seconds < 600.0)
+        return kc_bad_input(
+            fit->context,
+            "%zu usable rows over %.0f s are too few; give ten minutes or more of charging or discharging", count,
+            seconds);
+    fit->has_changes_of_load = jolts >= 40 && (double)jolts > seconds / 1000.0;
+    fit->lowest_v = kc_quantile(voltages, count, 0.0005);
+    fit->highest_v = kc_quantile(voltages, count, 0.998);
     return KC_OK;
 }
 
@@ -38,6 +62,9 @@ static kc_status load(kc_fitting *fit, kc_arena *scratch)
 {
     kc_clean_rules rules;
     for (size_t n = 0; n < fit->record_count; n++) {
+        if (fit->records[n].log->looks_flipped)
+            return kc_bad_input(fit->context, "in '%s' the voltage falls as the current rises; check --current-sign",
+                                fit->records[n].log->name);
         KC_TRY(kc_record_load(fit->context, fit->arena, fit->fleet, fit->records[n].log, KC_MIDDLE_CELL,
                               &fit->records[n]));
     }
@@ -45,7 +72,7 @@ static kc_status load(kc_fitting *fit, kc_arena *scratch)
     for (size_t n = 0; n < fit->record_count; n++)
         kc_record_clean(&fit->records[n], rules);
     fit->model.capacity_ah = rules.capacity_ah;
-    return KC_OK;
+    return find_limits(fit, scratch);
 }
 
 kc_status kc_fit_load(kc_fitting *fit)

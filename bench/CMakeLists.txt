@@ -1,0 +1,5 @@
+find_package(OpenMP REQUIRED)
+add_executable(bench_kernels kernels.c scalar.c)
+target_link_libraries(bench_kernels PRIVATE kalcell_static kalcell_inside OpenMP::OpenMP_C)
+target_compile_options(bench_kernels PRIVATE ${warnings} -O3 -march=native -ffp-contract=fast)
+set_target_properties(bench_kernels PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

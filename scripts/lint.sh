@@ -1,0 +1,16 @@
+#!/usr/bin/env bash
+# Runs the linters. Run scripts/test.sh first: clang-tidy reads its compile commands.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+scripts/install-packages.sh lint
+if [ ! -x build/lint/bin/ruff ]; then
+    /usr/bin/python3 -m venv --system-site-packages build/lint
+    build/lint/bin/pip install --quiet ruff==0.6.9 mypy==1.11.2
+fi
+files() { git ls-files -z --cached --others --exclude-standard "$@"; }
+files '*.c' '*.h' '*.cl' | xargs -0 clang-format --dry-run --Werror
+files '*.sh' .ci/run | xargs -0 shellcheck
+build/lint/bin/ruff check --no-cache .
+build/lint/bin/ruff format --no-cache --check .
+build/lint/bin/mypy --cache-dir build/mypy --disallow-untyped-defs --ignore-missing-imports bench scripts
+files '*.c' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet 2> >(grep -v 'warnings\? generated' >&2)

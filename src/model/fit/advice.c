@@ -1,0 +1,45 @@
+/* What a fit saw, and which further test would help it most. */
+#include "model/fit/fit.h"
+
+static const char *advice_for(const kc_fitting *fit)
+{
+    if (fit->soc_source == KC_FROM_VOLTAGE)
+        return "a discharge from full to empty, or a reference SOC: until then, full is only the highest charge seen, "
+               "and "
+               "empty the lowest unless --capacity says otherwise";
+    if (fit->seen_low[KC_AXIS_SOC] > 0.1 || fit->seen_high[KC_AXIS_SOC] < 0.95)
+        return "a discharge over the whole range of SOC";
+    if (!fit->has_changes_of_load)
+        return "a pulse test or a drive cycle, to tell the resistances apart";
+    if (!fit->slow)
+        return "a slow discharge, at C/20 or so, for the fine shape of the OCV";
+    if (!kc_model_uses_axis(&fit->model, KC_AXIS_TEMPERATURE) || fit->seen_low[KC_AXIS_TEMPERATURE] > 10.0)
+        return "a drive cycle at the coldest temperature that the cell will meet";
+    return kc_model_uses_axis(&fit->model, KC_AXIS_SOH) ? "the same tests on a second cell"
+                                                        : "full cycles of a worn cell, for tables over the SOH";
+}
+
+void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row)
+{
+    static const char *const sources[] = {"the reference", "full cycles", "the voltage"};
+    const kc_model *model = &fit->model;
+    kc_put_text(table, row, "name", model->name);
+    kc_put_number(table, row, "capacity_ah", model->capacity_ah);
+    kc_put_number(table, row, "resistance_ohm", kc_model_pulse_ohm(model, kc_model_soh(model)));
+    kc_put_number(table, row, "hysteresis_v",
+                  kc_model_value(model, KC_HYSTERESIS_V, (double[]){0.5, KC_ROOM_TEMPERATURE_C, 1.0}));
+    kc_put_number(table, row, "voltage_rmse_v", fit->fitted_rmse_v);
+    kc_put_number(table, row, "held_out_rmse_v", fit->held_out_rmse_v);
+    kc_put_number(table, row, "soc_min", fit->seen_low[KC_AXIS_SOC]);
+    kc_put_number(table, row, "soc_max", fit->seen_high[KC_AXIS_SOC]);
+    kc_put_number(table, row, "temperature_min_c", fit->seen_low[KC_AXIS_TEMPERATURE]);
+    kc_put_number(table, row, "temperature_max_c", fit->seen_high[KC_AXIS_TEMPERATURE]);
+    kc_put_number(table, row, "soh_min", kc_model_uses_axis(model, KC_AXIS_SOH) ? fit->seen_low[KC_AXIS_SOH] : NAN);
+    kc_put_text(table, row, "soc_from", sources[fit->soc_source]);
+    kc_put_text(table, row, "next_test", advice_for(fit));
+    if (fit->seen_low[KC_AXIS_SOC] > 0.05 || fit->seen_high[KC_AXIS_SOC] < 0.95)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: only %.0f to %.0f %% SOC was seen; outside that the OCV merely goes straight "
+                "on, and voltage_error_v is widened",
+                model->name, 100.0 * fit->seen_low[KC_AXIS_SOC], 100.0 * fit->seen_high[KC_AXIS_SOC]);
+}

@@ -1,0 +1,5 @@
+kalcell_need(Criterion libcriterion-dev criterion/criterion.h criterion)
+file(GLOB unit_sources CONFIGURE_DEPENDS unit/*.c)
+add_executable(unit_tests ${unit_sources})
+target_link_libraries(unit_tests PRIVATE kalcell_static kalcell_inside ${Criterion_LIBRARY})
+set_target_properties(unit_tests PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
