@@ -62,8 +62,8 @@ KC_FN kc_mask kc_runs_on_smoothly(const kc_cleaner *before, const kc_clean_rules
 
     const kc_mask resting = (larger_a < rest_a) & ((fabs(change_v) < 0.03) | (now->dt_s < 5 * KC_SHORT_STEP_S + 1));
     const kc_mask constant_voltage = one_way & (fabs(change_v) < 0.005) & (end_a <= start_a) & (end_a > 0.25 * start_a);
-    const kc_mask constant_current =
-        one_way & (smaller_a > 0.9 * larger_a) & (onward_v > -0.005) & (onward_v < 0.05 + 3.0 * moved);
+    const kc_mask constant_current = one_way & (smaller_a > 0.9 * larger_a) & (onward_v > -0.005) &
+                                     ((onward_v < 0.05 + 3.0 * moved) | (moved < 0.04)); /* or a knee */
     /* A log written on change says that the current held; the voltage cannot confirm it, as the next step has begun. */
     const kc_mask held = (rules->timing == (kc_real)KC_TIMING_HELD) & (start_a * soc_per_a < 1.0);
     return resting | constant_voltage | constant_current | held;

@@ -4,32 +4,34 @@
 //! estimates soc capacity resistance
 //! cursors 3
 //! setting start_sigma | 0.3 | 0 | 1 | 1 | How far the first SOC may be off
-//! setting capacity_sigma | 0.05 | 0 | 1 | 1 | How far the model's capacity may be off, as a share of it
-//! setting resistance_sigma | 0.2 | 0 | 10 | 1 | The same for its resistances
-//! setting offset_sigma | 0.01 | 0 | 1 | C | How large the current sensor's offset may be
-//! setting voltage_noise_v | 0.002 | 1e-6 | 1 | V | Noise of the voltage sensor
+//! setting capacity_sigma | 0.038 | 0 | 1 | 1 | How far the model's capacity may be off, as a share of it
+//! setting resistance_sigma | 0.04 | 0 | 10 | 1 | The same for its resistances
+//! setting offset_sigma | 0.013 | 0 | 1 | C | How large the current sensor's offset may be
+//! setting voltage_noise_v | 0.0035 | 1e-6 | 1 | V | Noise of the voltage sensor
 //! setting load_noise | 0.05 | 0 | 10 | 1 | Further noise, as a share of the overpotential
-//! setting slow_error | 1 | 0 | 100 | 1 | The model's error that fades with time, over its voltage_error_v
-//! setting slow_time_s | 200 | 1 | 1e6 | s | How long that lasts
-//! setting slow_load | 0.02 | 0 | 10 | 1 | More of it, as a share of the overpotential
-//! setting rest_share | 0.2 | 0 | 1 | 1 | The share of that error that remains at rest
-//! setting past_sigma | 1 | 0 | 100 | C | How large the current may have been, before a start under load
-//! setting past_weight | 0.5 | 0 | 2 | 1 | How far the current since then is taken to tell of it
-//! setting curve_limit_v | 0.02 | 0 | 10 | V | The most of voltage_error_v that can be the curve's
-//! setting curve_error | 0.5 | 0 | 100 | 1 | The model's error that changes only with the SOC, over its voltage_error_v
-//! setting curve_length | 0.2 | 0.001 | 100 | 1 | Over how much SOC that lasts
-//! setting wear_error_v | 0.05 | 0 | 10 | V | More of it, for each unit of capacity by which the cell differs from the model
-//! setting count_noise | 0.003 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
+//! setting slow_error | 0.4 | 0 | 100 | 1 | The model's error that fades with time, over its voltage_error_v
+//! setting slow_time_s | 110 | 1 | 1e6 | s | How long that lasts
+//! setting slow_load | 0.009 | 0 | 10 | 1 | More of it, as a share of the overpotential
+//! setting rest_error_v | 0.005 | 0 | 1 | V | What remains of it at rest
+//! setting full_load_c | 0.23 | 0.001 | 100 | C | The load at which the slow error has its full size
+//! setting past_sigma | 0.5 | 0 | 100 | C | How large the current may have been, before a start under load
+//! setting gap_past_sigma | 4 | 0 | 100 | C | The same, at the end of a gap
+//! setting past_weight | 0.2 | 0 | 2 | 1 | How far the current since then is taken to tell of it
+//! setting curve_limit_v | 0.05 | 0 | 10 | V | The most of voltage_error_v that can be the curve's
+//! setting curve_error | 0.38 | 0 | 100 | 1 | The model's error that changes only with the SOC, over its voltage_error_v
+//! setting curve_length | 0.13 | 0.001 | 100 | 1 | Over how much SOC that lasts
+//! setting wear_error_v | 0.2 | 0 | 10 | V | More of it, for each unit of capacity by which the cell differs from the model
+//! setting count_noise | 0.006 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
 //! setting soc_walk | 0.0003 | 0 | 1 | 1/sqrt(h) | And with time
-//! setting offset_walk | 0.0002 | 0 | 1 | C/sqrt(h) | Random walk of the offset
-//! setting capacity_walk | 0.006 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
-//! setting resistance_walk | 0.03 | 0 | 10 | 1/sqrt(cycle) | And of the resistances
-//! setting outlier_sigmas | 3 | 0.1 | 100 | 1 | An innovation past this is damped
-//! setting secant | 0.01 | 1e-4 | 1 | 1 | The OCV's slope is taken over at least this much SOC either way
+//! setting offset_walk | 5e-05 | 0 | 1 | C/sqrt(h) | Random walk of the offset
+//! setting capacity_walk | 0.008 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
+//! setting resistance_walk | 0.004 | 0 | 10 | 1/sqrt(cycle) | And of the resistances
+//! setting outlier_sigmas | 0.8 | 0.1 | 100 | 1 | An innovation past this is damped
+//! setting secant | 0.007 | 1e-4 | 1 | 1 | The OCV's slope is taken over at least this much SOC either way
 
 /* A real model's error lasts for minutes, or for as long as the SOC stays put. A filter that took it for white noise
  * would average it away and grow sure of a wrong answer, so here it is two states. The RC voltages need none: they
- * follow from the measured current, and what is unknown of them at a start goes to the slow error. */
+ * follow from the measured current, and the unknown current before a start or in a gap is one more state. */
 enum { SOC, PAST_C, SLOW_V, CURVE_V, OFFSET_C, INVERSE_CAPACITY, R0_RATIO, RC_RATIO, SIZE };
 enum { GRID_POINTS = 48, GRID_SAMPLES = 4 };
 #define VAGUE_SIGMA 0.02
@@ -41,7 +43,8 @@ typedef struct {
     kc_wide p[KC_TRIANGLE(SIZE)];
     kc_wide load_c;                 /* the size of the recent current */
     kc_wide unsettled[KC_RC_SLOTS]; /* the share of each RC voltage that is still from before the start or the gap */
-    kc_wide grid_samples;           /* still to be linearised on the grid */
+    kc_wide past_weight;  /* a gap often ends as the load changes, so there the present says nothing of the past */
+    kc_wide grid_samples; /* still to be linearised on the grid */
 } kc_state;
 
 /* The voltage as a line in the SOC, and the variance of what the line misses. */
@@ -56,7 +59,7 @@ KC_FN kc_wide error_of(const kc_params *p)
 
 /* After a start under load, or a gap, the RC pairs hold what an unknown current left there. */
 KC_FN void forget_past(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_params *p,
-                       const kc_sample *sample, kc_mask lanes)
+                       const kc_sample *sample, kc_mask lanes, bool at_start)
 {
     const kc_wide loaded = kc_min(fabs(sample->current_a) / (0.2 * cell->capacity_ah), 1.0);
     KC_UNROLL
@@ -64,17 +67,21 @@ KC_FN void forget_past(kc_state *state, const kc_cell *cell, const kc_settings *
         state->unsettled[n] = kc_select(lanes, loaded, state->unsettled[n]);
     KC_UNROLL
     for (int n = 0; n < SIZE; n++)
-        state->p[KC_AT(PAST_C, n)] =
-            kc_select(lanes, n == PAST_C ? kc_square(settings->past_sigma) : (kc_wide)0.0, state->p[KC_AT(PAST_C, n)]);
+        state->p[KC_AT(PAST_C, n)] = kc_select(
+            lanes, n == PAST_C ? kc_square(at_start ? settings->past_sigma : settings->gap_past_sigma) : (kc_wide)0.0,
+            state->p[KC_AT(PAST_C, n)]);
     state->x[PAST_C] = kc_select(lanes, 0.0, state->x[PAST_C]);
     state->p[KC_AT(CURVE_V, CURVE_V)] += kc_select(lanes, kc_square(p->hysteresis_v), 0.0);
+    state->past_weight = kc_select(lanes, at_start ? settings->past_weight : (kc_wide)0.0, state->past_weight);
     state->load_c = kc_select(lanes, loaded, state->load_c);
     state->grid_samples = kc_select(lanes, GRID_SAMPLES, state->grid_samples);
 }
 
 KC_FN kc_wide slow_variance(const kc_state *state, const kc_settings *settings, const kc_params *p)
 {
-    return kc_square(settings->slow_error * error_of(p) * (settings->rest_share + kc_min(state->load_c, 2.0)));
+    return kc_square(settings->slow_error * error_of(p) *
+                         (2.0 * state->load_c / (state->load_c + settings->full_load_c)) +
+                     settings->rest_error_v);
 }
 
 KC_FN kc_wide curve_variance(const kc_state *state, const kc_settings *settings, const kc_params *p)
@@ -96,7 +103,7 @@ KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, 
                                     kc_square(settings->resistance_sigma)};
     state->circuit = kc_circuit_at_rest(soc);
     kc_covariance_diagonal(SIZE, state->p, variance);
-    forget_past(state, cell, settings, &p, sample, soc == soc);
+    forget_past(state, cell, settings, &p, sample, kc_is_number(soc), true);
     state->p[KC_AT(SLOW_V, SLOW_V)] = slow_variance(state, settings, &p);
 }
 
@@ -127,7 +134,7 @@ KC_FN void spread(kc_state *state, const kc_cell *cell, const kc_settings *setti
     state->x[CURVE_V] *= decay[CURVE_V];
     if (sample->any_gap) {
         state->p[KC_AT(SOC, SOC)] += kc_square(sample->gap_soc_sigma);
-        forget_past(state, cell, settings, &next->model.at, sample, sample->gap_soc_sigma > 0.0);
+        forget_past(state, cell, settings, &next->model.at, sample, sample->gap_soc_sigma > 0.0, false);
     }
 }
 
@@ -206,7 +213,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
         fast_ohm += n + 1 < KC_RC ? p->r_ohm[n] * state->unsettled[n] : (kc_wide)0.0;
     }
     if (KC_RC)
-        likely_v = settings->past_weight * state->circuit.rc_v[KC_RC_SLOTS - 1] * state->unsettled[KC_RC_SLOTS - 1] /
+        likely_v = state->past_weight * state->circuit.rc_v[KC_RC_SLOTS - 1] * state->unsettled[KC_RC_SLOTS - 1] /
                    (1.05 - state->unsettled[KC_RC_SLOTS - 1]);
     const kc_wide past_v = past_ohm * cell->capacity_ah;
 

@@ -88,3 +88,17 @@ void kc_smooth_table(kc_normal_equations *equations, size_t first, const kc_para
         }
     }
 }
+
+void kc_tie_temperatures(kc_normal_equations *equations, size_t first, const kc_parameter *grid, double scale,
+                         const double *sizes)
+{
+    const size_t warmer = KC_MAX(grid->counts[KC_AXIS_SOH], 1), fuller = warmer * grid->counts[KC_AXIS_TEMPERATURE];
+    for (size_t node = 0; fuller && node + fuller < kc_parameter_size(grid); node++) {
+        const size_t at = first + node, typical = (KC_GRID_SOCS - 5) * fuller + node % fuller;
+        if (node % fuller + warmer >= fuller)
+            continue;
+        const double ratio = sizes[typical] / sizes[typical + warmer];
+        const kc_term terms[] = {{at, -1}, {at + fuller, 1}, {at + warmer, ratio}, {at + warmer + fuller, -ratio}};
+        kc_equations_add(equations, terms, KC_COUNT(terms), 0.0, 1.0 / kc_square(scale * sizes[node]));
+    }
+}

@@ -22,4 +22,9 @@ void kc_row_point(const kc_fitting *fit, const kc_record_row *row, double point[
 void kc_smooth_table(kc_normal_equations *equations, size_t first, const kc_parameter *grid, double scale,
                      const double *sizes, bool bends);
 
+/* Ties a table's shape over the SOC at each temperature to its shape at the next, in proportion to the sizes there. A
+ * cold cell warms as it works, so the coldest knots see only a high SOC, and must borrow the rest. */
+void kc_tie_temperatures(kc_normal_equations *equations, size_t first, const kc_parameter *grid, double scale,
+                         const double *sizes);
+
 #endif

@@ -3,11 +3,16 @@
  * roughness. */
 #include "model/fit/grid.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 enum { TABLES = 1 + KC_MAX_RC, FOLDS = 5, MOST_TERMS = 3 * KC_CORNERS + TABLES * KC_MOST_NODES, ALL_ROWS = -1 };
 #define FOLD_SECONDS 600.0 /* longer than the model's error lasts, so that held-out rows are really unseen */
+/* How far neighbouring resistances may differ, as shares of the sum of all at that node (see kc_smooth_table). */
+#define ROUGHNESS 0.05
+#define STEADY_ROUGHNESS 0.003 /* constant currents cannot tell resistance over SOC from the OCV */
+#define SLOW_PAIR_SHARE 0.3    /* the slowest pair has the fewest independent samples */
+#define NEAR_EMPTY_FACTOR 2.0
+#define TEMPERATURE_TIE 0.03
 static const double time_constants[KC_MAX_RC][KC_MAX_RC] = {{30}, {10, 200}, {2, 20, 300}, {1, 8, 60, 500}};
 
 /* The unknowns are the OCV's correction, the hysteresis, and then each resistance. */
@@ -88,6 +93,11 @@ static void walk(const problem *p, const kc_record *record, const kc_record_row 
     w->target_v = row->voltage_v - kc_model_value(model, KC_OCV, point);
 }
 
+static double soc_of_node(const problem *p, size_t node)
+{
+    return p->grid.knots[KC_AXIS_SOC][node * KC_GRID_SOCS / p->nodes];
+}
+
 static double error_here(const problem *p, const walker *w)
 {
     return kc_blend_corners(p->error_v, &w->corners);
@@ -99,6 +109,28 @@ static double residual(const problem *p, const walker *w)
     for (size_t n = 0; n < w->count; n++)
         miss_v -= w->terms[n].value * p->solution[w->terms[n].index];
     return miss_v;
+}
+
+static void add_penalties(const problem *p, kc_normal_equations *equations)
+{
+    const kc_fitting *fit = p->fit;
+    double sizes[KC_MOST_NODES] = {0}; /* resistances soar in the cold and near empty, so roughness is relative */
+    for (size_t node = 0; node < p->nodes; node++) {
+        double ohm = 0.0;
+        for (size_t table = 0; table < p->tables; table++)
+            ohm += p->solution[p->first_resistance + table * p->nodes + node];
+        sizes[node] =
+            (ohm > 0.0 ? ohm : 0.3 / fit->model.capacity_ah) * (soc_of_node(p, node) < 0.12 ? NEAR_EMPTY_FACTOR : 1.0);
+    }
+    kc_smooth_table(equations, 0, &p->correction, fit->slow ? 0.002 : 0.003, NULL, !fit->slow);
+    kc_smooth_table(equations, p->first_hysteresis, &p->hysteresis, 0.0005, NULL, false);
+    for (size_t table = 0; table < p->tables; table++) {
+        const size_t first = p->first_resistance + table * p->nodes;
+        const double roughness = ROUGHNESS * (table > 1 && table + 1 == p->tables ? SLOW_PAIR_SHARE : 1.0);
+        kc_smooth_table(equations, first, &p->grid, fit->has_changes_of_load ? roughness : STEADY_ROUGHNESS, sizes,
+                        false);
+        kc_tie_temperatures(equations, first, &p->grid, TEMPERATURE_TIE, sizes);
+    }
 }
 
 static kc_status solve_in(problem *p, kc_arena *scratch, int held_out)
@@ -114,26 +146,7 @@ static kc_status solve_in(problem *p, kc_arena *scratch, int held_out)
             kc_equations_add(&equations, w->terms, w->count, w->target_v,
                              w->weight / kc_square(kc_clamp(error_here(p, w), 0.01, 0.05)));
     }
-    double sizes[KC_MOST_NODES]; /* resistances soar in the cold and near empty: roughness is relative to their sum */
-    for (size_t node = 0; node < p->nodes; node++) {
-        double ohm = 0.0;
-        for (size_t table = 0; table < p->tables; table++)
-            ohm += p->solution[p->first_resistance + table * p->nodes + node];
-        sizes[node] = ohm > 0.0 ? ohm : 0.3 / fit->model.capacity_ah;
-        const double soc = p->grid.knots[KC_AXIS_SOC][node / (p->nodes / KC_GRID_SOCS)];
-        sizes[node] *= soc < 0.12 ? (getenv("ED") ? atof(getenv("ED")) : 10.0) : 1.0;
-    }
-    kc_smooth_table(&equations, 0, &p->correction, fit->slow ? (getenv("CS") ? atof(getenv("CS")) : 0.002) : 0.003,
-                    NULL, !fit->slow);
-    kc_smooth_table(&equations, p->first_hysteresis, &p->hysteresis, 0.0005, NULL, false);
-    for (size_t table = 0; table < p->tables; table++)
-        kc_smooth_table(
-            &equations, p->first_resistance + table * p->nodes, &p->grid,
-            (fit->has_changes_of_load
-                 ? (getenv("RS") ? atof(getenv("RS")) : 0.05) *
-                       (table > 1 && table + 1 == p->tables ? (getenv("SL") ? atof(getenv("SL")) : 0.3) : 1.0)
-                 : (getenv("CC") ? atof(getenv("CC")) : 0.004)),
-            sizes, false);
+    add_penalties(p, &equations);
     for (size_t n = p->first_hysteresis; n < p->unknowns; n++)
         equations.lowest[n] = 0.0;
     return kc_equations_solve(fit->context, &equations, p->solution);
@@ -175,14 +188,14 @@ static misfit measure(const problem *p, int fold)
 /* A node that saw little data leans towards a wide error: wider still outside the SOC that was seen at all. */
 static void update_errors(problem *p)
 {
-    const double lean_s = 10.0;
+    const double lean_s = 30.0;
     const misfit m = measure(p, ALL_ROWS);
     kc_fitting *fit = p->fit;
     fit->fitted_rmse_v = sqrt(m.all_squares / m.all_weight);
     for (size_t node = 0; node < p->nodes; node++) {
-        const double soc = p->grid.knots[KC_AXIS_SOC][node / (p->nodes / KC_GRID_SOCS)];
+        const double soc = soc_of_node(p, node);
         const double unseen = fmax(fmax(fit->seen_low[KC_AXIS_SOC] - soc, soc - fit->seen_high[KC_AXIS_SOC]), 0.0);
-        const double wide_v = 2.0 * fit->fitted_rmse_v + unseen;
+        const double wide_v = 3.0 * fit->fitted_rmse_v + unseen;
         p->error_v[node] =
             fmax(sqrt((m.squares[node] + lean_s * kc_square(wide_v)) / (m.weights[node] + lean_s)), 1e-3);
     }
