@@ -27,7 +27,9 @@ def measure(*args: object) -> tuple[float, float]:
     """The whole command's seconds and peak MiB."""
     start = time.perf_counter()
     # Through `time`, since a child's peak counts the memory of the process that forked it.
-    done = subprocess.run(["/usr/bin/time", "-f", "%M", PROGRAM, *map(str, args), "--quiet"], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        ["/usr/bin/time", "-f", "%M", PROGRAM, *map(str, args), "--quiet"], capture_output=True, text=True, check=True
+    )
     return time.perf_counter() - start, float(done.stderr.split()[-1]) / 1024
 
 

@@ -16,7 +16,20 @@ def best(*args: object) -> tuple[float, float]:
 
 def fleets() -> None:
     """10,000 cells in 100 packs, each stored apart, though they hold the same rows."""
-    kalcell("simulate", "--model", "nca", "--cells", 100, "--series", 100, "--duration", 99_999, "--no-reference", "-o", "pack.h5")
+    kalcell(
+        "simulate",
+        "--model",
+        "nca",
+        "--cells",
+        100,
+        "--series",
+        100,
+        "--duration",
+        99_999,
+        "--no-reference",
+        "-o",
+        "pack.h5",
+    )
     seconds = []
     for rows in (10_000, 100_000):
         with h5py.File("pack.h5") as source, h5py.File("fleet.h5", "w") as fleet:
@@ -27,13 +40,31 @@ def fleets() -> None:
                     fleet[f"logs/pack{pack}/{name}"] = values
         taken, peak = best("estimate", "fleet.h5", "--model", "nca", "--method", "ekf", "-o", "result.h5")
         seconds.append(taken)
-        row(f"`estimate`, 10,000 cells of {rows:,} rows", f"{taken:.1f}", f"{peak:.0f}", f"{taken / seconds[0]:.1f} x the first")
+        row(
+            f"`estimate`, 10,000 cells of {rows:,} rows",
+            f"{taken:.1f}",
+            f"{peak:.0f}",
+            f"{taken / seconds[0]:.1f} x the first",
+        )
     Path("fleet.h5").unlink()
 
 
 def trials() -> None:
     kalcell("simulate", "--model", "tudoroiu-2rc", "--duration", 3600, "-o", "hour.h5")
-    study = ["trials", "hour.h5", "--model", "tudoroiu-2rc", "--method", "ekf", "--voltage-noise", 0.005, "--current-noise", 0.05, "-o", "study.h5"]
+    study = [
+        "trials",
+        "hour.h5",
+        "--model",
+        "tudoroiu-2rc",
+        "--method",
+        "ekf",
+        "--voltage-noise",
+        0.005,
+        "--current-noise",
+        0.05,
+        "-o",
+        "study.h5",
+    ]
     measure(*study, "--trials", 1)
     taken, peak = measure(*study, "--trials", 1_000_000)
     row("`trials`, a million of an hour's log", f"{taken:.1f}", f"{peak:.0f}", "")
@@ -55,7 +86,12 @@ def telemetry() -> None:
             start = time.perf_counter()
             pd.read_csv("wide.csv", dtype=np.float32)
             peer.append(time.perf_counter() - start)
-        row(f"`import`, {megabytes:,} MB of CSV with 96 cells", f"{taken:.1f}", f"{peak:.0f}", f"{taken / seconds[0]:.1f} x the first; {min(peer) / taken:.1f} x as fast as pandas' `read_csv`")
+        row(
+            f"`import`, {megabytes:,} MB of CSV with 96 cells",
+            f"{taken:.1f}",
+            f"{peak:.0f}",
+            f"{taken / seconds[0]:.1f} x the first; {min(peer) / taken:.1f} x as fast as pandas' `read_csv`",
+        )
 
 
 if __name__ == "__main__":

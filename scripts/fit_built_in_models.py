@@ -24,10 +24,25 @@ def fit(name: str, logs: Path, rated_ah: float, source: str) -> None:
 
 
 if __name__ == "__main__":
-    fit("nca", DATA / "drive/panasonic/train", 2.9, "Panasonic 18650PF, -10 to 30 degC: fitted to Kollmeyer 2018, doi:10.17632/wykht8y7tg.1")
-    fit("lfp", DATA / "drive/a123/train", 1.1, "A123 18650, 25 degC: fitted to data of CALCE, University of Maryland (Xing et al. 2014)")
+    fit(
+        "nca",
+        DATA / "drive/panasonic/train",
+        2.9,
+        "Panasonic 18650PF, -10 to 30 degC: fitted to Kollmeyer 2018, doi:10.17632/wykht8y7tg.1",
+    )
+    fit(
+        "lfp",
+        DATA / "drive/a123/train",
+        1.1,
+        "A123 18650, 25 degC: fitted to data of CALCE, University of Maryland (Xing et al. 2014)",
+    )
     with tempfile.NamedTemporaryFile(suffix=".csv") as first_cycles:
         log = pd.read_csv(DATA / "aging/calce-CS2_35.csv.gz")
         third_ends_s = pd.read_csv(DATA / "aging/calce-CS2_35.capacity.csv").iloc[2, 0]
         log[log["Test Time / s"] <= third_ends_s].to_csv(first_cycles.name, index=False)
-        fit("lco", Path(first_cycles.name), 1.1, "CS2 prismatic cell: fitted to data of CALCE, University of Maryland (He et al. 2011)")
+        fit(
+            "lco",
+            Path(first_cycles.name),
+            1.1,
+            "CS2 prismatic cell: fitted to data of CALCE, University of Maryland (He et al. 2011)",
+        )

@@ -116,7 +116,7 @@ static const char *cell_text(const kc_table *table, const shown_column *column, 
         return "";
     snprintf(buffer, CELL_BYTES, column->decimals < 0 ? "%.*g" : "%.*f", column->decimals < 0 ? 4 : column->decimals,
              numbers[row] * column->scale);
-    return buffer;
+    return buffer + (buffer[0] == '-' && !buffer[strspn(buffer, "-0.")]); /* what rounds to zero has no sign */
 }
 
 static int characters(const char *text)

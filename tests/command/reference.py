@@ -38,10 +38,18 @@ class Cell:
 
     def counted(self, soc, row, inverse):
         efficiency = self.model.get("efficiency", {}).get("charge" if row["current"] > 0 else "discharge", 1)
-        return look_up(efficiency, self.point(soc, row, inverse)) * row["current"] * row["dt"] / 3600 / self.model["capacity_ah"]
+        return (
+            look_up(efficiency, self.point(soc, row, inverse))
+            * row["current"]
+            * row["dt"]
+            / 3600
+            / self.model["capacity_ah"]
+        )
 
     def decays(self, soc, row, inverse):
-        return np.array([1] + [np.exp(-row["dt"] / look_up(pair["tau_s"], self.point(soc, row, inverse))) for pair in self.pairs])
+        return np.array(
+            [1] + [np.exp(-row["dt"] / look_up(pair["tau_s"], self.point(soc, row, inverse))) for pair in self.pairs]
+        )
 
     def resistances(self, soc, row, inverse=1):
         return np.array([look_up(pair["r_ohm"], self.point(soc, row, inverse)) for pair in self.pairs])
@@ -63,20 +71,33 @@ class Cell:
     def voltage(self, x, row, inverse=1, r0_ratio=1):
         point = self.point(x[0], row, inverse)
         hysteresis = look_up(self.model.get("hysteresis", {}).get("voltage_v", 0), point) * self.hysteresis
-        return look_up(self.model["ocv_v"], point, True) + r0_ratio * self.r0(x[0], row, inverse) * row["current"] + x[1:].sum() + hysteresis
+        return (
+            look_up(self.model["ocv_v"], point, True)
+            + r0_ratio * self.r0(x[0], row, inverse) * row["current"]
+            + x[1:].sum()
+            + hysteresis
+        )
 
 
 def rows_of(log, cell=0):
     steps = np.diff(log["time"], prepend=log["time"][0])
     for n, dt in enumerate(steps):
-        yield {"dt": dt, "current": float(log["current"][n]), "temperature": float(log["temperature"][n]),
-               "voltage": float(log["voltage"][n, cell]) if "voltage" in log else None}
+        yield {
+            "dt": dt,
+            "current": float(log["current"][n]),
+            "temperature": float(log["temperature"][n]),
+            "voltage": float(log["voltage"][n, cell]) if "voltage" in log else None,
+        }
 
 
 def simulate(model, current, dt=1.0, soc0=(0.85,), inverse=1.0, r0_ratio=1.0, noise=0.001):
     """A log, with one cell for each first SOC."""
     rows = len(current)
-    log = {"time": np.cumsum(np.broadcast_to(dt, rows)) + 0.0, "current": current.astype("f4"), "temperature": np.linspace(12, 31, rows, dtype="f4")}
+    log = {
+        "time": np.cumsum(np.broadcast_to(dt, rows)) + 0.0,
+        "current": current.astype("f4"),
+        "temperature": np.linspace(12, 31, rows, dtype="f4"),
+    }
     voltage, soc = np.zeros((2, rows, len(soc0)))
     for number, first in enumerate(soc0):
         cell = Cell(model)
@@ -84,7 +105,10 @@ def simulate(model, current, dt=1.0, soc0=(0.85,), inverse=1.0, r0_ratio=1.0, no
         for n, row in enumerate(rows_of(log)):
             x = cell.advance(x, row, inverse)
             voltage[n, number], soc[n, number] = cell.voltage(x, row, inverse, r0_ratio), x[0]
-    return log | {"voltage": (voltage + np.random.default_rng(1).normal(0, noise, voltage.shape)).astype("f4"), "reference_soc": soc}
+    return log | {
+        "voltage": (voltage + np.random.default_rng(1).normal(0, noise, voltage.shape)).astype("f4"),
+        "reference_soc": soc,
+    }
 
 
 class Ekf:
@@ -93,12 +117,22 @@ class Ekf:
     def __init__(self, model, settings, soc, row):
         self.cell, self.settings = Cell(model), settings
         self.x = np.r_[soc, np.zeros(len(self.cell.pairs))]
-        self.p = np.diag(np.r_[settings["start_sigma"] ** 2, settings["rc_noise_v"] ** 2 + (self.cell.resistances(soc, row) * row["current"]) ** 2])
+        self.p = np.diag(
+            np.r_[
+                settings["start_sigma"] ** 2,
+                settings["rc_noise_v"] ** 2 + (self.cell.resistances(soc, row) * row["current"]) ** 2,
+            ]
+        )
         self.inverse = self.r0_ratio = 1.0
 
     def process_noise(self, row, decay):
         hours, s = row["dt"] / 3600, self.settings
-        return np.diag(np.r_[(s["current_noise_c"] * hours) ** 2 + s["soc_walk"] ** 2 * hours, s["rc_noise_v"] ** 2 * (1 - decay[1:] ** 2)])
+        return np.diag(
+            np.r_[
+                (s["current_noise_c"] * hours) ** 2 + s["soc_walk"] ** 2 * hours,
+                s["rc_noise_v"] ** 2 * (1 - decay[1:] ** 2),
+            ]
+        )
 
     def noise(self, row):
         s, model = self.settings, self.cell.model
@@ -167,7 +201,9 @@ class DualEkf(Ekf):
     def total_derivative(self, row):
         """Runs the state filter, and carries d(state)/d(parameters) through it."""
         self.predict(row)
-        direct = jacobian(lambda theta: self.cell.voltage(self.x, row, self.inverse, theta[1]), np.r_[self.inverse, self.r0_ratio])
+        direct = jacobian(
+            lambda theta: self.cell.voltage(self.x, row, self.inverse, theta[1]), np.r_[self.inverse, self.r0_ratio]
+        )
         self.moved = self.a @ self.moved
         self.moved[0, 0] += self.counted
         self.correct(row)
@@ -177,13 +213,19 @@ class DualEkf(Ekf):
 
     def step(self, row):
         total = self.total_derivative(row)
-        self.sigma += np.diag([self.settings["capacity_walk"], self.settings["resistance_walk"]]) ** 2 * abs(self.counted * self.inverse)
+        self.sigma += np.diag([self.settings["capacity_walk"], self.settings["resistance_walk"]]) ** 2 * abs(
+            self.counted * self.inverse
+        )
         gain = self.sigma @ total / (total @ self.sigma @ total + self.s)
         self.sigma -= np.outer(gain, total @ self.sigma)
         self.inverse, self.r0_ratio = np.r_[self.inverse, self.r0_ratio] + gain * self.miss
 
     def read(self):
-        return self.x[0], np.sqrt(self.p[0, 0] + self.moved[0, 0] ** 2 * self.sigma[0, 0]), self.cell.model["capacity_ah"] / self.inverse
+        return (
+            self.x[0],
+            np.sqrt(self.p[0, 0] + self.moved[0, 0] ** 2 * self.sigma[0, 0]),
+            self.cell.model["capacity_ah"] / self.inverse,
+        )
 
 
 class Multiscale(DualEkf):
@@ -224,8 +266,15 @@ class JointAekf(Aekf):
         self.inverse = self.cell.soh / self.x[-1]
         a = jacobian(lambda x: np.r_[self.cell.transition(x[:-1], row, self.cell.soh / x[-1]), x[-1]], self.x)
         before, self.x = self.x[0], np.r_[self.cell.advance(self.x[:-1], row, self.inverse), self.x[-1]]
-        fixed = np.diag(Ekf.process_noise(self, row, self.cell.decays(self.x[0], row, self.inverse))) * self.settings["fixed_share"]
-        self.p = a @ self.p @ a.T + np.diag(np.r_[fixed, self.settings["capacity_walk"] ** 2 * abs(self.x[0] - before)]) + self.adapted
+        fixed = (
+            np.diag(Ekf.process_noise(self, row, self.cell.decays(self.x[0], row, self.inverse)))
+            * self.settings["fixed_share"]
+        )
+        self.p = (
+            a @ self.p @ a.T
+            + np.diag(np.r_[fixed, self.settings["capacity_walk"] ** 2 * abs(self.x[0] - before)])
+            + self.adapted
+        )
 
     def correct(self, row):
         prior, noise = self.x, self.noise(row)
@@ -247,7 +296,10 @@ class Observer:
     def __init__(self, model, settings, soc, row):
         self.cell, self.integral = Cell(model), 0
         self.x = np.r_[soc, np.zeros(len(self.cell.pairs))]
-        self.kp, self.ki = (np.array([settings.get(f"{state}_{kind}", 0) for state in ("soc", "rc1", "rc2")]) for kind in ("proportional", "integral"))
+        self.kp, self.ki = (
+            np.array([settings.get(f"{state}_{kind}", 0) for state in ("soc", "rc1", "rc2")])
+            for kind in ("proportional", "integral")
+        )
 
     def step(self, row):
         self.x, dt = self.cell.advance(self.x, row), row["dt"]
@@ -275,13 +327,25 @@ class Ocv:
 
 class Narx:
     def __init__(self, model, network, soc, row):
-        self.centres, self.scales, self.capacity = np.array(network["centres"]), np.array(network["scales"]), model["capacity_ah"]
+        self.centres, self.scales, self.capacity = (
+            np.array(network["centres"]),
+            np.array(network["scales"]),
+            model["capacity_ah"],
+        )
         self.first, self.last = np.split(np.array(network["weights"]), [(5 * network["delays"] + 1) * network["units"]])
         self.first, self.last = self.first.reshape(-1, network["units"]), self.last.reshape(2, -1)
-        self.outputs, self.past, self.delays = np.r_[(soc - self.centres[3]) / self.scales[3], 0], None, network["delays"]
+        self.outputs, self.past, self.delays = (
+            np.r_[(soc - self.centres[3]) / self.scales[3], 0],
+            None,
+            network["delays"],
+        )
 
     def step(self, row):
-        now = np.r_[(np.r_[row["voltage"], row["current"] / self.capacity, row["temperature"]] - self.centres[:3]) / self.scales[:3], self.outputs]
+        now = np.r_[
+            (np.r_[row["voltage"], row["current"] / self.capacity, row["temperature"]] - self.centres[:3])
+            / self.scales[:3],
+            self.outputs,
+        ]
         self.past = np.tile(now, self.delays) if self.past is None else np.r_[now, self.past[:-5]]
         self.outputs = np.clip(self.last @ np.r_[1 / (1 + np.exp(-np.r_[self.past, 1] @ self.first)), 1], -1.2, 1.2)
 
@@ -290,8 +354,18 @@ class Narx:
         return soc, None, soh * self.capacity
 
 
-FILTERS = {"coulomb": Observer, "pi": Observer, "ocv": Ocv, "ekf": Ekf, "ukf": Ukf, "aekf": Aekf, "dual-ekf": DualEkf,
-           "multiscale": Multiscale, "joint-aekf": JointAekf, "narx": Narx}
+FILTERS = {
+    "coulomb": Observer,
+    "pi": Observer,
+    "ocv": Ocv,
+    "ekf": Ekf,
+    "ukf": Ukf,
+    "aekf": Aekf,
+    "dual-ekf": DualEkf,
+    "multiscale": Multiscale,
+    "joint-aekf": JointAekf,
+    "narx": Narx,
+}
 
 
 def run(method, model, settings, log, cell, soc0):

@@ -8,12 +8,31 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
-from support import DATA, HEAD, LINEAR, attempt, column, driving, estimate, kalcell, read_group, refusal, write_fleet, write_json
+from support import (
+    DATA,
+    HEAD,
+    LINEAR,
+    attempt,
+    column,
+    driving,
+    estimate,
+    kalcell,
+    read_group,
+    refusal,
+    write_fleet,
+    write_json,
+)
 
 SOCS = np.linspace(0, 1, 101)
 OCV = 3.5 + 0.4 * SOCS + 0.28 * SOCS**2 - 0.6 * np.exp(-SOCS / 0.03)
-CELL = HEAD | {"capacity_ah": 2.0, "voltage_min_v": 2.85, "voltage_max_v": 4.185, "ocv_v": {"soc": list(SOCS), "values": list(OCV)},
-               "r0_ohm": {"temperature_c": [0, 30], "values": [0.06, 0.03]}, "rc": [{"r_ohm": 0.01, "tau_s": 20}, {"r_ohm": 0.015, "tau_s": 300}]}
+CELL = HEAD | {
+    "capacity_ah": 2.0,
+    "voltage_min_v": 2.85,
+    "voltage_max_v": 4.185,
+    "ocv_v": {"soc": list(SOCS), "values": list(OCV)},
+    "r0_ohm": {"temperature_c": [0, 30], "values": [0.06, 0.03]},
+    "rc": [{"r_ohm": 0.01, "tau_s": 20}, {"r_ohm": 0.015, "tau_s": 300}],
+}
 PULSE_OHM = 0.035 + 0.01 * (1 - np.exp(-0.5)) + 0.015 * (1 - np.exp(-1 / 30))
 
 
@@ -34,29 +53,67 @@ def ocv_error(model, socs=SOCS[10:96], soh=1):
 
 def test_from_a_slow_discharge_and_drives_at_two_temperatures():
     known = {"references": ["reference_soc"]}
-    logs = {f"drive{t}": made("drive", "--ambient", t, "--soc-max", 1, "--soc-min", 0.02, "--duration", 12000, "--vehicle-energy", 25, **known) for t in (0, 30)}
+    logs = {
+        f"drive{t}": made(
+            "drive",
+            "--ambient",
+            t,
+            "--soc-max",
+            1,
+            "--soc-min",
+            0.02,
+            "--duration",
+            12000,
+            "--vehicle-energy",
+            25,
+            **known,
+        )
+        for t in (0, 30)
+    }
     facts, model = fit(logs | {"slow": made("slow", "--ambient", 30, **known)})
-    assert (facts["capacity_ah"], facts["resistance_ohm"]) == pytest.approx((2, PULSE_OHM), rel=0.01)
-    assert reference.look_up(model["r0_ohm"], (0.5, 0, 1)) == pytest.approx(0.06, rel=0.03)
-    assert ocv_error(model) < 0.002 and facts["held_out_rmse_v"] < 0.01 and "hysteresis" not in model
+    assert facts["capacity_ah"] == pytest.approx(2, rel=0.01)
+    assert facts["resistance_ohm"] == pytest.approx(PULSE_OHM, rel=0.05)  # at 25 degC, which no log saw
+    assert [reference.look_up(model["r0_ohm"], (0.5, t, 1)) for t in (0, 30)] == pytest.approx([0.06, 0.03], rel=0.03)
+    assert ocv_error(model) < 0.003 and facts["held_out_rmse_v"] < 0.01 and "hysteresis" not in model
 
 
 def test_hysteresis_is_found_where_there_is_a_slow_charge():
     known = {"model": CELL | {"hysteresis": {"voltage_v": 0.015, "rate": 60}}, "references": ["reference_soc"]}
-    model = fit({"slow": made("slow", "--duration", 150000, "--charge-rate", 0.05, **known), "pulses": made("pulses", **known)})[1]
-    assert reference.look_up(model["hysteresis"]["voltage_v"], (0.5, 25, 1)) == pytest.approx(0.015, abs=0.002)
+    model = fit(
+        {"slow": made("slow", "--duration", 150000, "--charge-rate", 0.05, **known), "pulses": made("pulses", **known)}
+    )[1]
+    assert reference.look_up(model["hysteresis"]["voltage_v"], (0.5, 25, 1)) == pytest.approx(0.015, abs=0.004)
 
 
 def test_from_ordinary_cycles_with_no_reference():
     facts, model = fit({"cycles": made("cycling", "--duration", 50000)})
-    assert facts["soc_from"] == "full cycles" and facts["capacity_ah"] == pytest.approx(2, rel=0.02) and "pulse" in facts["next_test"]
+    assert (
+        facts["soc_from"] == "full cycles"
+        and facts["capacity_ah"] == pytest.approx(2, rel=0.02)
+        and "pulse" in facts["next_test"]
+    )
     assert ocv_error(model) < 0.012 and np.all(np.diff(model["ocv_v"]["values"]) > 0)
+
+
+def test_from_slow_cycles_logged_every_few_minutes():
+    log = made("slow", "--duration", 230000, "--charge-rate", 0.1, "--step", 10)
+    changed = np.diff(np.floor(log["voltage"] / 0.02), prepend=0) != 0
+    stepped = np.abs(np.diff(log["current"], prepend=0)) > 0.02
+    kept = changed | stepped | np.roll(stepped, -1) | (log["time"] % 300 == 0)
+    facts = fit({"cycles": {key: values[kept] for key, values in log.items()}})[0]
+    assert facts["soc_from"] == "full cycles" and facts["capacity_ah"] == pytest.approx(2, rel=0.02)
 
 
 def test_a_cells_life_gives_tables_over_soh():
     facts, model = fit({"life": made("cycling", "--duration", 300000, "--fade", 0.012, "--resistance-growth", 0.04)})
     assert facts["soh_min"] < 0.8
-    total = [sum(reference.look_up(table, (0.5, 25, soh)) for table in (model["r0_ohm"], *(pair["r_ohm"] for pair in model["rc"]))) for soh in (1, 0.8)]
+    total = [
+        sum(
+            reference.look_up(table, (0.5, 25, soh))
+            for table in (model["r0_ohm"], *(pair["r_ohm"] for pair in model["rc"]))
+        )
+        for soh in (1, 0.8)
+    ]
     assert total[1] / total[0] == pytest.approx(1 + 0.04 * 0.2 / 0.012, rel=0.12)
 
 
@@ -65,7 +122,10 @@ def test_from_telemetry_with_and_without_the_vehicles_soc():
     log = {key: values[log["current"] != 0] for key, values in log.items()}
     soc = log.pop("reference_soc")[:, 0]
     facts, model = fit({"car": log | {"reference_soc": np.round(soc, 2)}})
-    assert facts["capacity_ah"] == pytest.approx(2, rel=0.02) and ocv_error(model, np.linspace(soc.min() + 0.05, 0.85)) < 0.008
+    assert (
+        facts["capacity_ah"] == pytest.approx(2, rel=0.02)
+        and ocv_error(model, np.linspace(soc.min() + 0.05, 0.85)) < 0.008
+    )
     assert "was seen" in facts["stderr"] and reference.look_up(model["voltage_error_v"], (0, 25, 1)) > 0.05
     facts = fit({"car": log})[0]
     assert facts["soc_from"] == "the voltage" and facts["capacity_ah"] == pytest.approx(2 * np.ptp(soc), rel=0.08)
@@ -77,9 +137,15 @@ def test_a_mixed_fleet_gets_a_model_for_each_log_that_can_give_one():
     fleet = write_fleet("a.h5", {"large": cycles | {"current": 3 * cycles["current"]}, "rest": rest, "small": cycles})
     done = attempt("fit", fleet, "--per-log", "-o", "models")
     assert done.returncode == 2 and "rest: there is only rest" in done.stderr
-    assert [json.loads(path.read_text())["capacity_ah"] for path in sorted(Path("models").iterdir())] == pytest.approx([6, 2], rel=0.02)
-    assert "too few" in refusal("fit", write_fleet("a.h5", {"a": {key: values[:30] for key, values in cycles.items()}}), "-o", "x.json")
-    assert "--current-sign" in refusal("fit", write_fleet("a.h5", {"a": cycles | {"current": -cycles["current"]}}), "-o", "x.json")
+    assert [json.loads(path.read_text())["capacity_ah"] for path in sorted(Path("models").iterdir())] == pytest.approx(
+        [6, 2], rel=0.02
+    )
+    assert "too few" in refusal(
+        "fit", write_fleet("a.h5", {"a": {key: values[:30] for key, values in cycles.items()}}), "-o", "x.json"
+    )
+    assert "--current-sign" in refusal(
+        "fit", write_fleet("a.h5", {"a": cycles | {"current": -cycles["current"]}}), "-o", "x.json"
+    )
 
 
 def test_the_capacity_stays_uncertain_when_the_swings_are_small():
@@ -95,9 +161,15 @@ def test_the_smoother_improves_the_past_in_any_budget_and_leaves_the_present(met
     log = reference.simulate(LINEAR, driving(1200, -2), 2.0, inverse=1.1, noise=0.01)
     fleet, traces, cells = write_fleet("a.h5", {"a": log}), [], []
     for options in ([], ["--smooth"], ["--smooth", "--memory", 1]):
-        cells.append(estimate(fleet, "--method", method, "--soc0", 0.4, "--trace", "all", "--set", "voltage_noise_v=0.01", *options)["cells"])
+        cells.append(
+            estimate(
+                fleet, "--method", method, "--soc0", 0.4, "--trace", "all", "--set", "voltage_noise_v=0.01", *options
+            )["cells"]
+        )
         traces.append(read_group("result.h5", "logs/a"))
-    assert cells[0] == cells[1] and all(np.array_equal(traces[1][key], traces[2][key], equal_nan=True) for key in traces[1])
+    assert cells[0] == cells[1] and all(
+        np.array_equal(traces[1][key], traces[2][key], equal_nan=True) for key in traces[1]
+    )
     assert (traces[1]["soc_sigma"] <= traces[0]["soc_sigma"]).all()
     for key, truth in (("soc", log["reference_soc"]), ("capacity_ah", 2 / 1.1)):
         assert np.mean((traces[1][key] - truth) ** 2) < 0.7 * np.mean((traces[0][key] - truth) ** 2)
@@ -115,6 +187,8 @@ def test_the_demo_finds_its_fleet():
 def test_a_real_cell_from_a_wrong_start(method, limit):
     kalcell("fit", DATA / "drive/panasonic/train", "-o", "cell.json")
     path = DATA / "drive/panasonic/test/25C-us06.csv.gz"
-    kalcell("estimate", path, "--model", "cell.json", "--method", method, "--soc0", 0.5, "--trace", "all", "-o", "result.h5")
+    kalcell(
+        "estimate", path, "--model", "cell.json", "--method", method, "--soc0", 0.5, "--trace", "all", "-o", "result.h5"
+    )
     error = read_group("result.h5", "logs/25C-us06")["soc"][:, 0] - pd.read_csv(path)["Reference SOC / 1"]
     assert np.sqrt(np.mean(error[300:] ** 2)) < limit

@@ -49,21 +49,60 @@ def test_any_spelling(seed):
     delimiter = pick(",;\t")
     mark = "." if delimiter == "," else pick(".,")
     unix = START.timestamp() + TIME
-    times = [("Time", "s", TIME), ("Test Time", "h", TIME / 3600), ("Elapsed time", "min", TIME / 60), ("time", "ms", TIME * 1000),
-             ("Timestamp", "", unix), ("timestamp", "", unix * 1000), ("Total Time", "", durations()), ("Time", "", dates("%H:%M:%S")),
-             ("Date Time", "", dates("%Y-%m-%dT%H:%M:%S%z", 2)), ("Zeit", "", dates("%d.%m.%Y %H:%M:%S")), ("Date", "", dates("%m/%d/%Y %I:%M:%S %p"))]
-    columns = [pick(times), pick([("Current", "A", CURRENT), ("I", "mA", CURRENT * 1000), ("Strom", "µA", CURRENT * 1e6)]),
-               pick([("Voltage", "V", VOLTAGE), ("U", "mV", VOLTAGE * 1000), ("Cell voltage", "", VOLTAGE * 1000)]),
-               pick([("Temperature", "°C", np.full(ROWS, 20.0)), ("Temp", "K", np.full(ROWS, 293.15)), ("Temp", "°F", np.full(ROWS, 68.0))]),
-               pick([("SOC", "%", np.full(ROWS, 62.5)), ("Reference SOC", "", np.full(ROWS, 62.5)), ("SOC", "", np.full(ROWS, 0.625))]),
-               ("Note", "", [f'"a{delimiter} ""b""\nc"'] * ROWS)]
+    times = [
+        ("Time", "s", TIME),
+        ("Test Time", "h", TIME / 3600),
+        ("Elapsed time", "min", TIME / 60),
+        ("time", "ms", TIME * 1000),
+        ("Timestamp", "", unix),
+        ("timestamp", "", unix * 1000),
+        ("Total Time", "", durations()),
+        ("Time", "", dates("%H:%M:%S")),
+        ("Date Time", "", dates("%Y-%m-%dT%H:%M:%S%z", 2)),
+        ("Zeit", "", dates("%d.%m.%Y %H:%M:%S")),
+        ("Date", "", dates("%m/%d/%Y %I:%M:%S %p")),
+    ]
+    columns = [
+        pick(times),
+        pick([("Current", "A", CURRENT), ("I", "mA", CURRENT * 1000), ("Strom", "µA", CURRENT * 1e6)]),
+        pick([("Voltage", "V", VOLTAGE), ("U", "mV", VOLTAGE * 1000), ("Cell voltage", "", VOLTAGE * 1000)]),
+        pick(
+            [
+                ("Temperature", "°C", np.full(ROWS, 20.0)),
+                ("Temp", "K", np.full(ROWS, 293.15)),
+                ("Temp", "°F", np.full(ROWS, 68.0)),
+            ]
+        ),
+        pick(
+            [
+                ("SOC", "%", np.full(ROWS, 62.5)),
+                ("Reference SOC", "", np.full(ROWS, 62.5)),
+                ("SOC", "", np.full(ROWS, 0.625)),
+            ]
+        ),
+        ("Note", "", [f'"a{delimiter} ""b""\nc"'] * ROWS),
+    ]
     random.Random(seed).shuffle(columns)
-    style, case, below = pick(["{} ({})", "{} [{}]", "{} / {}", "{}_{}"]), pick([str, str.upper, str.lower]), pick([False, False, True])
+    style, case, below = (
+        pick(["{} ({})", "{} [{}]", "{} / {}", "{}_{}"]),
+        pick([str, str.upper, str.lower]),
+        pick([False, False, True]),
+    )
     names = [style.format(case(name), unit) if unit and not below else case(name) for name, unit, _ in columns]
-    cells = [[value if isinstance(value, str) else f"{value:.14g}".replace(".", mark) for value in values] for _, _, values in columns]
-    body = [delimiter.join(row) for row in zip(*cells)][:: pick([1, 1, -1]) if all(name != "Time" or unit for name, unit, _ in columns) else 1]
+    cells = [
+        [value if isinstance(value, str) else f"{value:.14g}".replace(".", mark) for value in values]
+        for _, _, values in columns
+    ]
+    body = [delimiter.join(row) for row in zip(*cells)][
+        :: pick([1, 1, -1]) if all(name != "Time" or unit for name, unit, _ in columns) else 1
+    ]
     body.insert(7, pick(["", delimiter * 5, "# paused", delimiter.join(names)]))
-    lines = [*pick([[], ["Prüfstand 3: current and voltage over time", ""]]), delimiter.join(names), *[delimiter.join(unit for _, unit, _ in columns)] * below, *body]
+    lines = [
+        *pick([[], ["Prüfstand 3: current and voltage over time", ""]]),
+        delimiter.join(names),
+        *[delimiter.join(unit for _, unit, _ in columns)] * below,
+        *body,
+    ]
     text = pick(["\n", "\r\n"]).join(lines).encode(pick(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]))
     Path("log.dat").write_bytes(pick([bytes, gzip.compress])(text))
     log = imported("log.dat")[1]
@@ -74,14 +113,65 @@ def test_any_spelling(seed):
 STATE, COUNT = np.where(CURRENT < 0, "D", "C"), np.arange(ROWS)
 MAKERS = {
     "Battery Data Format": lines_of({"test_time_second": TIME, "voltage_volt": VOLTAGE, "current_ampere": CURRENT}),
-    "Arbin": lines_of({"Data_Point": COUNT, "Test_Time": TIME, "Step_Time": TIME % 300, "Current": CURRENT, "Voltage": VOLTAGE}),
-    "Maccor": ["Today's Date\t14 March", *lines_of({"Rec#": COUNT, "TestTime": TIME / 60, "Amps": abs(CURRENT), "Volts": VOLTAGE, "State": STATE, "DPt Time": dates("%m/%d/%Y %H:%M:%S")}, "\t")],
-    "Neware": lines_of({"DataPoint": COUNT, "Step Type": STATE, "Time": ["00:00:01"] * ROWS, "Total Time": durations(), "Current(mA)": CURRENT * 1000, "Voltage(V)": VOLTAGE}),
-    "BioLogic": ["EC-Lab ASCII FILE", *lines_of({"time/s": TIME, "control/V": COUNT, "Ewe/V": VOLTAGE, "<I>/mA": CURRENT * 1000}, "\t")],
-    "BaSyTec": ["~Resultfile", *lines_of({"~Time[h]": TIME / 3600, "DataSet": COUNT, "Command": STATE, "U[V]": VOLTAGE, "I[A]": CURRENT}, "\t")],
-    "Digatron": ["\0", "Time Stamp,Status,Prog Time,Voltage,Current", ",,,[V],[A]", *lines_of({"a": dates("%m/%d/%Y"), "b": ["DCH"] * ROWS, "c": durations(), "d": VOLTAGE, "e": CURRENT})[1:]],
-    "Novonix": ["[Data]", *(f'"{line}"' for line in lines_of({"Run Time (h)": TIME / 3600, "Current (A)": CURRENT, "Potential (V)": VOLTAGE}))],
-    "Battery Archive": lines_of({"Test_Time (s)": TIME, "Cycle_Index": COUNT, "Current (A)": CURRENT, "Voltage (V)": VOLTAGE, "Environment_Temperature (C)": [""] * ROWS}),
+    "Arbin": lines_of(
+        {"Data_Point": COUNT, "Test_Time": TIME, "Step_Time": TIME % 300, "Current": CURRENT, "Voltage": VOLTAGE}
+    ),
+    "Maccor": [
+        "Today's Date\t14 March",
+        *lines_of(
+            {
+                "Rec#": COUNT,
+                "TestTime": TIME / 60,
+                "Amps": abs(CURRENT),
+                "Volts": VOLTAGE,
+                "State": STATE,
+                "DPt Time": dates("%m/%d/%Y %H:%M:%S"),
+            },
+            "\t",
+        ),
+    ],
+    "Neware": lines_of(
+        {
+            "DataPoint": COUNT,
+            "Step Type": STATE,
+            "Time": ["00:00:01"] * ROWS,
+            "Total Time": durations(),
+            "Current(mA)": CURRENT * 1000,
+            "Voltage(V)": VOLTAGE,
+        }
+    ),
+    "BioLogic": [
+        "EC-Lab ASCII FILE",
+        *lines_of({"time/s": TIME, "control/V": COUNT, "Ewe/V": VOLTAGE, "<I>/mA": CURRENT * 1000}, "\t"),
+    ],
+    "BaSyTec": [
+        "~Resultfile",
+        *lines_of(
+            {"~Time[h]": TIME / 3600, "DataSet": COUNT, "Command": STATE, "U[V]": VOLTAGE, "I[A]": CURRENT}, "\t"
+        ),
+    ],
+    "Digatron": [
+        "\0",
+        "Time Stamp,Status,Prog Time,Voltage,Current",
+        ",,,[V],[A]",
+        *lines_of({"a": dates("%m/%d/%Y"), "b": ["DCH"] * ROWS, "c": durations(), "d": VOLTAGE, "e": CURRENT})[1:],
+    ],
+    "Novonix": [
+        "[Data]",
+        *(
+            f'"{line}"'
+            for line in lines_of({"Run Time (h)": TIME / 3600, "Current (A)": CURRENT, "Potential (V)": VOLTAGE})
+        ),
+    ],
+    "Battery Archive": lines_of(
+        {
+            "Test_Time (s)": TIME,
+            "Cycle_Index": COUNT,
+            "Current (A)": CURRENT,
+            "Voltage (V)": VOLTAGE,
+            "Environment_Temperature (C)": [""] * ROWS,
+        }
+    ),
 }
 
 
@@ -97,14 +187,30 @@ def test_a_workbook_runs_on_over_its_sheets():
     def sheet(rows):
         head = "".join(f'<c r="{column}2" t="s"><v>{n}</v></c>' for n, column in enumerate("ABD"))
         serial = (START.timestamp() + TIME) / 86400 + 25569
-        body = "".join(f'<row><c s="1"><v>{serial[n]:.17g}</v></c><c><v>{CURRENT[n]}</v></c><c r="D9"><v>{VOLTAGE[n]}</v></c></row>' for n in rows)
+        body = "".join(
+            f'<row><c s="1"><v>{serial[n]:.17g}</v></c><c><v>{CURRENT[n]}</v></c><c r="D9"><v>{VOLTAGE[n]}</v></c></row>'
+            for n in rows
+        )
         return f'<worksheet><row r="2">{head}</row>{body}</worksheet>'
 
-    sheets = {"Info": "<worksheet/>", "Channel_1": sheet(range(25)), "Channel_1_2": sheet(range(25, ROWS)), "Statistics_1": sheet([5])}
+    sheets = {
+        "Info": "<worksheet/>",
+        "Channel_1": sheet(range(25)),
+        "Channel_1_2": sheet(range(25, ROWS)),
+        "Statistics_1": sheet([5]),
+    }
     with zipfile.ZipFile("book.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
-        book.writestr("xl/workbook.xml", "<w>" + "".join(f'<sheet name="{name}" id="{name}"/>' for name in sheets) + "</w>")
-        book.writestr("xl/_rels/workbook.xml.rels", "<r>" + "".join(f'<Relationship Id="{name}" Target="{name}.xml"/>' for name in sheets) + "</r>")
-        book.writestr("xl/sharedStrings.xml", "<sst><si><t>Date</t></si><si><r><t>Curr</t></r><r><t>ent(A)</t></r></si><si><t>Voltage(V)</t></si></sst>")
+        book.writestr(
+            "xl/workbook.xml", "<w>" + "".join(f'<sheet name="{name}" id="{name}"/>' for name in sheets) + "</w>"
+        )
+        book.writestr(
+            "xl/_rels/workbook.xml.rels",
+            "<r>" + "".join(f'<Relationship Id="{name}" Target="{name}.xml"/>' for name in sheets) + "</r>",
+        )
+        book.writestr(
+            "xl/sharedStrings.xml",
+            "<sst><si><t>Date</t></si><si><r><t>Curr</t></r><r><t>ent(A)</t></r></si><si><t>Voltage(V)</t></si></sst>",
+        )
         book.writestr("xl/styles.xml", '<s><cellXfs><xf numFmtId="0"/><xf numFmtId="22"/></cellXfs></s>')
         for name, text in sheets.items():
             book.writestr(f"xl/{name}.xml", text)
@@ -113,10 +219,16 @@ def test_a_workbook_runs_on_over_its_sheets():
 
 def test_hdf5_of_any_type_chunking_and_compression():
     with h5py.File("toolkit.h5", "w") as file:
-        file["raw_data"] = np.rec.fromarrays([TIME, STATE.astype("S"), CURRENT, VOLTAGE], names="test_time,state,current,voltage")
+        file["raw_data"] = np.rec.fromarrays(
+            [TIME, STATE.astype("S"), CURRENT, VOLTAGE], names="test_time,state,current,voltage"
+        )
     assert_is_the_log(imported("toolkit.h5")[1])
     for compression in ("gzip", "lzf"):
-        long = {"time": np.arange(5000, dtype=">i4"), "current": np.zeros(5000, "i1"), "voltage": np.tile(VOLTAGE[:50], 100)}
+        long = {
+            "time": np.arange(5000, dtype=">i4"),
+            "current": np.zeros(5000, "i1"),
+            "voltage": np.tile(VOLTAGE[:50], 100),
+        }
         log = imported(write_fleet("packed.h5", {"a": long}, compression=compression, chunks=(700,), shuffle=True))[1]
         np.testing.assert_allclose([log["time"], log["voltage"]], [long["time"], long["voltage"]], rtol=1e-7)
     write_fleet("odd.h5", {"a": LOG}, compression=305, allow_unknown_filter=True)
@@ -125,7 +237,12 @@ def test_hdf5_of_any_type_chunking_and_compression():
 
 def test_wide_and_long_telemetry_agree():
     cells = VOLTAGE[:, None] + [0, 0.01, 0.02]
-    wide = {"stamp": dates("%F %T"), "amps_out": -2 * CURRENT, "PackVoltage": cells.sum(1), **{f"c_{n}": cells[:, n] for n in range(3)}}
+    wide = {
+        "stamp": dates("%F %T"),
+        "amps_out": -2 * CURRENT,
+        "PackVoltage": cells.sum(1),
+        **{f"c_{n}": cells[:, n] for n in range(3)},
+    }
     Path("wide.csv").write_text("\n".join(lines_of(wide)))
     flags = ["--time", "stamp", "--current", "amps_out", "--current-sign", "discharge", "--parallel", 2]
     log = imported("wide.csv", *flags, "--voltage", "c_*")[1]
@@ -162,15 +279,26 @@ def test_a_bad_file_in_a_folder_is_reported_and_the_rest_are_done():
 HEADER = "Time (s),Current (A),Voltage (V)\n"
 
 
-@pytest.mark.parametrize(("content", "words"), [
-    ("", "empty"), (HEADER, "no rows"), ("Time (s),Current (A)\n0,1\n", "--voltage"), (HEADER + "0,1,5,3,7\n1,1,5,3,7\n", "decimal commas"),
-    (HEADER + "0,1,high\n1,1,low\n", "line 2: 'high'"), ("Time,Current (A),Voltage (V)\n0,1,3.7\n1000,1,3.7\n2000,1,3.7\n", "--time-unit"),
-    ("Time (s),Current,Voltage (V)\n0,1500,3.7\n1,1500,3.7\n", "--current-unit"),
-    ("Date,Current (A),Voltage (V)\n01/02/2024 10:00:00,1,3.7\n01/02/2024 10:00:01,1,3.7\n", "--date-order"),
-    ("Time (s),Motor Current (A),Heater Current (A),Voltage (V)\n0,1,1,3.7\n", "choose with --current"),
-    ("x" * (17 << 20), "MiB long"), ("a," * 100_001 + "a\n", "columns"), (gzip.compress((HEADER + "0,1,3.7\n" * 9999).encode())[:-30], "cut short"),
-    (b"PK\x03\x04junk", "damaged"), (b"\xd0\xcf\x11\xe0junk", "XLS"),
-], ids=range(14))
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "empty"),
+        (HEADER, "no rows"),
+        ("Time (s),Current (A)\n0,1\n", "--voltage"),
+        (HEADER + "0,1,5,3,7\n1,1,5,3,7\n", "decimal commas"),
+        (HEADER + "0,1,high\n1,1,low\n", "line 2: 'high'"),
+        ("Time,Current (A),Voltage (V)\n0,1,3.7\n1000,1,3.7\n2000,1,3.7\n", "--time-unit"),
+        ("Time (s),Current,Voltage (V)\n0,1500,3.7\n1,1500,3.7\n", "--current-unit"),
+        ("Date,Current (A),Voltage (V)\n01/02/2024 10:00:00,1,3.7\n01/02/2024 10:00:01,1,3.7\n", "--date-order"),
+        ("Time (s),Motor Current (A),Heater Current (A),Voltage (V)\n0,1,1,3.7\n", "choose with --current"),
+        ("x" * (17 << 20), "MiB long"),
+        ("a," * 100_001 + "a\n", "columns"),
+        (gzip.compress((HEADER + "0,1,3.7\n" * 9999).encode())[:-30], "cut short"),
+        (b"PK\x03\x04junk", "damaged"),
+        (b"\xd0\xcf\x11\xe0junk", "XLS"),
+    ],
+    ids=range(14),
+)
 def test_a_refusal_names_the_file_the_cause_and_the_remedy(content, words):
     Path("log.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     message = refusal("import", "log.csv", "-o", "fleet.h5")
@@ -181,4 +309,6 @@ def test_a_refusal_names_the_file_the_cause_and_the_remedy(content, words):
 def test_real_exports():
     for name, expected in json.loads((DATA / "exports/expected.json").read_text()).items():
         log = kalcell("inspect", DATA / "exports" / name)["logs"][0]
-        assert [log["rows"], log["duration_s"], log["voltage_max_v"]] == pytest.approx([expected["samples"], expected["duration_s"], expected["voltage_max_V"]], rel=1e-3), name
+        assert [log["rows"], log["duration_s"], log["voltage_max_v"]] == pytest.approx(
+            [expected["samples"], expected["duration_s"], expected["voltage_max_V"]], rel=1e-3
+        ), name

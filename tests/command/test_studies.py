@@ -18,7 +18,21 @@ def drive():
 
 def trials(*options, log=None, model=LINEAR, method="coulomb", count=1):
     fleet = write_fleet("a.h5", {"a": log or drive()})
-    return kalcell("trials", fleet, "--model", write_json("m.json", model), "--method", method, "--trials", count, "--soc0", 0.85, "-o", "study.h5", *options)
+    return kalcell(
+        "trials",
+        fleet,
+        "--model",
+        write_json("m.json", model),
+        "--method",
+        method,
+        "--trials",
+        count,
+        "--soc0",
+        0.85,
+        "-o",
+        "study.h5",
+        *options,
+    )
 
 
 def sensed(*options):
@@ -29,7 +43,20 @@ def sensed(*options):
 
 def test_each_sensor_fault_does_what_it_says():
     hours = np.arange(1500) / 3600
-    current, voltage, _ = sensed("--current-offset", 0.1, "--current-gain", 0.02, "--current-drift", 0.3, "--voltage-offset", -0.01, "--voltage-gain", 0.01, "--voltage-drift", 0.02)
+    current, voltage, _ = sensed(
+        "--current-offset",
+        0.1,
+        "--current-gain",
+        0.02,
+        "--current-drift",
+        0.3,
+        "--voltage-offset",
+        -0.01,
+        "--voltage-gain",
+        0.01,
+        "--voltage-drift",
+        0.02,
+    )
     np.testing.assert_allclose(current, 0.1 + 0.02 * drive()["current"] + 0.3 * hours, atol=2e-6)
     np.testing.assert_allclose(voltage, -0.01 + 0.01 * drive()["voltage"][:, 0] + 0.02 * hours, atol=2e-6)
     replay = sensed("--current-resolution", 0.25, "--voltage-resolution", 0.005)[2]
@@ -56,7 +83,11 @@ def test_scores_match_the_closed_form_of_a_wrong_model():
 
 
 def test_wrong_parameters_equal_a_changed_model():
-    changed = LINEAR | {"ocv_v": {"soc": [0, 1], "values": [3.18, 4.22]}, "r0_ohm": 0.045, "rc": [{"r_ohm": 0.015, "tau_s": 5.0}, {"r_ohm": 0.03, "tau_s": 80.0}]}
+    changed = LINEAR | {
+        "ocv_v": {"soc": [0, 1], "values": [3.18, 4.22]},
+        "r0_ohm": 0.045,
+        "rc": [{"r_ohm": 0.015, "tau_s": 5.0}, {"r_ohm": 0.03, "tau_s": 80.0}],
+    }
     planted = trials("--ocv-tilt", 0.04, "--resistance-error", 0.5, method="ekf")["results"][0]["soc_rmse"]["mean"]
     assert planted == pytest.approx(trials(model=changed, method="ekf")["results"][0]["soc_rmse"]["mean"], rel=1e-3)
 
@@ -64,7 +95,9 @@ def test_wrong_parameters_equal_a_changed_model():
 def test_a_temperature_error_equals_a_changed_log():
     log = reference.simulate(FULL, driving(600, -2))
     planted = trials("--temperature-offset", -9, log=log, model=FULL, method="ekf")["results"][0]["soc_rmse"]["mean"]
-    changed = trials(log=log | {"temperature": log["temperature"] - 9}, model=FULL, method="ekf")["results"][0]["soc_rmse"]["mean"]
+    changed = trials(log=log | {"temperature": log["temperature"] - 9}, model=FULL, method="ekf")["results"][0][
+        "soc_rmse"
+    ]["mean"]
     assert planted == pytest.approx(changed, rel=1e-3) and planted > 0.005
 
 
@@ -72,70 +105,134 @@ def test_normalised_errors_are_chi_square_on_a_linear_cell():
     model, count = HEAD | {"capacity_ah": 2.0, "ocv_v": LINEAR["ocv_v"], "r0_ohm": 0}, 4000
     log = reference.simulate(model, driving(1500, -2), noise=0)
     options = ["--voltage-noise", 0.01, "--current-noise", 0.4, "--soc-error", "normal:0:0.05"]
-    options += [f"--set={pair}" for pair in ("voltage_noise_v=0.01", "current_noise_c=0.2", "soc_walk=0", "start_sigma=0.05")]
+    options += [
+        f"--set={pair}" for pair in ("voltage_noise_v=0.01", "current_noise_c=0.2", "soc_walk=0", "start_sigma=0.05")
+    ]
     result = trials(*options, log=log, model=model, method="ekf", count=count)["results"][0]
     each = read_group("study.h5", "trials/0")
     low, high = scipy.stats.chi2.ppf([0.0005, 0.9995], count)
     assert low < np.sum((each["last_soc_error"] / each["last_soc_sigma"]) ** 2) < high
     assert result["within_two_sigma"]["mean"] == pytest.approx(0.9545, abs=0.006)
     rmse, envelope = each["soc_rmse"].astype(float), read_group("study.h5", "envelopes/0/a")
-    assert [result["soc_rmse"][key] for key in ("mean", "std", "p50", "p95")] == pytest.approx([rmse.mean(), rmse.std(ddof=1), *np.quantile(rmse, [0.5, 0.95])])
-    assert [envelope[key][-1] for key in ("p05", "p95", "max")] == pytest.approx(np.quantile(each["last_soc_error"], [0.05, 0.95, 1]), rel=0.03)
+    assert [result["soc_rmse"][key] for key in ("mean", "std", "p50", "p95")] == pytest.approx(
+        [rmse.mean(), rmse.std(ddof=1), *np.quantile(rmse, [0.5, 0.95])]
+    )
+    assert [envelope[key][-1] for key in ("p05", "p95", "max")] == pytest.approx(
+        np.quantile(each["last_soc_error"], [0.05, 0.95, 1]), rel=0.03
+    )
 
 
 def test_the_worst_trial_replays_exactly_and_methods_share_their_draws():
     noise = ["--voltage-noise", 0.02, "--current-offset", "uniform:-0.2:0.2", "--seed", 5]
     results = trials(*noise, "--replay", "worst", method="ekf,coulomb", count=50)["results"]
     replay = read_group("study.h5", "replays/1")
-    assert np.sqrt(np.mean((replay["soc"] - replay["reference_soc"])[300:] ** 2)) == pytest.approx(results[1]["soc_rmse"]["max"], rel=1e-4)
-    assert results[1]["soc_rmse_over_first"]["mean"] == pytest.approx(results[1]["soc_rmse"]["mean"] - results[0]["soc_rmse"]["mean"], rel=1e-4)
+    assert np.sqrt(np.mean((replay["soc"] - replay["reference_soc"])[300:] ** 2)) == pytest.approx(
+        results[1]["soc_rmse"]["max"], rel=1e-4
+    )
+    assert results[1]["soc_rmse_over_first"]["mean"] == pytest.approx(
+        results[1]["soc_rmse"]["mean"] - results[0]["soc_rmse"]["mean"], rel=1e-4
+    )
     trials(*noise, "--replay", results[1]["worst"]["trial"], method="ekf")
     np.testing.assert_array_equal(read_group("study.h5", "replays/0")["voltage"], replay["voltage"])
 
 
 def test_a_sweep_gives_what_separate_runs_give():
-    swept = trials("--sweep", "voltage-noise=0,0.02", "--sweep", "soc_walk=0.001,0.1", method="ekf", count=20)["results"]
+    swept = trials("--sweep", "voltage-noise=0,0.02", "--sweep", "soc_walk=0.001,0.1", method="ekf", count=20)[
+        "results"
+    ]
     assert [tuple(row["sweep"].values()) for row in swept] == [(0, 0.001), (0, 0.1), (0.02, 0.001), (0.02, 0.1)]
-    assert swept[3]["soc_rmse"] == trials("--voltage-noise", 0.02, "--set", "soc_walk=0.1", method="ekf", count=20)["results"][0]["soc_rmse"]
+    assert (
+        swept[3]["soc_rmse"]
+        == trials("--voltage-noise", 0.02, "--set", "soc_walk=0.1", method="ekf", count=20)["results"][0]["soc_rmse"]
+    )
 
 
 def test_a_fleet_is_scored_against_whatever_reference_each_log_has():
-    bare = {key: values for key, values in reference.simulate(LINEAR, driving(900, -2), soc0=(0.9, 0.7)).items() if key != "reference_soc"}
+    bare = {
+        key: values
+        for key, values in reference.simulate(LINEAR, driving(900, -2), soc0=(0.9, 0.7)).items()
+        if key != "reference_soc"
+    }
     Path("known.capacity.csv").write_text("Time (s),Capacity (mAh)\n1200,2500\n")
     fleet = write_fleet("a.h5", {"bare": bare, "known": drive()})
-    study = kalcell("trials", fleet, "--model", write_json("m.json", LINEAR), "--method", "multiscale", "--trials", 3, "--reference-capacity", "known.capacity.csv")
-    assert [(row["soc_against"], row["capacity_against"]) for row in study["logs"]] == [("undisturbed run",) * 2, ("reference SOC", "measured capacities")]
+    study = kalcell(
+        "trials",
+        fleet,
+        "--model",
+        write_json("m.json", LINEAR),
+        "--method",
+        "multiscale",
+        "--trials",
+        3,
+        "--reference-capacity",
+        "known.capacity.csv",
+    )
+    assert [(row["soc_against"], row["capacity_against"]) for row in study["logs"]] == [
+        ("undisturbed run",) * 2,
+        ("reference SOC", "measured capacities"),
+    ]
     assert [row["soc_rmse"]["max"] for row in study["cells"][:2]] == pytest.approx([0, 0], abs=1e-7)
     assert study["cells"][2]["capacity_rmse"]["mean"] == pytest.approx(0.2, abs=0.002)
 
 
-@pytest.mark.parametrize(("options", "words"), [
-    (["--voltage-noise", "-1"], "--voltage-noise is -1"), (["--current-offset", "normal:1"], "normal:MEAN:SIGMA"),
-    (["--sweep", "nosuch=1,2"], "no setting 'nosuch'"), (["--sweep", "soc_walk=1,5"], "soc_walk is 5"), (["--trials", "0"], "--trials"),
-    (["--trials", "10000000", "--sweep", "voltage-noise=" + ",".join(["0"] * 9000)], "too many to finish"), (["--replay", "worst"], "-o"),
-])
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--voltage-noise", "-1"], "--voltage-noise is -1"),
+        (["--current-offset", "normal:1"], "normal:MEAN:SIGMA"),
+        (["--sweep", "nosuch=1,2"], "no setting 'nosuch'"),
+        (["--sweep", "soc_walk=1,5"], "soc_walk is 5"),
+        (["--trials", "0"], "--trials"),
+        (["--trials", "10000000", "--sweep", "voltage-noise=" + ",".join(["0"] * 9000)], "too many to finish"),
+        (["--replay", "worst"], "-o"),
+    ],
+)
 def test_a_bad_study_is_refused(options, words):
-    assert words in refusal("trials", write_fleet("a.h5", {"a": drive()}), "--model", "nca", "--method", "ekf", "--device", "cpu", *options)
+    assert words in refusal(
+        "trials", write_fleet("a.h5", {"a": drive()}), "--model", "nca", "--method", "ekf", "--device", "cpu", *options
+    )
 
 
 def test_tuning_without_a_reference_finds_the_sensor_noise():
     logs = {f"log{n}": reference.simulate(LINEAR, driving(1500, -2, n), noise=0.02) for n in range(3)}
-    fleet = write_fleet("a.h5", {name: {key: log[key] for key in ("time", "current", "voltage")} for name, log in logs.items()})
-    tuned = kalcell("tune", fleet, "--model", write_json("m.json", LINEAR), "--method", "ekf", "--search", "voltage_noise_v=0.001:0.2", "--candidates", 64, "-o", "s.json")
+    fleet = write_fleet(
+        "a.h5", {name: {key: log[key] for key in ("time", "current", "voltage")} for name, log in logs.items()}
+    )
+    tuned = kalcell(
+        "tune",
+        fleet,
+        "--model",
+        write_json("m.json", LINEAR),
+        "--method",
+        "ekf",
+        "--search",
+        "voltage_noise_v=0.001:0.2",
+        "--candidates",
+        64,
+        "-o",
+        "s.json",
+    )
     assert (tuned["objective"], tuned["held_out"]) == ("negative_log_likelihood", "log1")
     assert tuned["settings"][0]["after"] == pytest.approx(0.02, rel=0.06)
     assert tuned["scores"][1]["after"] < tuned["scores"][1]["before"]
-    assert column(estimate(fleet, "--method", "ekf", "--settings", "s.json")["cells"], "soc_sigma")[0] > column(estimate(fleet, "--method", "ekf")["cells"], "soc_sigma")[0]
+    assert (
+        column(estimate(fleet, "--method", "ekf", "--settings", "s.json")["cells"], "soc_sigma")[0]
+        > column(estimate(fleet, "--method", "ekf")["cells"], "soc_sigma")[0]
+    )
 
 
 def simulate(model, *options):
-    result = kalcell("simulate", "--model", write_json("m.json", model), "-o", "made.h5", "--voltage-noise", 0, *options)
+    result = kalcell(
+        "simulate", "--model", write_json("m.json", model), "-o", "made.h5", "--voltage-noise", 0, *options
+    )
     with h5py.File("made.h5") as file:
         return result["truth"], read_group("made.h5", "logs/" + next(iter(file["logs"])))
 
 
 def profile(heading, values):
-    np.savetxt("profile.csv", np.c_[np.arange(len(values)), values], delimiter=",", header=f"Time (s),{heading}", comments="")
+    np.savetxt(
+        "profile.csv", np.c_[np.arange(len(values)), values], delimiter=",", header=f"Time (s),{heading}", comments=""
+    )
     return "--profile", "profile.csv"
 
 
@@ -161,18 +258,41 @@ def test_power_speed_and_heat_follow_their_closed_forms():
 
 def test_a_pack_cycles_within_its_limits_wears_and_has_its_faults():
     limited = LINEAR | {"voltage_min_v": 3.25, "voltage_max_v": 4.15}
-    truth, log = simulate(limited, "--profile", "cycling", "--cells", 40, "--series", 20, "--soc0", 0.8, "--fade", 0.01, "--capacity-spread", 0, "--fault-share", 0.3,
-                          "--faults", "low-capacity,self-discharge")
+    truth, log = simulate(
+        limited,
+        "--profile",
+        "cycling",
+        "--cells",
+        40,
+        "--series",
+        20,
+        "--soc0",
+        0.8,
+        "--fade",
+        0.01,
+        "--capacity-spread",
+        0,
+        "--fault-share",
+        0.3,
+        "--faults",
+        "low-capacity,self-discharge",
+    )
     assert 3.249 < log["voltage"].min() < 3.255 and 4.145 < log["voltage"].max() < 4.151
     assert ((log["current"] > 0.05) & (log["current"] < 0.5)).sum() > 50  # the constant-voltage phase
-    assert {row["fault"] for row in truth} == {"", "low-capacity", "self-discharge"} and len({row["log"] for row in truth}) == 2
+    assert {row["fault"] for row in truth} == {"", "low-capacity", "self-discharge"} and len(
+        {row["log"] for row in truth}
+    ) == 2
     for row in truth:
-        assert row["capacity_ah"] == pytest.approx(2 * (0.88 if row["fault"] == "low-capacity" else 1) * (1 - 0.01 * row["cycles"]))
+        assert row["capacity_ah"] == pytest.approx(
+            2 * (0.88 if row["fault"] == "low-capacity" else 1) * (1 - 0.01 * row["cycles"])
+        )
         assert row["cycles"] > 3 and (row["leak_a"] > 0) == (row["fault"] == "self-discharge")
 
 
 def test_tudoroius_formula_is_tabulated_faithfully():
     for soc in (0.05, 0.4, 0.97):
-        kalcell("simulate", "--model", "tudoroiu-3rc", "--soc0", soc, "--duration", 1, "--voltage-noise", 0, "-o", "made.h5")
+        kalcell(
+            "simulate", "--model", "tudoroiu-3rc", "--soc0", soc, "--duration", 1, "--voltage-noise", 0, "-o", "made.h5"
+        )
         formula = 4.23 - 0.0000386 / soc - 0.24 * soc + 0.22 * np.log(soc) - 0.04 * np.log(1 - soc)
         assert read_group("made.h5", "logs/pack1")["voltage"][0] == pytest.approx(formula, abs=5e-5)

@@ -84,7 +84,9 @@ static bool ends_in_a_knee(const kc_record_row *full, const kc_record_row *empty
 static kc_status span_cycle(const kc_fitting *fit, kc_record_row *from, kc_record_row *to, double charge_ah,
                             list *capacities)
 {
-    if (fabs(charge_ah) < 0.25 * fit->model.capacity_ah || (charge_ah < 0.0 && !ends_in_a_knee(from, to, -charge_ah)))
+    /* Only a discharge can show that the lower limit is empty, so a charge counts only after one has. */
+    const bool whole = charge_ah < 0.0 ? ends_in_a_knee(from, to, -charge_ah) : capacities->count > 0;
+    if (!whole || fabs(charge_ah) < 0.25 * fit->model.capacity_ah)
         return KC_OK;
     double soc = charge_ah < 0.0;
     for (kc_record_row *row = from; row <= to; row++) {

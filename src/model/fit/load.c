@@ -3,6 +3,17 @@
 
 #include "base/statistics.h"
 
+static bool is_steady(const kc_record_row *row)
+{
+    return fabsf(row->current_a - row[-1].current_a) < 0.02f * fabsf(row->current_a);
+}
+
+/* A cycler may wait for minutes between rows of one constant current. */
+static bool is_ordinary_step(const kc_record_row *row)
+{
+    return row->dt_s <= (is_steady(row) ? KC_LONG_STEP_S : 2.0 * KC_SHORT_STEP_S);
+}
+
 /* The cleaning needs the cell's size and voltage before there is a model. The widest swing of charge over ordinary
  * steps is near enough to the capacity. */
 static kc_status guess_rules(const kc_fitting *fit, kc_arena *scratch, kc_clean_rules *rules)
@@ -14,7 +25,7 @@ static kc_status guess_rules(const kc_fitting *fit, kc_arena *scratch, kc_clean_
     KC_NEW(fit->context, scratch, voltages, total);
     double below_top_ah = 0.0, above_bottom_ah = 0.0;
     KC_EACH_ROW (fit, row) {
-        if (row == record->rows || row->dt_s > 2.0 * KC_SHORT_STEP_S)
+        if (row == record->rows || !is_ordinary_step(row))
             below_top_ah = above_bottom_ah = 0.0;
         else if (fabsf(row->current_a) < 5e3f && row->dt_s > 0.0f) {
             const double moved_ah = (double)row->current_a * row->dt_s / KC_SECONDS_PER_HOUR;
@@ -58,6 +69,18 @@ static kc_status find_limits(kc_fitting *fit, kc_arena *scratch)
     return KC_OK;
 }
 
+/* Constant currents have too few steps to show their sign, but the voltage must rise while they charge. */
+static kc_status check_direction(const kc_fitting *fit)
+{
+    double onward_v = 0.0;
+    KC_EACH_ROW (fit, row)
+        if (row > record->rows && row->weight > 0.0f && row[-1].weight > 0.0f && !row->after_gap && is_steady(row))
+            onward_v += (row->current_a > 0.0f ? 1.0 : -1.0) * (row->voltage_v - row[-1].voltage_v);
+    if (!fit->has_changes_of_load && onward_v < -0.3 * (fit->highest_v - fit->lowest_v))
+        return kc_bad_input(fit->context, "the voltage falls while the current charges; check --current-sign");
+    return KC_OK;
+}
+
 static kc_status load(kc_fitting *fit, kc_arena *scratch)
 {
     kc_clean_rules rules;
@@ -72,7 +95,8 @@ static kc_status load(kc_fitting *fit, kc_arena *scratch)
     for (size_t n = 0; n < fit->record_count; n++)
         kc_record_clean(&fit->records[n], rules);
     fit->model.capacity_ah = rules.capacity_ah;
-    return find_limits(fit, scratch);
+    KC_TRY(find_limits(fit, scratch));
+    return check_direction(fit);
 }
 
 kc_status kc_fit_load(kc_fitting *fit)
