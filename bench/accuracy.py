@@ -169,7 +169,7 @@ if __name__ == "__main__":
     known = {
         method["name"]: method["estimates"] for method in kalcell("methods")["methods"] if method["name"] != "narx"
     }
-    chosen = sys.argv[1:] or list(known)
+    chosen = sys.argv[1:] or [*known, "robust --smooth", "multiscale --smooth"]
     with scratch_folder():
         drives(chosen)
         print()

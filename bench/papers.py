@@ -1,8 +1,7 @@
 #!/usr/bin/python3
 """Repeats each paper's experiment on a simulated cell, over 1,000 trials, with the default settings.
 
-No paper gives its OCV as numbers but Tudoroiu's, so the others take a built-in model's curve. The cells below were fixed
-before any result was seen."""
+No paper gives its OCV as numbers but Tudoroiu's, so the others take a built-in model's curve."""
 
 from pathlib import Path
 
@@ -69,15 +68,14 @@ def taborelli() -> None:
             percent(result, "soc_rmse"),
         )
     sensors = ["--voltage-noise", 0.002, "--current-noise", 0.05]
-    results = study(model, "ls-capacity,ls-general", *sensors, "--capacity-error", 0.05, "--score-after", 3600)
-    for result, claim in zip(results, ("0.165", "not tested")):
-        row(
-            result["method"],
-            "Taborelli: one discharge; 2 mV, 50 mA; guess 5 % high",
-            "capacity error, %",
-            claim,
-            percent(result, "capacity_rmse"),
-        )
+    # The methods ask for a curve that is straight over their window. The second cell has one.
+    straight = write_json("straight.json", TABORELLI | {"ocv_v": {"soc": [0, 1], "values": [3.3, 4.15]}})
+    for shape, cell in (("NCA's", model), ("a straight", straight)):
+        simulate(cell, "--profile", "profile.csv", "--soc0", 1)
+        results = study(cell, "ls-capacity,ls-general", *sensors, "--capacity-error", 0.05, "--score-after", 3600)
+        for result, claim in zip(results, ("0.165", "not tested")):
+            test = f"Taborelli: one discharge on {shape} OCV; 2 mV, 50 mA; guess 5 % high"
+            row(result["method"], test, "capacity error, %", claim, percent(result, "capacity_rmse"))
     simulate(
         model, "--profile", "cycling", "--soc-min", 0.18, "--duration", 500 * 11000, "--step", 20, "--fade", 0.0005
     )

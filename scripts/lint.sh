@@ -13,4 +13,4 @@ files '*.sh' .ci/run | xargs -0 shellcheck
 build/lint/bin/ruff check --no-cache .
 build/lint/bin/ruff format --no-cache --check .
 build/lint/bin/mypy --cache-dir build/mypy --disallow-untyped-defs --ignore-missing-imports bench scripts
-files '*.c' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet 2> >(grep -v 'warnings\? generated' >&2)
+files '*.c' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet --extra-arg="-I$PWD" 2> >(grep -v 'warnings\? generated' >&2)

@@ -17,6 +17,7 @@ typedef struct {
     kc_adaptive_filter soc;
     kc_wide inverse_capacity, variance;
     kc_wide last_ocv_v, is_gathering, pending_v; /* pending: A's share since the last voltage */
+    kc_wide rc_v[KC_RC_SLOTS]; /* without the filter's corrections, which would absorb part of the capacity's error */
     pass sums;
 } kc_state;
 
@@ -45,7 +46,13 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     kc_prediction next;
     const kc_innovation innovation =
         kc_adaptive_step(&state->soc, cell, settings, sample, state->inverse_capacity, &next);
-    const kc_wide ocv_v = next.model.at.ocv_v + innovation.miss_v; /* the voltage less the predicted polarisation */
+    kc_circuit plain = state->soc.filter.circuit;
+    KC_UNROLL
+    for (int n = 0; n < KC_RC; n++)
+        plain.rc_v[n] = state->rc_v[n] =
+            kc_rc_step(state->rc_v[n], 1.0 - next.decay[1 + n], next.model.at.r_ohm[n], sample->mean_current_a);
+    const kc_wide polarisation_v = kc_circuit_voltage(&plain, &next.model.at, sample->current_a) - next.model.at.ocv_v;
+    const kc_wide ocv_v = sample->voltage_v - polarisation_v;
     const kc_mask inside = kc_in_window(settings, sample, kc_circuit_soc(&state->soc.filter.circuit));
     const kc_mask gathering = state->is_gathering != 0.0, used = inside & gathering & sample->has_voltage;
 

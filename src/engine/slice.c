@@ -53,7 +53,7 @@ static size_t columns_of(const kc_pass *pass, const kc_block *block, int channel
 kc_bytes kc_bytes_per_tile(const kc_pass *pass)
 {
     const size_t words = pass->program->words * pass->variant.width * kc_run_real_size(pass->run);
-    const size_t padding = (KC_SLICE_CHANNELS + 5) * 2 * ALIGNMENT_WORDS * sizeof(float);
+    const size_t padding = sizeof(float) * (KC_SLICE_CHANNELS + 5) * 2 * ALIGNMENT_WORDS;
     return (kc_bytes){words + sizeof(kc_tile) + sizeof(kc_slice_block) + padding, words};
 }
 

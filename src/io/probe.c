@@ -52,7 +52,7 @@ static bool is_held(const opening *log)
         if (!isfinite(x[0] + x[1] + x[3]) || fabs(x[3]) > 1.0 || dt_s <= 0.0 || dt_s > 4.0 * KC_LONG_STEP_S)
             continue;
         steps++;
-        changes += fabs(x[0]) > 0.05 * fmax(fabsf(log->current_a[n]), fabsf(log->current_a[n - 1]));
+        changes += fabs(x[0]) > 0.05 * fmaxf(fabsf(log->current_a[n]), fabsf(log->current_a[n - 1]));
         uneven += dt_s > 1.5 * before_s || before_s > 1.5 * dt_s;
         for (int i = 0; i < TERMS; i++)
             for (int j = 0; j <= TERMS; j++)
