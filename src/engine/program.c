@@ -52,6 +52,8 @@ static kc_status build(kc_context *context, const kc_device *device, const kc_va
     program->program = clCreateProgramWithSource(device->context, 1, &source, NULL, &code);
     KC_TRY(kc_cl_check(context, code, "loading the kernel"));
     code = clBuildProgram(program->program, 1, &device->id, kc_program_options(variant), NULL, NULL);
+    /* Ctrl-C makes LLVM delete its temporary files, so a build that was cancelled looks like one that failed. */
+    KC_TRY(kc_progress(context, "building the kernel", 1.0));
     if (code != CL_SUCCESS)
         return build_failed(context, device, variant->method, program->program);
     program->run = clCreateKernel(program->program, "kc_run", &code);

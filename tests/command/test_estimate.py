@@ -308,8 +308,9 @@ def test_an_earlier_result_survives_a_full_disk_and_a_notebook():
         assert notebook["state"].attrs["method"] == "ekf" and len(notebook["cells/soc"][()]) == 600
 
 
+@pytest.mark.parametrize("delay_s", [0, 0.05])  # the second falls while the kernel is being built
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_run_leaves_the_earlier_file(number):
+def test_an_interrupted_run_leaves_the_earlier_file(number, delay_s):
     Path("study.h5").write_text("earlier")
     command = [
         PROGRAM,
@@ -327,6 +328,7 @@ def test_an_interrupted_run_leaves_the_earlier_file(number):
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as run:
         while not list(Path().glob("*.partial")) and run.poll() is None:
             time.sleep(0.01)
+        time.sleep(delay_s)
         run.send_signal(number)
     assert Path("study.h5").read_text() == "earlier"
     assert (run.returncode, bool(list(Path().glob("*.partial")))) == (
