@@ -144,14 +144,11 @@ KC_FN line secant_line(const kc_state *state, kc_cell *cell, const kc_settings *
                        const kc_prediction *next, kc_wide soh)
 {
     const kc_wide soc = state->circuit.soc.high, reach = sqrt(2.0 * state->p[0] + kc_square(settings->secant));
-    const kc_wide up_v =
-        kc_look_up(cell, 1, kc_min(soc + reach, kc_max(soc, 1.0) + 0.002), sample->temperature_c, soh).at.ocv_v -
-        next->model.at.ocv_v;
-    const kc_wide down_v =
-        kc_look_up(cell, 2, kc_max(soc - reach, kc_min(soc, 0.0) - 0.002), sample->temperature_c, soh).at.ocv_v -
-        next->model.at.ocv_v;
-    const kc_wide span = kc_min(soc + reach, kc_max(soc, 1.0) + 0.002) - kc_max(soc - reach, kc_min(soc, 0.0) - 0.002);
-    const line found = {0.0, (up_v - down_v) / span, kc_square(0.25 * (up_v + down_v))};
+    const kc_wide above = kc_min(soc + reach, kc_max(soc, 1.0) + 0.002);
+    const kc_wide below = kc_max(soc - reach, kc_min(soc, 0.0) - 0.002);
+    const kc_wide up_v = kc_look_up(cell, 1, above, sample->temperature_c, soh).at.ocv_v - next->model.at.ocv_v;
+    const kc_wide down_v = kc_look_up(cell, 2, below, sample->temperature_c, soh).at.ocv_v - next->model.at.ocv_v;
+    const line found = {0.0, (up_v - down_v) / (above - below), kc_square(0.25 * (up_v + down_v))};
     return found;
 }
 

@@ -43,10 +43,3 @@ double kc_median(double *values, size_t count)
 {
     return kc_quantile(values, count, 0.5);
 }
-
-double kc_robust_sigma(double *values, size_t count, double centre)
-{
-    for (size_t n = 0; n < count; n++)
-        values[n] = fabs(values[n] - centre);
-    return 1.4826 * kc_median(values, count);
-}

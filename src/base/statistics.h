@@ -7,7 +7,5 @@
 /* Interpolates between neighbours, as NumPy does by default. */
 double kc_quantile(double *values, size_t count, double share);
 double kc_median(double *values, size_t count);
-/* The median absolute deviation from `centre`, scaled to match a normal's sigma. Overwrites the values. */
-double kc_robust_sigma(double *values, size_t count, double centre);
 
 #endif

@@ -29,11 +29,6 @@ static void print_error(const kc_table *cells, const kc_table *truth, const char
                100.0 * sqrt(squares / (double)count), relative ? "%" : "points", 100.0 * covered / (double)count);
 }
 
-static void show(const kc_result *result)
-{
-    print_speed(result);
-}
-
 static int run(session *s)
 {
     static const option options[] = {{"output", "DIR", "the folder to write (default: kalcell-demo)", OPTION_TEXT, 0},
@@ -84,7 +79,7 @@ static int run(session *s)
     }
     kc_result_free(simulated);
     kc_fleet_free(fleet);
-    return conclude(s, status, result, show);
+    return conclude(s, status, result, print_speed);
 }
 
 const command demo_command = {"demo", "[-o DIR]", "Simulate a fleet, estimate it, and show the error and the speed",

@@ -98,7 +98,6 @@ static kc_status declare(const declaring *in, const char *keyword, const char *r
     case ESTIMATES:
         method->estimates = rest;
         method->estimates_capacity = strstr(rest, "capacity");
-        method->estimates_resistance = strstr(rest, "resistance");
         return KC_OK;
     case USES:
         return declare_use(in, rest);

@@ -25,7 +25,7 @@ typedef struct {
     kc_setting *settings;
     size_t setting_count;
     int cursors, network_delays, network_units;
-    bool is_built_in, estimates_capacity, estimates_resistance, reads_temperature, needs_network;
+    bool is_built_in, estimates_capacity, reads_temperature, needs_network;
 } kc_method;
 
 /* `name` is a built-in method, or a file. */

@@ -1,11 +1,11 @@
 /* One trial again, with every row kept. Its draws depend on its number alone, so it is the same trial. */
 #include "engine/study.h"
 
+#include "engine/traces.h"
+
 #include <string.h>
 
 enum { FIELDS = KC_WORDS(kc_trace_row) };
-static const char *const names[FIELDS] = {"soc",     "soc_sigma", "capacity_ah",  "capacity_sigma_ah", "resistance_ohm",
-                                          "current", "voltage",   "reference_soc"};
 
 typedef struct {
     kc_run *run;
@@ -28,7 +28,7 @@ static kc_status keep_row(const kc_work *work, const kc_traced *traced)
         return KC_OK;
     for (size_t field = 0; field < FIELDS; field++) {
         const double value = kc_traced_value(r->run, traced, field, 0);
-        r->fields[field][r->rows] = strstr(names[field], "sigma") ? sqrt(value) : value;
+        r->fields[field][r->rows] = kc_trace_fields[field].is_variance ? sqrt(value) : value;
     }
     r->time_s[r->rows++] = traced->time_s;
     return KC_OK;
@@ -54,7 +54,7 @@ static kc_status run_replay(replay *r, kc_arena *arena, const kc_method *method,
                                           .is_aside = true}));
     kc_h5_write_array(out, group, "time", H5T_NATIVE_DOUBLE, r->rows, 0, r->time_s);
     for (size_t field = 0; field < FIELDS; field++)
-        kc_h5_write_array(out, group, names[field], H5T_NATIVE_DOUBLE, r->rows, 0, r->fields[field]);
+        kc_h5_write_array(out, group, kc_trace_fields[field].name, H5T_NATIVE_DOUBLE, r->rows, 0, r->fields[field]);
     kc_h5_set_text(out, group, "log", log->name);
     kc_h5_set_text(out, group, "name", log->cell_names[r->id.cell]);
     kc_h5_set_number(out, group, "trial", (double)r->id.number);

@@ -40,7 +40,8 @@ typedef struct {
 
 void kc_trials_def_init(kc_trials_def *def, size_t size)
 {
-    const kc_trials_def defaults = {.trials = 1000, .scored_after_s = 300.0, .settled_within = 0.02};
+    const kc_trials_def defaults = {
+        .trials = 1000, .scored_after_s = KC_USUAL_SCORED_AFTER_S, .settled_within = KC_USUAL_SETTLED_WITHIN};
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 

@@ -4,14 +4,14 @@
 
 enum { FIELDS = KC_WORDS(kc_estimate), CPU_HELD_POINTS = 2048, GPU_HELD_POINTS = 64, USUAL_LANES = 1024 };
 
-static const struct {
-    const char *name;
-    bool is_variance;
-} fields[FIELDS] = {{"soc", false},
-                    {"soc_sigma", true},
-                    {"capacity_ah", false},
-                    {"capacity_sigma_ah", true},
-                    {"resistance_ohm", false}};
+const kc_trace_field kc_trace_fields[] = {{"soc", false},
+                                          {"soc_sigma", true},
+                                          {"capacity_ah", false},
+                                          {"capacity_sigma_ah", true},
+                                          {"resistance_ohm", false},
+                                          {"current", false},
+                                          {"voltage", false},
+                                          {"reference_soc", false}};
 
 /* Points wait here, a window at a time. To be smoothed, full windows go to the spool, and come back last first. */
 typedef struct {
@@ -57,9 +57,10 @@ static kc_status write_window(const kc_trace_writer *writer, const kc_part *part
     kc_h5_close(dataset);
     for (size_t field = 0; field < FIELDS; field++) {
         char *values = held->values + field * held->room * window.columns * kc_run_real_size(run);
-        for (size_t n = 0; fields[field].is_variance && n < window.rows * window.columns; n++)
+        for (size_t n = 0; kc_trace_fields[field].is_variance && n < window.rows * window.columns; n++)
             kc_run_set_real(run, values, n, sqrt(kc_run_real(run, values, n)));
-        dataset = kc_h5_dataset(writer->out, group, fields[field].name, type, part->thinner.points, log->cells);
+        dataset =
+            kc_h5_dataset(writer->out, group, kc_trace_fields[field].name, type, part->thinner.points, log->cells);
         kc_h5_write_window(writer->out, dataset, type, window, values);
         kc_h5_close(dataset);
     }

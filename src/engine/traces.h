@@ -5,6 +5,13 @@
 #include "analysis/smoother.h"
 #include "engine/run.h"
 
+/* How each word of kc_trace_row is stored. A variance is stored as its root. */
+typedef struct {
+    const char *name;
+    bool is_variance;
+} kc_trace_field;
+extern const kc_trace_field kc_trace_fields[KC_WORDS(kc_trace_row)];
+
 typedef struct {
     kc_run *run;
     kc_h5_output *out;

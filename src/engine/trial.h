@@ -6,6 +6,9 @@
 #include "engine/disturbances.h"
 #include "engine/run.h"
 
+#define KC_USUAL_SCORED_AFTER_S 300.0
+#define KC_USUAL_SETTLED_WITHIN 0.02
+
 typedef struct {
     kc_disturbances disturbances;
     uint64_t seed;

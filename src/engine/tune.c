@@ -275,7 +275,8 @@ static kc_status read_def(tuning *t, const kc_tune_def *given)
     KC_TRY(
         kc_check_range(run->context, "--candidates", t->def.candidates ? (double)t->def.candidates : NAN, 16, 1 << 16));
     KC_TRY(kc_fleet_check_output(run->context, run->fleet, t->def.output));
-    t->plan = (kc_trial_plan){kc_no_disturbances(), t->def.seed, 300.0, 0.02, false};
+    t->plan =
+        (kc_trial_plan){kc_no_disturbances(), t->def.seed, KC_USUAL_SCORED_AFTER_S, KC_USUAL_SETTLED_WITHIN, false};
     KC_TRY(kc_disturbances_assign(run->context, &run->arena, &t->plan.disturbances, t->def.disturbances,
                                   t->def.disturbance_count));
     /* From a right start, the best filter is one that ignores the voltage. */

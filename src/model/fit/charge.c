@@ -133,8 +133,7 @@ static void stretch_slow_charges(const kc_fitting *fit)
         kc_record_row *lowest = first, *top = NULL;
         for (kc_record_row *row = first; row < end; row++)
             lowest = row->soc < lowest->soc ? row : lowest;
-        for (kc_record_row *row = lowest; row < end && row->current_a >= 0.0f - (row == lowest ? INFINITY : 0.0f);
-             row++)
+        for (kc_record_row *row = lowest; row < end && (row == lowest || row->current_a >= 0.0f); row++)
             top = end_reached(fit, row) > 0 && row->current_a < 0.1 * fit->model.capacity_ah ? row : top;
         if (!top || lowest->soc > 0.02f || top->soc < 0.7f)
             continue;

@@ -206,11 +206,14 @@ static void update_errors(problem *p)
 static kc_status choose_hysteresis(problem *p)
 {
     static const double rates[] = {15.0, 60.0};
-    double slow_charge = 0.0, best = 0.85 * measure(p, ALL_ROWS).scaled_squares, best_rate = 0.0;
+    double slow_charge = 0.0;
     KC_EACH_ROW (p->fit, row)
         if (row->weight > 0.0f && row->current_a > 0.0f && row->current_a < 0.12 * p->fit->model.capacity_ah)
             slow_charge += kc_row_charge_ah(row) / p->fit->model.capacity_ah;
-    for (size_t n = 0; n < KC_COUNT(rates) && slow_charge > 0.5 && p->fit->slow; n++) {
+    if (!(slow_charge > 0.5 && p->fit->slow))
+        return KC_OK;
+    double best = 0.85 * measure(p, ALL_ROWS).scaled_squares, best_rate = 0.0;
+    for (size_t n = 0; n < KC_COUNT(rates); n++) {
         p->hysteresis_rate = rates[n];
         KC_TRY(solve(p, ALL_ROWS));
         const double squares = measure(p, ALL_ROWS).scaled_squares;
