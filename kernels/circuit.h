@@ -66,18 +66,20 @@ KC_FN kc_wide kc_circuit_voltage_slope(const kc_circuit *circuit, const kc_param
     return slope;
 }
 
-/* Advances the circuit by one sample. inverse_capacity is the model's capacity over the cell's: 1 to trust the model.
- */
-KC_FN kc_prediction kc_circuit_advance(kc_circuit *circuit, kc_cell *cell, const kc_sample *sample,
-                                       kc_wide inverse_capacity)
+/* The first half of a step: counts the charge. inverse_capacity is the model's capacity over the cell's. */
+KC_FN kc_prediction kc_circuit_count(kc_circuit *circuit, kc_cell *cell, const kc_sample *sample,
+                                     kc_wide inverse_capacity)
 {
     kc_prediction next;
-    const kc_wide soh = cell->soh / inverse_capacity;
-    next.counted_soc = kc_counted_soc(cell, sample, kc_circuit_soc(circuit), soh);
+    next.counted_soc = kc_counted_soc(cell, sample, kc_circuit_soc(circuit), cell->soh / inverse_capacity);
     next.soc_change = inverse_capacity * next.counted_soc;
     kc_sum_add(&circuit->soc, next.soc_change);
-    next.model = kc_look_up(cell, 0, circuit->soc.high, sample->temperature_c, soh);
+    return next;
+}
 
+/* The second half, once next.model has been looked up: the RC pairs, the hysteresis and the voltage. */
+KC_FN kc_prediction kc_circuit_respond(kc_circuit *circuit, const kc_sample *sample, kc_prediction next)
+{
     const kc_params *p = &next.model.at;
     KC_UNROLL
     for (int n = 0; n < KC_RC; n++) {
@@ -93,6 +95,15 @@ KC_FN kc_prediction kc_circuit_advance(kc_circuit *circuit, kc_cell *cell, const
     next.voltage_v = kc_circuit_voltage(circuit, p, sample->current_a);
     next.slope[0] = kc_circuit_voltage_slope(circuit, &next.model.per_soc, sample->current_a);
     return next;
+}
+
+/* Advances the circuit by one sample. An inverse_capacity of 1 trusts the model's capacity. */
+KC_FN kc_prediction kc_circuit_advance(kc_circuit *circuit, kc_cell *cell, const kc_sample *sample,
+                                       kc_wide inverse_capacity)
+{
+    kc_prediction next = kc_circuit_count(circuit, cell, sample, inverse_capacity);
+    next.model = kc_look_up(cell, 0, circuit->soc.high, sample->temperature_c, cell->soh / inverse_capacity);
+    return kc_circuit_respond(circuit, sample, next);
 }
 
 /* Adds gain * amount to the SOC and the RC voltages. */

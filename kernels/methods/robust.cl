@@ -3,63 +3,63 @@
 //! source This project: docs/equations.md
 //! estimates soc capacity resistance
 //! cursors 3
+//! uses window
+//! uses worn-curve
+//! uses model-error
 //! setting start_sigma | 0.3 | 0 | 1 | 1 | How far the first SOC may be off
-//! setting capacity_sigma | 0.038 | 0 | 1 | 1 | How far the model's capacity may be off, as a share of it
-//! setting resistance_sigma | 0.04 | 0 | 10 | 1 | The same for its resistances
-//! setting offset_sigma | 0.013 | 0 | 1 | C | How large the current sensor's offset may be
-//! setting voltage_noise_v | 0.0035 | 1e-6 | 1 | V | Noise of the voltage sensor
-//! setting load_noise | 0.05 | 0 | 10 | 1 | Further noise, as a share of the overpotential
-//! setting slow_error | 0.4 | 0 | 100 | 1 | The model's error that fades with time, over its voltage_error_v
-//! setting slow_time_s | 110 | 1 | 1e6 | s | How long that lasts
-//! setting slow_load | 0.009 | 0 | 10 | 1 | More of it, as a share of the overpotential
-//! setting rest_error_v | 0.005 | 0 | 1 | V | What remains of it at rest
-//! setting full_load_c | 0.23 | 0.001 | 100 | C | The load at which the slow error has its full size
-//! setting past_sigma | 0.5 | 0 | 100 | C | How large the current may have been, before a start under load
-//! setting gap_past_sigma | 4 | 0 | 100 | C | The same, at the end of a gap
-//! setting past_weight | 0.2 | 0 | 2 | 1 | How far the current since then is taken to tell of it
-//! setting curve_limit_v | 0.05 | 0 | 10 | V | The most of voltage_error_v that can be the curve's
-//! setting curve_error | 0.38 | 0 | 100 | 1 | The model's error that changes only with the SOC, over its voltage_error_v
-//! setting curve_length | 0.13 | 0.001 | 100 | 1 | Over how much SOC that lasts
-//! setting wear_error_v | 0.2 | 0 | 10 | V | More of it, for each unit of capacity by which the cell differs from the model
-//! setting count_noise | 0.006 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
+//! setting capacity_sigma | 0.04 | 0 | 1 | 1 | How far the model's capacity may be off, as a share of it
+//! setting resistance_sigma | 0.04 | 0 | 10 | 1 | The same for its series resistance
+//! setting rc_sigma | 0.15 | 0 | 10 | 1 | And for its RC pairs' resistances
+//! setting offset_sigma | 0.02 | 0 | 1 | C | How large the current sensor's offset may be
+//! setting rest_offset_c | 0.0018 | 1e-5 | 1 | C | How large it may be once the sensor has read zero at rest; 1 for a sensor with a dead band
+//! setting past_sigma | 0.45 | 0.001 | 100 | C | How far the current before a start under load may differ from that after it
+//! setting gap_past_sigma | 2 | 0 | 100 | C | How large the current may have been at the end of a gap
+//! setting gap_error_v | 0.015 | 0 | 1 | V | What else a gap may have left in the voltage
+//! setting count_noise | 0.0075 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
 //! setting soc_walk | 0.0003 | 0 | 1 | 1/sqrt(h) | And with time
-//! setting offset_walk | 5e-05 | 0 | 1 | C/sqrt(h) | Random walk of the offset
-//! setting capacity_walk | 0.008 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
-//! setting resistance_walk | 0.004 | 0 | 10 | 1/sqrt(cycle) | And of the resistances
-//! setting outlier_sigmas | 0.8 | 0.1 | 100 | 1 | An innovation past this is damped
-//! setting secant | 0.007 | 1e-4 | 1 | 1 | The OCV's slope is taken over at least this much SOC either way
+//! setting offset_walk | 0.00025 | 0 | 1 | C/sqrt(h) | Random walk of the offset
+//! setting capacity_walk | 0.015 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
+//! setting resistance_walk | 0.007 | 0 | 10 | 1/sqrt(cycle) | And of the series resistance
+//! setting rc_walk | 0.0035 | 0 | 10 | 1/sqrt(cycle) | And of the RC pairs' resistances
+//! setting shape_walk | 0.0026 | 0 | 1 | 1/sqrt(cycle) | And of the curve's shape
+//! setting unseen_shape | 0.7 | 0 | 10 | 1 | Doubt of a capacity whose empty end has not been seen lately, per unit of shape
+//! setting unseen_wear | 0.05 | 0 | 10 | 1 | And per unit by which it differs from the model's
+//! setting outlier_sigmas | 1 | 0.1 | 100 | 1 | An innovation past this is damped
 
-/* A real model's error lasts for minutes, or for as long as the SOC stays put. A filter that took it for white noise
- * would average it away and grow sure of a wrong answer, so here it is two states. The RC voltages need none: they
- * follow from the measured current, and the unknown current before a start or in a gap is one more state. */
-enum { SOC, PAST_C, SLOW_V, CURVE_V, OFFSET_C, INVERSE_CAPACITY, R0_RATIO, RC_RATIO, SIZE };
-enum { GRID_POINTS = 48, GRID_SAMPLES = 4 };
+/* A filter that took the model's error for white noise would average it away and grow sure of a wrong answer, so here
+ * it is two states. The RC voltages need none: they follow from the measured current, and the unknown current before a
+ * start or in a gap is one more state. */
+enum { SOC, PAST_C, SLOW_V, CURVE_V, OFFSET_C, INVERSE_CAPACITY, SHAPE, R0_RATIO, RC_RATIO, SIZE };
+enum { GRID_SAMPLES = 4 };
 #define VAGUE_SIGMA 0.02
-#define LEAST_ERROR_V 0.002
+#define FAST_PAST_C 1.7 /* the fast pairs saw the last few seconds' current, not the mean */
+#define OPENING_S 600.0 /* the current over this much of a log tells of that before it */
+#define QUIET_C 0.002
+#define QUIET_S 25.0
+#define UNSEEN_SWINGS 4.0
 
 typedef struct {
     kc_circuit circuit;
     kc_wide x[SIZE]; /* the SOC is the circuit's; the ratios are less one, which keeps their small steps */
     kc_wide p[KC_TRIANGLE(SIZE)];
+    kc_window window;
+    kc_wide clock_s;                /* runs on through early corrections, which keeps a pack's lanes in step */
+    kc_wide grid_samples;           /* still to be linearised on the grid */
     kc_wide load_c;                 /* the size of the recent current */
     kc_wide unsettled[KC_RC_SLOTS]; /* the share of each RC voltage that is still from before the start or the gap */
-    kc_wide past_weight;  /* a gap often ends as the load changes, so there the present says nothing of the past */
-    kc_wide grid_samples; /* still to be linearised on the grid */
+    kc_wide opening_s, opening_soc, quiet_s, swing_since_empty;
+    kc_wide bias_v, variance; /* of the last correction, for the innovations until the next */
 } kc_state;
 
-/* The voltage as a line in the SOC, and the variance of what the line misses. */
-typedef struct {
-    kc_wide shift_v, slope, variance;
-} line;
-
-KC_FN kc_wide error_of(const kc_params *p)
+KC_FN kc_wear wear_of(const kc_state *state, const kc_cell *cell, const kc_sample *sample)
 {
-    return KC_HAS(KC_VOLTAGE_ERROR) ? kc_max(p->voltage_error_v, LEAST_ERROR_V) : (kc_wide)0.01;
+    const kc_wear wear = {state->x[SHAPE], sample->temperature_c, cell->soh / (1.0 + state->x[INVERSE_CAPACITY])};
+    return wear;
 }
 
 /* After a start under load, or a gap, the RC pairs hold what an unknown current left there. */
-KC_FN void forget_past(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_params *p,
-                       const kc_sample *sample, kc_mask lanes, bool at_start)
+KC_FN void forget_past(kc_state *state, const kc_cell *cell, const kc_params *p, const kc_sample *sample, kc_mask lanes,
+                       kc_wide sigma_c, kc_wide error_v)
 {
     const kc_wide loaded = kc_min(fabs(sample->current_a) / (0.2 * cell->capacity_ah), 1.0);
     KC_UNROLL
@@ -67,191 +67,227 @@ KC_FN void forget_past(kc_state *state, const kc_cell *cell, const kc_settings *
         state->unsettled[n] = kc_select(lanes, loaded, state->unsettled[n]);
     KC_UNROLL
     for (int n = 0; n < SIZE; n++)
-        state->p[KC_AT(PAST_C, n)] = kc_select(
-            lanes, n == PAST_C ? kc_square(at_start ? settings->past_sigma : settings->gap_past_sigma) : (kc_wide)0.0,
-            state->p[KC_AT(PAST_C, n)]);
+        state->p[KC_AT(PAST_C, n)] =
+            kc_select(lanes, n == PAST_C ? kc_square(sigma_c) : (kc_wide)0.0, state->p[KC_AT(PAST_C, n)]);
     state->x[PAST_C] = kc_select(lanes, 0.0, state->x[PAST_C]);
-    state->p[KC_AT(CURVE_V, CURVE_V)] += kc_select(lanes, kc_square(p->hysteresis_v), 0.0);
-    state->past_weight = kc_select(lanes, at_start ? settings->past_weight : (kc_wide)0.0, state->past_weight);
+    state->p[KC_AT(SLOW_V, SLOW_V)] += kc_select(lanes, kc_square(p->hysteresis_v) + kc_square(error_v), 0.0);
     state->load_c = kc_select(lanes, loaded, state->load_c);
     state->grid_samples = kc_select(lanes, GRID_SAMPLES, state->grid_samples);
-}
-
-KC_FN kc_wide slow_variance(const kc_state *state, const kc_settings *settings, const kc_params *p)
-{
-    return kc_square(settings->slow_error * error_of(p) *
-                         (2.0 * state->load_c / (state->load_c + settings->full_load_c)) +
-                     settings->rest_error_v);
-}
-
-KC_FN kc_wide curve_variance(const kc_state *state, const kc_settings *settings, const kc_params *p)
-{
-    return kc_square(settings->curve_error * kc_min(error_of(p), settings->curve_limit_v)) +
-           kc_square(settings->wear_error_v * state->x[INVERSE_CAPACITY]);
 }
 
 KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample, kc_wide soc)
 {
     const kc_params p = kc_look_up(cell, 0, 0.5, sample->temperature_c, cell->soh).at;
-    const kc_wide variance[SIZE] = {kc_square(settings->start_sigma),
-                                    0.0,
-                                    0.0,
-                                    curve_variance(state, settings, &p),
-                                    kc_square(settings->offset_sigma),
-                                    kc_square(settings->capacity_sigma),
-                                    kc_square(settings->resistance_sigma),
-                                    kc_square(settings->resistance_sigma)};
+    const kc_wide variance[SIZE] = {
+        [SOC] = kc_square(settings->start_sigma),           [CURVE_V] = kc_curve_variance(settings, &p, 0.0),
+        [OFFSET_C] = kc_square(settings->offset_sigma),     [INVERSE_CAPACITY] = kc_square(settings->capacity_sigma),
+        [R0_RATIO] = kc_square(settings->resistance_sigma), [RC_RATIO] = kc_square(settings->rc_sigma)};
     state->circuit = kc_circuit_at_rest(soc);
     kc_covariance_diagonal(SIZE, state->p, variance);
-    forget_past(state, cell, settings, &p, sample, kc_is_number(soc), true);
-    state->p[KC_AT(SLOW_V, SLOW_V)] = slow_variance(state, settings, &p);
+    forget_past(state, cell, &p, sample, kc_is_number(soc), settings->past_sigma, 0.0);
+    state->p[KC_AT(SLOW_V, SLOW_V)] += kc_slow_variance(settings, &p, state->load_c, 0.0);
 }
 
-KC_FN void spread(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
-                  const kc_prediction *next, kc_wide counted_hours, kc_wide overpotential_v)
+KC_FN kc_wide overpotential_of(const kc_window *window)
 {
-    const kc_wide hours = sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR);
-    const kc_wide swing = fabs(next->soc_change) + sample->gap_soc_sigma,
-                  inverse_capacity = 1.0 + state->x[INVERSE_CAPACITY];
-    const kc_wide slow = kc_rise(sample->dt_s / settings->slow_time_s),
+    return fabs(window->heard.r0_v) + fabs(window->heard.rc_v);
+}
+
+/* The time update of the covariance, over a window. */
+KC_FN void spread(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
+                  const kc_params *p, const kc_window *window)
+{
+    const kc_mask gap = sample->gap_soc_sigma > 0.0;
+    const kc_wide hours = window->seconds * (1.0 / KC_SECONDS_PER_HOUR);
+    const kc_wide counted_hours = (window->seconds - kc_select(gap, sample->dt_s, 0.0)) * (1.0 / KC_SECONDS_PER_HOUR);
+    const kc_wide inverse_capacity = 1.0 + state->x[INVERSE_CAPACITY];
+    const kc_wide swing = window->swing * inverse_capacity + sample->gap_soc_sigma;
+    const kc_wide slow = kc_rise(window->seconds / settings->slow_time_s),
                   along = swing / (swing + settings->curve_length);
-    state->load_c += slow * (fabs(sample->mean_current_a) / cell->capacity_ah - state->load_c);
-    const kc_wide decay[SIZE] = {1.0, 1.0, 1.0 - slow, 1.0 - along, 1.0, 1.0, 1.0, 1.0};
+    state->load_c += slow * (window->swing / kc_max(hours, 1e-9) - state->load_c);
+    const kc_wide decay[SIZE] = {1.0, 1.0, 1.0 - slow, 1.0 - along, 1.0, 1.0, 1.0, 1.0, 1.0};
     const kc_wide noise[SIZE] = {
-        kc_square(settings->count_noise) * swing + kc_square(settings->soc_walk) * hours,
-        0.0,
-        (slow_variance(state, settings, &next->model.at) + kc_square(settings->slow_load * overpotential_v)) * slow *
-            (2.0 - slow),
-        curve_variance(state, settings, &next->model.at) * along * (2.0 - along),
-        kc_square(settings->offset_walk) * counted_hours,
-        kc_square(settings->capacity_walk * inverse_capacity) * swing,
-        kc_square(settings->resistance_walk) * swing,
-        kc_square(settings->resistance_walk) * swing};
+        [SOC] = kc_square(settings->count_noise) * swing + kc_square(settings->soc_walk) * hours,
+        [SLOW_V] = kc_slow_variance(settings, p, state->load_c, overpotential_of(window)) * slow * (2.0 - slow),
+        [CURVE_V] = kc_curve_variance(settings, p, state->x[INVERSE_CAPACITY]) * along * (2.0 - along),
+        [OFFSET_C] = kc_square(settings->offset_walk) * counted_hours,
+        [INVERSE_CAPACITY] = kc_square(settings->capacity_walk * inverse_capacity) * swing,
+        [SHAPE] = kc_square(settings->shape_walk) * swing,
+        [R0_RATIO] = kc_square(settings->resistance_walk) * swing,
+        [RC_RATIO] = kc_square(settings->rc_walk) * swing};
     kc_covariance_shear(SIZE, state->p, SOC, OFFSET_C, -counted_hours * inverse_capacity);
-    kc_covariance_shear(SIZE, state->p, SOC, INVERSE_CAPACITY, next->counted_soc);
+    kc_covariance_shear(SIZE, state->p, SOC, INVERSE_CAPACITY, window->counted_soc);
     kc_covariance_decay(SIZE, state->p, decay, noise);
     state->x[SLOW_V] *= decay[SLOW_V];
     state->x[CURVE_V] *= decay[CURVE_V];
+    KC_UNROLL
+    for (int n = 0; n < KC_RC; n++)
+        state->unsettled[n] *= 1.0 - kc_rise(window->seconds / p->tau_s[n]);
     if (sample->any_gap) {
         state->p[KC_AT(SOC, SOC)] += kc_square(sample->gap_soc_sigma);
-        forget_past(state, cell, settings, &next->model.at, sample, sample->gap_soc_sigma > 0.0, false);
+        forget_past(state, cell, p, sample, gap, settings->gap_past_sigma, settings->gap_error_v);
+        state->opening_s = kc_select(gap, OPENING_S, state->opening_s); /* a gap often ends as the load changes */
     }
 }
 
-/* A secant over the SOC's own spread: a fitted curve's local slope is rough, and would seem to tell more than it does.
- */
-KC_FN line secant_line(const kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
-                       const kc_prediction *next, kc_wide soh)
+KC_FN void move(kc_state *state, const kc_wide *gain, kc_wide amount)
 {
-    const kc_wide soc = state->circuit.soc.high, reach = sqrt(2.0 * state->p[0] + kc_square(settings->secant));
-    const kc_wide above = kc_min(soc + reach, kc_max(soc, 1.0) + 0.002);
-    const kc_wide below = kc_max(soc - reach, kc_min(soc, 0.0) - 0.002);
-    const kc_wide up_v = kc_look_up(cell, 1, above, sample->temperature_c, soh).at.ocv_v - next->model.at.ocv_v;
-    const kc_wide down_v = kc_look_up(cell, 2, below, sample->temperature_c, soh).at.ocv_v - next->model.at.ocv_v;
-    const line found = {0.0, (up_v - down_v) / (above - below), kc_square(0.25 * (up_v + down_v))};
-    return found;
+    kc_sum_nudge(&state->circuit.soc, gain[SOC] * amount);
+    KC_UNROLL
+    for (int n = SOC + 1; n < SIZE; n++)
+        state->x[n] += gain[n] * amount;
 }
 
-/* A vague SOC is linearised around its posterior, found on a grid: the guess may lie where the curve is quite unlike.
- */
-KC_FN line posterior_line(const kc_state *state, kc_cell *cell, const kc_sample *sample, const kc_prediction *next,
-                          kc_wide soh, kc_wide miss_v, kc_wide noise)
+KC_FN void follow_voltage(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
+                          const kc_params *p, const kc_window *window)
 {
-    const kc_wide soc = state->circuit.soc.high, variance = kc_max(state->p[0], 1e-8), reach = 4.0 * sqrt(variance);
-    const kc_wide low = kc_clamp(soc - reach, 0.0, 0.99),
-                  step = (kc_clamp(soc + reach, 0.01, 1.0) - low) / (GRID_POINTS - 1);
-    const kc_wide r0_a = (1.0 + state->x[R0_RATIO]) * sample->current_a,
-                  here_v = next->model.at.ocv_v + next->model.at.r0_ohm * r0_a;
-    kc_wide total = 0.0, mean = 0.0, mean_v = 0.0, ss = 0.0, sv = 0.0, vv = 0.0;
-    for (int n = 0; n < GRID_POINTS; n++) {
-        const kc_wide at = low + (kc_real)n * step;
-        const kc_lookup model = kc_look_up(cell, 1, at, sample->temperature_c, soh);
-        const kc_wide v = model.at.ocv_v + model.at.r0_ohm * r0_a - here_v, across_v = model.per_soc.ocv_v * step;
-        const kc_wide spread_v2 = noise + across_v * across_v / 12.0;
-        /* Heavy tails, so that a voltage beyond the whole curve still picks its nearest end. */
-        const kc_wide fit = 1.0 / (1.0 + (kc_square(miss_v - v) / spread_v2 + kc_square(at - soc) / variance) / 16.0);
-        const kc_wide weight = kc_square(kc_square(kc_square(fit))) / sqrt(spread_v2) + 1e-30;
-        total += weight;
-        const kc_wide share = weight / total, ds = at - soc - mean, dv = v - mean_v;
-        mean += share * ds;
-        mean_v += share * dv;
-        ss += share * ((1.0 - share) * ds * ds + step * step / 12.0 - ss);
-        sv += share * ((1.0 - share) * ds * dv + step * across_v / 12.0 - sv);
-        vv += share * ((1.0 - share) * dv * dv + across_v * across_v / 12.0 - vv);
+    const kc_wide *x = state->x, soc = state->circuit.soc.high, r0_v = window->heard.r0_v;
+    const kc_wear wear = wear_of(state, cell, sample);
+    const kc_mask heard = window->heard.voltages > 0.0;
+    kc_wide ohm = p->r0_ohm, past_v = 0.0, fast_v = 0.0; /* those two for each C of the unknown current */
+    KC_UNROLL
+    for (int n = 0; n < KC_RC; n++) {
+        fast_v = past_v;
+        past_v += p->r_ohm[n] * state->unsettled[n] * cell->capacity_ah;
+        ohm += p->r_ohm[n];
     }
-    const line found = {mean_v - sv / ss * mean, sv / ss, kc_max(vv - sv * sv / ss, 0.0)};
-    return found;
+    const kc_wide noise = kc_white_variance(settings, overpotential_of(window)) + kc_square(FAST_PAST_C * fast_v);
+    kc_wide miss_v = window->heard.miss_v - (x[SLOW_V] + x[CURVE_V] + x[PAST_C] * past_v);
+
+    kc_line line = kc_secant_line(cell, settings, wear, p, soc, state->p[0]);
+    const kc_mask vague = heard & (state->grid_samples > 0.0) & (state->p[0] > kc_square(VAGUE_SIGMA));
+    if (kc_rarely_any(vague)) {
+        const kc_wide others = state->p[KC_AT(PAST_C, PAST_C)] * past_v * past_v + state->p[KC_AT(SLOW_V, SLOW_V)] +
+                               state->p[KC_AT(CURVE_V, CURVE_V)] + state->p[KC_AT(R0_RATIO, R0_RATIO)] * r0_v * r0_v;
+        const kc_line on_grid = kc_posterior_line(cell, wear, p, soc, state->p[0],
+                                                  (1.0 + x[R0_RATIO]) * sample->current_a, miss_v, noise + others);
+        KC_KEEP_WHERE(vague, line, on_grid);
+    }
+    state->grid_samples = kc_max(state->grid_samples - kc_one_if(heard), 0.0);
+    miss_v -= line.shift_v;
+
+    const kc_wide slopes[SIZE] = {[SOC] = line.slope,
+                                  [PAST_C] = past_v,
+                                  [SLOW_V] = 1.0,
+                                  [CURVE_V] = 1.0,
+                                  [OFFSET_C] = -ohm * cell->capacity_ah,
+                                  [SHAPE] = line.slope * kc_soc_per_shape(soc),
+                                  [R0_RATIO] = r0_v,
+                                  [RC_RATIO] = window->heard.rc_v};
+    kc_wide reach[SIZE], gain[SIZE];
+    const kc_wide variance = kc_kalman_spread(SIZE, state->p, slopes, reach) + noise + line.variance;
+    const kc_wide damped = kc_max(variance, kc_square(miss_v / settings->outlier_sigmas));
+    kc_kalman_absorb(SIZE, state->p, reach, kc_select(vague, variance, damped), heard, gain);
+    move(state, gain, kc_select(heard, miss_v, 0.0));
+    state->bias_v = kc_select(heard, x[SLOW_V] + x[CURVE_V] + x[PAST_C] * past_v, state->bias_v);
+    state->variance = kc_select(heard, variance, state->variance);
+}
+
+/* A current that drops to zero and stays there is a rest, and shows that the sensor has no offset. One that creeps
+ * there may be a tapering charge as it passes the offset. */
+KC_FN void notice_rest(kc_state *state, const kc_settings *settings, const kc_sample *sample, const kc_window *window)
+{
+    const kc_wide per_hour = KC_SECONDS_PER_HOUR / kc_max(window->seconds, 1e-6);
+    const kc_wide read_c = kc_max(fabs(state->x[OFFSET_C] + window->counted_soc * per_hour),
+                                  (window->swing - fabs(window->counted_soc)) * per_hour);
+    const kc_wide longer_s = state->quiet_s + kc_min(window->seconds, 0.6 * QUIET_S);
+    const kc_wide quiet_s = kc_select(read_c < QUIET_C, longer_s, kc_select(read_c < 1.5 * QUIET_C, -600.0, 0.0));
+    state->quiet_s =
+        kc_select(window->seconds > 0.0, kc_select(sample->gap_soc_sigma > 0.0, 0.0, quiet_s), state->quiet_s);
+    const kc_wide floor_c2 = kc_square(settings->rest_offset_c);
+    const kc_mask zeroed =
+        (window->seconds > 0.0) & (state->quiet_s > QUIET_S) & (state->p[KC_AT(OFFSET_C, OFFSET_C)] > floor_c2);
+    if (kc_rarely_any(zeroed)) {
+        const kc_wide slopes[SIZE] = {[OFFSET_C] = 1.0};
+        kc_wide gain[SIZE];
+        kc_kalman_update(SIZE, state->p, slopes, floor_c2, zeroed, gain);
+        move(state, gain, -state->x[OFFSET_C]);
+    }
+}
+
+KC_FN kc_wide opening_current_c(const kc_state *state)
+{
+    return state->opening_soc * KC_SECONDS_PER_HOUR / (state->opening_s + 30.0);
+}
+
+/* The current before a start was probably like that since. Moving a constant's prior mean moves every state by its
+ * covariance with it, just as if the filter had begun there. */
+KC_FN void guess_past(kc_state *state, const kc_settings *settings, const kc_window *window)
+{
+    const kc_mask opening = state->opening_s < OPENING_S;
+    if (!kc_rarely_any(opening))
+        return;
+    const kc_wide before_c = opening_current_c(state);
+    state->opening_s += kc_select(opening, window->seconds, 0.0);
+    state->opening_soc += kc_select(opening, window->counted_soc, 0.0);
+    kc_wide gain[SIZE];
+    KC_UNROLL
+    for (int n = 0; n < SIZE; n++)
+        gain[n] = state->p[KC_AT(PAST_C, n)] / kc_square(settings->past_sigma);
+    move(state, gain, opening_current_c(state) - before_c);
+}
+
+KC_FN void correct(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
+                   const kc_params *p, kc_mask due)
+{
+    const kc_window window = kc_window_take(&state->window, due);
+    spread(state, cell, settings, sample, p, &window);
+    follow_voltage(state, cell, settings, sample, p, &window);
+    notice_rest(state, settings, sample, &window);
+    guess_past(state, settings, &window);
+    kc_wide *x = state->x;
+    x[INVERSE_CAPACITY] = kc_clamp(x[INVERSE_CAPACITY], -0.75, 9.0);
+    x[SHAPE] = kc_clamp(x[SHAPE], -0.5 * KC_PLATEAU_SOC, 0.7);
+    x[R0_RATIO] = kc_max(x[R0_RATIO], -0.9);
+    x[RC_RATIO] = kc_max(x[RC_RATIO], -0.9);
+    const kc_mask emptying =
+        (state->circuit.soc.high < KC_KNEE_SOC) & (window.counted_soc * KC_SECONDS_PER_HOUR < -0.01 * window.seconds);
+    state->swing_since_empty = kc_select(emptying, 0.0, state->swing_since_empty + window.swing);
 }
 
 KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *measured)
 {
-    kc_wide *x = state->x;
+    const kc_wide *x = state->x, offset_a = x[OFFSET_C] * cell->capacity_ah;
+    const kc_mask gap = measured->gap_soc_sigma > 0.0;
     kc_sample sample = *measured;
-    const kc_wide counted_hours = kc_select(sample.gap_soc_sigma > 0.0, 0.0, sample.dt_s * (1.0 / KC_SECONDS_PER_HOUR));
-    const kc_wide offset_a = x[OFFSET_C] * cell->capacity_ah, inverse_capacity = 1.0 + x[INVERSE_CAPACITY],
-                  soh = cell->soh / inverse_capacity;
     sample.current_a -= offset_a;
-    sample.mean_current_a -= kc_select(sample.gap_soc_sigma > 0.0, 0.0, offset_a);
-    const kc_prediction next = kc_circuit_advance(&state->circuit, cell, &sample, inverse_capacity);
-    const kc_params *p = &next.model.at;
-    const kc_wide r0_v = p->r0_ohm * sample.current_a;
-    kc_wide rc_v = 0.0, ohm = p->r0_ohm, past_ohm = 0.0, fast_ohm = 0.0, likely_v = 0.0;
+    sample.mean_current_a -= kc_select(gap, 0.0, offset_a);
+    kc_prediction next = kc_circuit_count(&state->circuit, cell, &sample, 1.0 + x[INVERSE_CAPACITY]);
+    next.model = kc_look_up_worn(cell, 0, state->circuit.soc.high, wear_of(state, cell, &sample));
+    next = kc_circuit_respond(&state->circuit, &sample, next);
+
+    const kc_wide r0_v = next.model.at.r0_ohm * sample.current_a;
+    kc_wide rc_v = KC_RC ? state->circuit.rc_v[0] : (kc_wide)0.0;
     KC_UNROLL
-    for (int n = 0; n < KC_RC; n++) {
-        state->unsettled[n] *= next.decay[1 + n];
+    for (int n = 1; n < KC_RC; n++)
         rc_v += state->circuit.rc_v[n];
-        ohm += p->r_ohm[n];
-    }
-    const kc_wide overpotential_v = fabs(r0_v) + fabs(rc_v);
-    spread(state, cell, settings, &sample, &next, counted_hours, overpotential_v);
-    KC_UNROLL
-    for (int n = 0; n < KC_RC; n++) {
-        past_ohm += p->r_ohm[n] * state->unsettled[n];
-        fast_ohm += n + 1 < KC_RC ? p->r_ohm[n] * state->unsettled[n] : (kc_wide)0.0;
-    }
-    if (KC_RC)
-        likely_v = state->past_weight * state->circuit.rc_v[KC_RC_SLOTS - 1] * state->unsettled[KC_RC_SLOTS - 1] /
-                   (1.05 - state->unsettled[KC_RC_SLOTS - 1]);
-    const kc_wide past_v = past_ohm * cell->capacity_ah;
+    const kc_wide miss_v = sample.voltage_v - (next.voltage_v + x[R0_RATIO] * r0_v + x[RC_RATIO] * rc_v);
+    kc_innovation innovation = {miss_v - state->bias_v};
+    kc_window_add(&state->window, &sample, next.counted_soc, miss_v, r0_v, rc_v);
 
-    kc_wide noise = kc_square(settings->voltage_noise_v) + kc_square(settings->load_noise * overpotential_v) +
-                    kc_square(5.0 * fast_ohm * cell->capacity_ah);
-    kc_wide miss_v = sample.voltage_v - (next.voltage_v + x[R0_RATIO] * r0_v + x[RC_RATIO] * rc_v + x[SLOW_V] +
-                                         x[CURVE_V] + x[PAST_C] * past_v + likely_v);
-    line along_soc = secant_line(state, cell, settings, &sample, &next, soh);
-    const kc_mask vague = (state->grid_samples > 0.0) & (state->p[0] > kc_square(VAGUE_SIGMA)) & sample.has_voltage;
-    if (kc_rarely_any(vague)) {
-        const kc_wide others = state->p[KC_AT(PAST_C, PAST_C)] * past_v * past_v + state->p[KC_AT(SLOW_V, SLOW_V)] +
-                               state->p[KC_AT(CURVE_V, CURVE_V)] + state->p[KC_AT(R0_RATIO, R0_RATIO)] * r0_v * r0_v;
-        const line on_grid = posterior_line(state, cell, &sample, &next, soh, miss_v, noise + others);
-        KC_KEEP_WHERE(vague, along_soc, on_grid);
+    state->clock_s += sample.dt_s;
+    const kc_mask elapsed = state->clock_s >= settings->window_s, due = elapsed | gap | (state->grid_samples > 0.0);
+    if (kc_rarely_any(due)) {
+        state->clock_s = kc_select(elapsed, 0.0, state->clock_s);
+        correct(state, cell, settings, &sample, &next.model.at, due);
     }
-    state->grid_samples = kc_max(state->grid_samples - kc_one_if(sample.has_voltage), 0.0);
-    miss_v -= along_soc.shift_v;
-
-    const kc_wide slopes[SIZE] = {along_soc.slope, past_v, 1.0, 1.0, -ohm * cell->capacity_ah, 0.0, r0_v, rc_v};
-    kc_wide reach[SIZE], gain[SIZE];
-    const kc_wide variance = kc_kalman_spread(SIZE, state->p, slopes, reach) + noise + along_soc.variance;
-    const kc_wide damped = kc_max(variance, kc_square(miss_v / settings->outlier_sigmas));
-    kc_kalman_absorb(SIZE, state->p, reach, kc_select(vague, variance, damped), sample.has_voltage, gain);
-    kc_sum_nudge(&state->circuit.soc, gain[SOC] * miss_v);
-    KC_UNROLL
-    for (int n = SOC + 1; n < SIZE; n++)
-        x[n] += gain[n] * miss_v;
-    x[INVERSE_CAPACITY] = kc_clamp(x[INVERSE_CAPACITY], -0.75, 9.0);
-    x[R0_RATIO] = kc_max(x[R0_RATIO], -0.9);
-    x[RC_RATIO] = kc_max(x[RC_RATIO], -0.9);
-    const kc_innovation innovation = {miss_v, variance};
+    innovation.variance = state->variance;
     return innovation;
 }
 
 KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    const kc_wide inverse_capacity = 1.0 + state->x[INVERSE_CAPACITY];
+    const kc_wide *x = state->x, inverse_capacity = 1.0 + x[INVERSE_CAPACITY];
     const kc_params standard = kc_standard_params(cell, cell->soh / inverse_capacity);
     kc_estimate estimate = kc_estimate_soc(kc_circuit_soc(&state->circuit), state->p[0]);
-    estimate.resistance_ohm = (1.0 + state->x[RC_RATIO]) * kc_pulse_ohm(&standard) +
-                              (state->x[R0_RATIO] - state->x[RC_RATIO]) * standard.r0_ohm;
-    kc_estimate_capacity(&estimate, cell, inverse_capacity, state->p[KC_AT(INVERSE_CAPACITY, INVERSE_CAPACITY)]);
+    estimate.resistance_ohm =
+        (1.0 + x[RC_RATIO]) * kc_pulse_ohm(&standard) + (x[R0_RATIO] - x[RC_RATIO]) * standard.r0_ohm;
+    /* Where a worn cell's knee lies is a guess until it is seen, and no number of partial cycles averages that away. */
+    const kc_wide since = kc_square(state->swing_since_empty), unseen = since / (since + kc_square(UNSEEN_SWINGS));
+    const kc_wide doubt =
+        kc_square(settings->unseen_shape * x[SHAPE]) + kc_square(settings->unseen_wear * x[INVERSE_CAPACITY]);
+    kc_estimate_capacity(&estimate, cell, inverse_capacity,
+                         state->p[KC_AT(INVERSE_CAPACITY, INVERSE_CAPACITY)] +
+                             unseen * doubt * kc_square(inverse_capacity));
     return estimate;
 }

@@ -94,7 +94,7 @@ void kc_tie_temperatures(kc_normal_equations *equations, size_t first, const kc_
 {
     const size_t warmer = KC_MAX(grid->counts[KC_AXIS_SOH], 1), fuller = warmer * grid->counts[KC_AXIS_TEMPERATURE];
     for (size_t node = 0; fuller && node + fuller < kc_parameter_size(grid); node++) {
-        const size_t at = first + node, typical = (KC_GRID_SOCS - 5) * fuller + node % fuller;
+        const size_t at = first + node, typical = KC_TYPICAL_SOC * fuller + node % fuller;
         if (node % fuller + warmer >= fuller)
             continue;
         const double ratio = sizes[typical] / sizes[typical + warmer];

@@ -7,6 +7,7 @@
 
 enum {
     KC_GRID_SOCS = 16,
+    KC_TYPICAL_SOC = 11, /* the knot at 80 %, which every test passes */
     KC_GRID_TEMPERATURES = 7,
     KC_GRID_SOHS = 4,
     KC_MOST_NODES = 256,

@@ -8,12 +8,15 @@
 enum { TABLES = 1 + KC_MAX_RC, FOLDS = 5, MOST_TERMS = 3 * KC_CORNERS + TABLES * KC_MOST_NODES, ALL_ROWS = -1 };
 #define FOLD_SECONDS 600.0 /* longer than the model's error lasts, so that held-out rows are really unseen */
 /* How far neighbouring resistances may differ, as shares of the sum of all at that node (see kc_smooth_table). */
-#define ROUGHNESS 0.05
+#define ROUGHNESS 0.09
 #define STEADY_ROUGHNESS 0.003 /* constant currents cannot tell resistance over SOC from the OCV */
 #define SLOW_PAIR_SHARE 0.3    /* the slowest pair has the fewest independent samples */
 #define NEAR_EMPTY_FACTOR 2.0
-#define TEMPERATURE_TIE 0.03
-static const double time_constants[KC_MAX_RC][KC_MAX_RC] = {{30}, {10, 200}, {2, 20, 300}, {1, 8, 60, 500}};
+#define TEMPERATURE_TIE 0.02
+/* A slow discharge lasts so long that it would pin the OCV, and whatever sets the other logs apart from it (age, the
+ * slowest diffusion) would be taken for resistance. */
+#define SLOW_LOG_WEIGHT 0.02
+static const double time_constants[KC_MAX_RC][KC_MAX_RC] = {{30}, {15, 400}, {1, 30, 500}, {1, 10, 80, 600}};
 
 /* The unknowns are the OCV's correction, the hysteresis, and then each resistance. */
 typedef struct {
@@ -87,7 +90,7 @@ static void walk(const problem *p, const kc_record *record, const kc_record_row 
     /* After a gap under load, the slow pair's voltage is unknown for a while. */
     w->unsettled =
         row->after_gap && fabsf(row->current_a) > 0.1 * model->capacity_ah && p->tables > 1 ? 1.0 : w->unsettled;
-    w->weight = row->weight * (1.0 - w->unsettled);
+    w->weight = row->weight * (1.0 - w->unsettled) * (record == p->fit->slow ? SLOW_LOG_WEIGHT : 1.0);
     w->weighed_s += row->weight > 0.0f ? row->dt_s : 0.0;
     w->fold = (int)fmod(w->weighed_s / FOLD_SECONDS, FOLDS);
     w->target_v = row->voltage_v - kc_model_value(model, KC_OCV, point);
@@ -164,7 +167,6 @@ typedef struct {
     double squares[KC_MOST_NODES], weights[KC_MOST_NODES], all_squares, all_weight, scaled_squares;
 } misfit;
 
-/* The slow discharge is left out where there is more: the curve was taken from it, so it would flatter the model. */
 static misfit measure(const problem *p, int fold)
 {
     misfit m = {0};
@@ -173,14 +175,14 @@ static misfit measure(const problem *p, int fold)
         walk(p, record, row, &w);
         if (w.weight <= 0.0 || (fold != ALL_ROWS && w.fold != fold))
             continue;
-        const double square = kc_square(residual(p, &w)), weight = w.weight * (record == p->fit->slow ? 0.01 : 1.0);
+        const double square = kc_square(residual(p, &w)), weight = w.weight;
         for (size_t n = 0; n < w.corners.count; n++) {
             m.squares[w.corners.offsets[n]] += w.corners.weights[n] * weight * square;
             m.weights[w.corners.offsets[n]] += w.corners.weights[n] * weight;
         }
         m.all_squares += weight * square;
         m.all_weight += weight;
-        m.scaled_squares += w.weight * square / kc_square(error_here(p, &w));
+        m.scaled_squares += row->weight * square / kc_square(error_here(p, &w));
     }
     return m;
 }
