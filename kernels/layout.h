@@ -115,10 +115,17 @@ typedef struct {
     kc_trial_progress progress;
 } kc_trial;
 
+/* What makes a method's SOC drift, if it says: the current sensor's offset, and the covariances of that, the SOC and
+ * the inverse capacity. */
+typedef struct {
+    kc_wide offset_c, offset, capacity, soc_offset, soc_capacity, capacity_offset;
+} kc_drift;
+
 /* What has happened to a cell since the run began, which the smoother needs. Only a run that smooths keeps it, in the
  * place of kc_trial, and traces it after the estimate. */
 typedef struct {
-    kc_sum counted_soc, swing, hours, gap_variance;
+    kc_sum counted_soc, swing, counted_hours, gap_variance;
+    kc_drift drift;
 } kc_odometer;
 
 /* A traced row. Only a study's has the last three: what the estimator was told, and the truth. */

@@ -127,7 +127,8 @@ KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
     kc_sum_add(&me->odometer.counted_soc, kc_select(me->lane.progress.started != 0.0, counted, 0.0));
     kc_sum_add(&me->odometer.swing,
                fabs(sample->mean_current_a) * sample->dt_s / (KC_SECONDS_PER_HOUR * walk->cell.capacity_ah));
-    kc_sum_add(&me->odometer.hours, sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR));
+    kc_sum_add(&me->odometer.counted_hours,
+               kc_select(sample->gap_soc_sigma > 0.0, 0.0, sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR)));
     kc_sum_add(&me->odometer.gap_variance, kc_square(sample->gap_soc_sigma));
 #endif
 #if KC_STUDY
@@ -248,6 +249,9 @@ static __attribute__((noinline)) void kc_advance(global const uint *input, globa
             kc_shelf_put(trace, (const kc_wide *)&traced, KC_TRACE_WORDS);
             trace.first += KC_TRACE_WORDS * trace.lanes;
 #if KC_SMOOTHS
+#ifdef KC_READ_DRIFT
+            me->odometer.drift = KC_READ_DRIFT(&me->state);
+#endif
             kc_shelf_put(trace, (const kc_wide *)&me->odometer, KC_WORDS(kc_odometer));
             trace.first += KC_WORDS(kc_odometer) * trace.lanes;
 #endif

@@ -291,3 +291,13 @@ KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_setting
                              unseen * doubt * kc_square(inverse_capacity));
     return estimate;
 }
+
+KC_FN kc_drift read_drift(const kc_state *state)
+{
+    const kc_wide *p = state->p;
+    const kc_drift drift = {
+        state->x[OFFSET_C],      p[KC_AT(OFFSET_C, OFFSET_C)],    p[KC_AT(INVERSE_CAPACITY, INVERSE_CAPACITY)],
+        p[KC_AT(SOC, OFFSET_C)], p[KC_AT(SOC, INVERSE_CAPACITY)], p[KC_AT(INVERSE_CAPACITY, OFFSET_C)]};
+    return drift;
+}
+#define KC_READ_DRIFT read_drift

@@ -1,44 +1,111 @@
 #include "analysis/smoother.h"
 
-#define COUNT_NOISE 0.004     /* per root of a full swing */
-#define OFFSET_C 0.004        /* what a filter may not have found of the current sensor's offset */
-#define UNKNOWN_CAPACITY 0.03 /* for a method that takes the model's */
-/* An error of capacity or offset grows in proportion, not as a random walk. These are the spans at which both agree. */
-#define SWING_HORIZON 0.5
-#define HOURS_HORIZON 1.0
+#include <string.h>
 
-/* `surprise` is the next smoothed value less what this one predicts for it, and `noise` the variance added between. */
-static void smooth(double *value, double *variance, double surprise, double next_variance, double noise)
+enum { SOC, INVERSE_CAPACITY, OFFSET_C, SIZE = KC_SMOOTHED_STATES };
+#define LEAST_VARIANCE 1e-14 /* of a state that the method does not have */
+#define ROUNDING 1e-5        /* keeps a covariance that was traced in single precision positive */
+#define EACH(n) for (int n = 0; n < SIZE; n++)
+
+static double variance_per_ah2(const kc_smoothing *smoothing, double inverse_capacity)
 {
-    const double gain = *variance / (*variance + noise);
-    if (!isfinite(gain * surprise + next_variance))
-        return;
-    *value += gain * surprise;
-    *variance = fmin(*variance, gain * noise + gain * gain * next_variance);
+    return kc_square(kc_square(inverse_capacity) / smoothing->model_capacity_ah);
 }
 
-void kc_smooth_point(const kc_smoothing *smoothing, kc_smoothed_point *point, const kc_smoothed_point *next)
+void kc_hindsight_start(const kc_smoothing *smoothing, const kc_traced_point *last, kc_hindsight *later)
 {
-    kc_estimate *now = &point->estimate;
-    const kc_estimate *later = &next->estimate;
-    const kc_odometer *from = &point->odometer, *to = &next->odometer;
-    const double counted = kc_sum_value(to->counted_soc) - kc_sum_value(from->counted_soc);
-    const double hours = kc_sum_value(to->hours) - kc_sum_value(from->hours);
-    const double unseen = fmax(kc_sum_value(to->gap_variance) - kc_sum_value(from->gap_variance), 0.0);
-    const double swing = fmax(kc_sum_value(to->swing) - kc_sum_value(from->swing), 0.0);
+    const kc_estimate *estimate = &last->estimate;
+    const kc_drift *drift = &last->odometer.drift;
+    const bool has_capacity = isfinite(estimate->capacity_ah + estimate->capacity_variance);
+    const double inverse = has_capacity ? smoothing->model_capacity_ah / estimate->capacity_ah : 1.0;
+    const double stated = has_capacity ? estimate->capacity_variance * variance_per_ah2(smoothing, inverse) : 0.0;
+    *later =
+        (kc_hindsight){*last,
+                       {estimate->soc, inverse, drift->offset_c},
+                       {{estimate->soc_variance, drift->soc_capacity, drift->soc_offset},
+                        {drift->soc_capacity, drift->capacity > 0.0 ? drift->capacity : stated, drift->capacity_offset},
+                        {drift->soc_offset, drift->capacity_offset, drift->offset}}};
+    EACH (n)
+        later->p[n][n] = later->p[n][n] * (1.0 + ROUNDING) + LEAST_VARIANCE;
+}
 
-    smooth(&now->capacity_ah, &now->capacity_variance, later->capacity_ah - now->capacity_ah, later->capacity_variance,
-           kc_square(smoothing->capacity_walk * now->capacity_ah) * (swing + sqrt(unseen)));
+/* gain = cross / spread, by elimination: spread is positive, so it needs no pivots. */
+static void divide(double cross[SIZE][SIZE], double spread[SIZE][SIZE], double gain[SIZE][SIZE])
+{
+    double left[SIZE][SIZE];
+    memcpy(left, spread, sizeof left);
+    memcpy(gain, cross, sizeof left);
+    EACH (pivot)
+        EACH (column) {
+            const double share = column == pivot ? 0.0 : left[pivot][column] / left[pivot][pivot];
+            EACH (row) {
+                left[row][column] -= share * left[row][pivot];
+                gain[row][column] -= share * gain[row][pivot];
+            }
+        }
+    EACH (row)
+        EACH (column)
+            gain[row][column] /= left[column][column];
+}
+
+#define BETWEEN(member) (kc_sum_value(later->point.odometer.member) - kc_sum_value(now->point.odometer.member))
+
+static void improve(const kc_smoothing *smoothing, kc_hindsight *now, const kc_hindsight *later)
+{
+    const double inverse = now->x[INVERSE_CAPACITY], hours = fmax(BETWEEN(counted_hours), 0.0);
+    const double counted = BETWEEN(counted_soc) - now->x[OFFSET_C] * hours, unseen = fmax(BETWEEN(gap_variance), 0.0);
+    const double swing = fmax(BETWEEN(swing), 0.0) * inverse + sqrt(unseen);
+    const bool has_capacity = isfinite(now->point.estimate.capacity_ah),
+               has_offset = now->point.odometer.drift.offset > 0.0;
+    const double a[SIZE][SIZE] = {{1.0, counted, -inverse * hours}, {0.0, 1.0, 0.0}, {0.0, 0.0, 1.0}};
+    const double noise[SIZE] = {kc_square(smoothing->count_noise) * swing + kc_square(smoothing->soc_walk) * hours +
+                                    unseen,
+                                has_capacity ? kc_square(smoothing->capacity_walk * inverse) * swing : 0.0,
+                                has_offset ? kc_square(smoothing->offset_walk) * hours : 0.0};
+    const double surprise[SIZE] = {later->x[SOC] - now->x[SOC] - inverse * counted,
+                                   later->x[INVERSE_CAPACITY] - inverse, later->x[OFFSET_C] - now->x[OFFSET_C]};
+    double cross[SIZE][SIZE] = {{0.0}}, spread[SIZE][SIZE] = {{0.0}}, gain[SIZE][SIZE];
+    EACH (i)
+        EACH (j)
+            EACH (k)
+                cross[i][j] += now->p[i][k] * a[j][k];
+    EACH (i)
+        EACH (j)
+            EACH (k)
+                spread[i][j] += a[i][k] * cross[k][j] + (i == j && j == k ? noise[i] : 0.0);
+    divide(cross, spread, gain);
+    EACH (i)
+        EACH (j) {
+            now->x[i] += gain[i][j] * surprise[j];
+            EACH (k)
+                EACH (l)
+                    now->p[i][j] += gain[i][k] * (later->p[k][l] - spread[k][l]) * gain[j][l];
+        }
+}
+
+void kc_smooth_point(const kc_smoothing *smoothing, kc_traced_point *point, kc_hindsight *later)
+{
+    kc_estimate *estimate = &point->estimate;
+    kc_hindsight causal;
+    kc_hindsight_start(smoothing, point, &causal);
+    kc_hindsight smoothed = causal, *now = &smoothed;
+    improve(smoothing, now, later);
+
     /* No method gives its resistance a sigma. It is taken to be learnt within a tenth of a swing. */
-    if (isfinite(now->resistance_ohm + later->resistance_ohm))
-        now->resistance_ohm += (later->resistance_ohm - now->resistance_ohm) * (1.0 - kc_rise(swing / 0.1));
-
-    const bool has_capacity = isfinite(now->capacity_ah + now->capacity_variance);
-    const double inverse_capacity = has_capacity ? smoothing->model_capacity_ah / now->capacity_ah : 1.0;
-    const double doubt =
-        has_capacity ? now->capacity_variance / kc_square(now->capacity_ah) : kc_square(UNKNOWN_CAPACITY);
-    const double noise =
-        (kc_square(COUNT_NOISE) + doubt * SWING_HORIZON) * swing + kc_square(OFFSET_C) * HOURS_HORIZON * hours + unseen;
-    smooth(&now->soc, &now->soc_variance, later->soc - now->soc - inverse_capacity * counted, later->soc_variance,
-           noise);
+    const double later_ohm = later->point.estimate.resistance_ohm;
+    if (isfinite(estimate->resistance_ohm + later_ohm))
+        estimate->resistance_ohm +=
+            (later_ohm - estimate->resistance_ohm) * (1.0 - kc_rise(fmax(BETWEEN(swing), 0.0) / 0.1));
+    if (!(isfinite(now->x[SOC]) && now->x[INVERSE_CAPACITY] > 0.0 && now->p[SOC][SOC] >= 0.0))
+        now = &causal; /* a diverged future leaves the past as it was */
+    estimate->soc = now->x[SOC];
+    estimate->soc_variance = fmin(now->p[SOC][SOC], estimate->soc_variance);
+    if (isfinite(estimate->capacity_ah + estimate->capacity_variance)) {
+        const double learnt = causal.p[INVERSE_CAPACITY][INVERSE_CAPACITY] - now->p[INVERSE_CAPACITY][INVERSE_CAPACITY];
+        estimate->capacity_variance -= kc_clamp(learnt / variance_per_ah2(smoothing, causal.x[INVERSE_CAPACITY]), 0.0,
+                                                estimate->capacity_variance);
+        estimate->capacity_ah = smoothing->model_capacity_ah / now->x[INVERSE_CAPACITY];
+    }
+    *later = *now;
+    later->point = *point;
 }

@@ -25,7 +25,7 @@ typedef struct {
 kc_status kc_trace_open(kc_trace_writer *writer, kc_part *part)
 {
     kc_run *run = writer->run;
-    const size_t words = (size_t)(writer->smooths ? KC_WORDS(kc_smoothed_point) : FIELDS), cells = part->stream.cells;
+    const size_t words = (size_t)(writer->smooths ? KC_WORDS(kc_traced_point) : FIELDS), cells = part->stream.cells;
     const size_t point_bytes = words * cells * kc_run_real_size(run);
     const size_t share =
         (size_t)(run->def.memory_mib * (double)KC_MIB) / 8 / (point_bytes * KC_MAX(USUAL_LANES / cells, 1));
@@ -92,33 +92,40 @@ kc_status kc_trace_add(kc_trace_writer *writer, const kc_traced *traced)
     return KC_OK;
 }
 
-static void smooth_window(const kc_run *run, const kc_part *part, const kc_smoothing *smoothing,
-                          kc_smoothed_point *later)
+static void smooth_window(const kc_run *run, const kc_part *part, const kc_smoothing *smoothing, kc_hindsight *later)
 {
     const buffer *held = part->user;
     const size_t cells = part->stream.cells;
     for (size_t at = held->held * cells; at-- > 0;) {
-        double words[KC_WORDS(kc_smoothed_point)];
-        kc_smoothed_point point;
+        double words[KC_WORDS(kc_traced_point)];
+        kc_traced_point point;
         for (size_t word = 0; word < KC_COUNT(words); word++)
             words[word] = kc_run_real(run, held->values, word * held->room * cells + at);
         memcpy(&point, words, sizeof point);
         if (held->written + at / cells + 1 < part->thinner.points)
             kc_smooth_point(smoothing, &point, &later[at % cells]);
-        later[at % cells] = point;
+        else
+            kc_hindsight_start(smoothing, &point, &later[at % cells]);
         memcpy(words, &point, sizeof point);
         for (size_t word = 0; word < FIELDS; word++)
             kc_run_set_real(run, held->values, word * held->room * cells + at, words[word]);
     }
 }
 
+static double setting_or(const kc_run *run, const char *name, double otherwise)
+{
+    const kc_setting *setting = kc_method_setting(run->methods, name);
+    return setting ? setting->value : otherwise;
+}
+
 static kc_status smooth_backwards(const kc_trace_writer *writer, const kc_part *part)
 {
     kc_run *run = writer->run;
-    const kc_setting *walk = kc_method_setting(run->methods, "capacity_walk");
-    const kc_smoothing smoothing = {kc_run_model(run, part->log)->capacity_ah, walk ? walk->value : 0.01};
+    const kc_smoothing smoothing = {kc_run_model(run, part->log)->capacity_ah, setting_or(run, "count_noise", 0.01),
+                                    setting_or(run, "soc_walk", 0.002), setting_or(run, "capacity_walk", 0.01),
+                                    setting_or(run, "offset_walk", 0.0)};
     buffer *held = part->user;
-    kc_smoothed_point *later;
+    kc_hindsight *later;
     KC_NEW(run->context, &run->arena, later, part->stream.cells);
     for (;;) {
         smooth_window(run, part, &smoothing, later);

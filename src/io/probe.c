@@ -29,7 +29,8 @@ static bool is_flipped(const opening *log)
             drift_v += log->current_a[n] > 0.0f ? change_v : -change_v;
         }
     }
-    return jumps >= 3.0 ? against > 0.8 * jumps : drift_v < -0.05 && against == jumps && log->rows > 20;
+    const bool drifts_against = drift_v < -0.05 && 2.0 * against >= jumps && log->rows > 20;
+    return (jumps >= 3.0 && against > 0.8 * jumps) || (jumps < 10.0 && drifts_against);
 }
 
 static double determinant(double m[TERMS][TERMS + 1], int a, int b, int c)

@@ -69,18 +69,6 @@ static kc_status find_limits(kc_fitting *fit, kc_arena *scratch)
     return KC_OK;
 }
 
-/* Constant currents have too few steps to show their sign, but the voltage must rise while they charge. */
-static kc_status check_direction(const kc_fitting *fit)
-{
-    double onward_v = 0.0;
-    KC_EACH_ROW (fit, row)
-        if (row > record->rows && row->weight > 0.0f && row[-1].weight > 0.0f && !row->after_gap && is_steady(row))
-            onward_v += (row->current_a > 0.0f ? 1.0 : -1.0) * (row->voltage_v - row[-1].voltage_v);
-    if (!fit->has_changes_of_load && onward_v < -0.3 * (fit->highest_v - fit->lowest_v))
-        return kc_bad_input(fit->context, "the voltage falls while the current charges; check --current-sign");
-    return KC_OK;
-}
-
 static kc_status load(kc_fitting *fit, kc_arena *scratch)
 {
     kc_clean_rules rules;
@@ -95,8 +83,7 @@ static kc_status load(kc_fitting *fit, kc_arena *scratch)
     for (size_t n = 0; n < fit->record_count; n++)
         kc_record_clean(&fit->records[n], rules);
     fit->model.capacity_ah = rules.capacity_ah;
-    KC_TRY(find_limits(fit, scratch));
-    return check_direction(fit);
+    return find_limits(fit, scratch);
 }
 
 kc_status kc_fit_load(kc_fitting *fit)
