@@ -5,12 +5,11 @@ The references are removed before an estimator sees a log. docs/accuracy.md desc
 
 import sys
 from collections import defaultdict
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pandas as pd
-from common import DATA, header, kalcell, measure, row, scratch_folder
+from common import DATA, header, kalcell, measure, need_data, row, scratch_folder
 
 TIME, CURRENT, VOLTAGE, SOC = "Test Time / s", "Current / A", "Voltage / V", "Reference SOC / 1"
 NAMES = {TIME: "time", CURRENT: "current", VOLTAGE: "voltage", "Surface Temperature / degC": "temperature"}
@@ -98,12 +97,15 @@ def capacity_scores(trace: dict[str, np.ndarray], measured: np.ndarray) -> tuple
     )
 
 
+def fit_first_cycles(family: str, log: pd.DataFrame, measured: np.ndarray) -> None:
+    write_fleet("new.h5", {"new": log[log[TIME] <= measured[2, 0]]})
+    kalcell("fit", "new.h5", "-o", f"{family}.json")
+
+
 def aging(methods: list[str]) -> None:
     sets = aging_sets()
     for family, cells in sets.items():
-        log, measured = cells[0]
-        write_fleet("new.h5", {"new": log[log[TIME] <= measured[2, 0]]})
-        kalcell("fit", "new.h5", "-o", f"{family}.json")
+        fit_first_cycles(family, *cells[0])
         write_fleet(
             f"{family}.h5",
             {
@@ -164,8 +166,7 @@ def studies() -> None:
 
 
 if __name__ == "__main__":
-    if not Path(DATA / "drive").exists():
-        sys.exit(f"skipped: there is no data in {DATA}; set KALCELL_DATA")
+    need_data()
     known = {
         method["name"]: method["estimates"] for method in kalcell("methods")["methods"] if method["name"] != "narx"
     }

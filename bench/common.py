@@ -16,6 +16,11 @@ DATA = Path(os.environ.get("KALCELL_DATA", ROOT / "../shared/data")).resolve()
 Json = dict[str, Any]
 
 
+def need_data() -> None:
+    if not (DATA / "aging").exists():
+        raise SystemExit(f"skipped: there is no data in {DATA}; set KALCELL_DATA")
+
+
 def kalcell(*args: object) -> Json:
     done = subprocess.run([PROGRAM, *map(str, args), "--json", "--quiet"], capture_output=True, text=True, check=False)
     if done.returncode:

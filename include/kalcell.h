@@ -132,15 +132,17 @@ KC_API void kc_run_def_init(kc_run_def *def, size_t size);
 
 typedef struct {
     size_t size;
-    const char *output;  /* the result file; without it, no trace is kept */
-    const char *trace;   /* "all", "none" or a number of seconds; without it, about 1,000 points a log */
-    const char *summary; /* the table of cells, as CSV */
-    const char *resume;  /* an earlier result to go on from; it may be the output too */
-    int smooth;          /* improves each traced point with what came after it */
+    const char *output;     /* the result file; without it, no trace is kept */
+    const char *trace;      /* "all", "none" or a number of seconds; without it, about 1,000 points a log */
+    const char *summary;    /* the table of cells, as CSV */
+    const char *resume;     /* an earlier result to go on from; it may be the output too */
+    int smooth;             /* improves each traced point with what came after it */
+    const char *tables;     /* a folder, for every table as CSV */
+    double end_of_life_soh; /* what the life left is counted to; 0.8 */
 } kc_estimate_def;
 
 KC_API void kc_estimate_def_init(kc_estimate_def *def, size_t size);
-/* Gives the tables "cells" and "cleaning". */
+/* Gives the tables "cells", "cleaning", "findings", "packs" and "fleet". */
 KC_API kc_status kc_estimate_fleet(kc_context *context, kc_fleet *fleet, const kc_run_def *run,
                                    const kc_estimate_def *def, kc_result **result);
 
@@ -240,6 +242,18 @@ typedef struct {
 KC_API void kc_simulate_def_init(kc_simulate_def *def, size_t size);
 /* Gives the table "truth": each cell as it ended. */
 KC_API kc_status kc_simulate(kc_context *context, const kc_simulate_def *def, kc_result **result);
+
+/* ---- Reports. */
+
+typedef struct {
+    size_t size;
+    const char *input;  /* a result, a study or a model */
+    const char *output; /* one HTML file, which needs no network */
+    const char *pack;   /* a log whose every cell is traced, besides the flagged and the worst */
+} kc_report_def;
+
+KC_API void kc_report_def_init(kc_report_def *def, size_t size);
+KC_API kc_status kc_report(kc_context *context, const kc_report_def *def, kc_result **result);
 
 #ifdef __cplusplus
 }

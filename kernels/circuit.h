@@ -118,7 +118,7 @@ KC_FN void kc_circuit_correct(kc_circuit *circuit, const kc_wide *gain, kc_wide 
 /* An estimate of the SOC alone, to which a method adds whatever else it knows. */
 KC_FN kc_estimate kc_estimate_soc(kc_wide soc, kc_wide soc_variance)
 {
-    const kc_estimate estimate = {soc, soc_variance, NAN, NAN, NAN};
+    const kc_estimate estimate = {soc, soc_variance, NAN, NAN, NAN, NAN};
     return estimate;
 }
 

@@ -58,8 +58,12 @@ typedef struct {
 
 /* What a method believes. NaN for what it does not estimate. */
 typedef struct {
-    kc_wide soc, soc_variance, capacity_ah, capacity_variance, resistance_ohm;
+    kc_wide soc, soc_variance, capacity_ah, capacity_variance, resistance_ohm, resistance_variance;
 } kc_estimate;
+#define KC_NO_ESTIMATE                                                                                                 \
+    {                                                                                                                  \
+        NAN, NAN, NAN, NAN, NAN, NAN                                                                                   \
+    }
 
 typedef struct {
     kc_wide model;     /* where it starts in the model buffer */
@@ -70,6 +74,8 @@ typedef struct {
 typedef struct {
     kc_wide started;
     kc_sum miss_v2; /* squared innovations */
+    kc_sum throughput_ah;
+    kc_wide offset_c, offset_variance; /* of the current sensor, from a method that says */
     kc_cleaner cleaner;
 } kc_lane_progress;
 
@@ -131,5 +137,7 @@ typedef struct {
 /* A traced row. Only a study's has the last three: what the estimator was told, and the truth. */
 typedef struct {
     kc_estimate estimate;
+    kc_wide throughput_ah, gaps;
     kc_wide current_a, voltage_v, reference_soc;
 } kc_trace_row;
+#define KC_TRACED_WORDS(is_study) (KC_WORDS(kc_trace_row) - ((is_study) ? 0 : 3))

@@ -16,7 +16,7 @@ typedef struct {
     kc_state state;
 } kc_instance;
 
-#define KC_TRACE_WORDS (KC_STUDY ? KC_WORDS(kc_trace_row) : KC_WORDS(kc_estimate))
+#define KC_TRACE_WORDS KC_TRACED_WORDS(KC_STUDY)
 #define KC_PREFETCHED_ROWS 12
 
 /* Words of one tile in a [word][lane] matrix. */
@@ -121,6 +121,9 @@ KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
     kc_instance *me = &walk->me;
     const kc_innovation innovation = kc_step(&me->state, &walk->cell, &me->settings, sample);
     kc_sum_add(&me->lane.progress.miss_v2, kc_select(sample->has_voltage, kc_square(innovation.miss_v), 0.0));
+    if (!KC_STUDY)
+        kc_sum_add(&me->lane.progress.throughput_ah,
+                   fabs(sample->mean_current_a) * (sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR)));
 #if KC_SMOOTHS
     const kc_wide counted =
         kc_counted_soc(&walk->cell, sample, kc_read(&me->state, &walk->cell, &me->settings).soc, walk->cell.soh);
@@ -180,6 +183,12 @@ KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, 
 {
     kc_lane_progress progress = me->lane.progress;
     kc_cleaner_settle(&progress.cleaner);
+#ifdef KC_READ_DRIFT
+    progress.offset_c = KC_READ_DRIFT(&me->state).offset_c;
+    progress.offset_variance = KC_READ_DRIFT(&me->state).offset;
+#else
+    progress.offset_c = progress.offset_variance = NAN;
+#endif
     KC_PUT_MEMBER(slot, ending, lane.estimate, estimate);
     KC_PUT_MEMBER(slot, ending, lane.progress, progress);
     KC_PUT_MEMBER(slot, ending, state, me->state);
@@ -243,7 +252,11 @@ static __attribute__((noinline)) void kc_advance(global const uint *input, globa
         const uint mark = marks[row - 1];
         if (!(mark & (KC_MARK_TRACE | KC_MARK_LANE_ENDS)))
             continue;
-        const kc_trace_row traced = {kc_read_started(me, &walk.cell), sensed.current_a, sensed.voltage_v,
+        const kc_trace_row traced = {kc_read_started(me, &walk.cell),
+                                     kc_sum_value(me->lane.progress.throughput_ah),
+                                     kc_sum_value(cleaner->gaps),
+                                     sensed.current_a,
+                                     sensed.voltage_v,
                                      kc_reference(&walk, KC_CHANNEL_REFERENCE_SOC, row - 1)};
         if (mark & KC_MARK_TRACE) {
             kc_shelf_put(trace, (const kc_wide *)&traced, KC_TRACE_WORDS);

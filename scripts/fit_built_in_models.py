@@ -19,6 +19,7 @@ def fit(name: str, logs: Path, rated_ah: float, source: str) -> None:
     path = ROOT / f"data/models/{name}.json"
     subprocess.run([ROOT / "build/kalcell", "fit", logs, "--rated-capacity", str(rated_ah), "-o", path], check=True)
     model = json.loads(path.read_text()) | {"source": source, "thermal": THERMAL}
+    del model["fit"]["residuals"], model["fit"]["name"]
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in model.items()]
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

@@ -6,7 +6,7 @@ packages=(build-essential cmake ocl-icd-opencl-dev opencl-headers pocl-opencl-ic
 for group in "$@"; do
     case $group in
     test) packages+=(libcriterion-dev librandom123-dev python3-pytest python3-pytest-xdist python3-numpy python3-scipy
-        python3-pandas python3-h5py) ;;
+        python3-pandas python3-h5py chromium chromium-driver python3-selenium) ;;
     lint) packages+=(clang-format clang-tidy shellcheck python3-venv) ;;
     *) echo "unknown group '$group'; give test or lint" >&2 && exit 2 ;;
     esac

@@ -16,26 +16,29 @@
 //! setting gap_past_sigma | 2 | 0 | 100 | C | How large the current may have been at the end of a gap
 //! setting gap_error_v | 0.015 | 0 | 1 | V | What else a gap may have left in the voltage
 //! setting count_noise | 0.0075 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
+//! setting sampling_noise | 0.3 | 0 | 10 | 1 | And for each step, as a share of its length times the change of current across it
+//! setting noise_learning | 0.5 | 0 | 2 | 1 | The noise's variance is at least this share of what the innovations show
 //! setting soc_walk | 0.0003 | 0 | 1 | 1/sqrt(h) | And with time
 //! setting offset_walk | 0.00025 | 0 | 1 | C/sqrt(h) | Random walk of the offset
-//! setting capacity_walk | 0.015 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
+//! setting capacity_walk | 0.0145 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
 //! setting resistance_walk | 0.007 | 0 | 10 | 1/sqrt(cycle) | And of the series resistance
 //! setting rc_walk | 0.0035 | 0 | 10 | 1/sqrt(cycle) | And of the RC pairs' resistances
-//! setting shape_walk | 0.0026 | 0 | 1 | 1/sqrt(cycle) | And of the curve's shape
-//! setting unseen_shape | 0.7 | 0 | 10 | 1 | Doubt of a capacity whose empty end has not been seen lately, per unit of shape
-//! setting unseen_wear | 0.05 | 0 | 10 | 1 | And per unit by which it differs from the model's
+//! setting shape_walk | 0.009 | 0 | 1 | 1/sqrt(cycle) | And of the curve's shape, while the curve fits badly
+//! setting unseen_shape | 0.85 | 0 | 10 | 1 | Doubt of a capacity whose empty end has not been seen lately, per unit of shape
+//! setting unseen_wear | 0.03 | 0 | 10 | 1 | And per unit by which it differs from the model's
 //! setting outlier_sigmas | 1 | 0.1 | 100 | 1 | An innovation past this is damped
 
 /* A filter that took the model's error for white noise would average it away and grow sure of a wrong answer, so here
  * it is two states. The RC voltages need none: they follow from the measured current, and the unknown current before a
  * start or in a gap is one more state. */
 enum { SOC, PAST_C, SLOW_V, CURVE_V, OFFSET_C, INVERSE_CAPACITY, SHAPE, R0_RATIO, RC_RATIO, SIZE };
-enum { GRID_SAMPLES = 4 };
+enum { GRID_SAMPLES = 4, SCATTER_WINDOWS = 50 };
 #define VAGUE_SIGMA 0.02
 #define FAST_PAST_C 1.7 /* the fast pairs saw the last few seconds' current, not the mean */
 #define OPENING_S 600.0 /* the current over this much of a log tells of that before it */
 #define QUIET_C 0.002
 #define QUIET_S 25.0
+#define MISSHAPEN_V 0.004
 #define UNSEEN_SWINGS 4.0
 
 typedef struct {
@@ -48,7 +51,8 @@ typedef struct {
     kc_wide load_c;                 /* the size of the recent current */
     kc_wide unsettled[KC_RC_SLOTS]; /* the share of each RC voltage that is still from before the start or the gap */
     kc_wide opening_s, opening_soc, quiet_s, swing_since_empty;
-    kc_wide bias_v, variance; /* of the last correction, for the innovations until the next */
+    kc_wide last_current_a, last_miss_v, scatter_v2; /* the scatter is the white part of the innovations */
+    kc_wide bias_v, variance;                        /* of the last correction, for the innovations until the next */
 } kc_state;
 
 KC_FN kc_wear wear_of(const kc_state *state, const kc_cell *cell, const kc_sample *sample)
@@ -105,14 +109,17 @@ KC_FN void spread(kc_state *state, const kc_cell *cell, const kc_settings *setti
     const kc_wide slow = kc_rise(window->seconds / settings->slow_time_s),
                   along = swing / (swing + settings->curve_length);
     state->load_c += slow * (window->swing / kc_max(hours, 1e-9) - state->load_c);
+    /* Partial cycles can hardly tell shape from capacity, so the two would drift together if the curve fitted well. */
+    const kc_wide misshapen = kc_min(kc_square(state->x[CURVE_V] * (1.0 / MISSHAPEN_V)), 1.0);
     const kc_wide decay[SIZE] = {1.0, 1.0, 1.0 - slow, 1.0 - along, 1.0, 1.0, 1.0, 1.0, 1.0};
     const kc_wide noise[SIZE] = {
-        [SOC] = kc_square(settings->count_noise) * swing + kc_square(settings->soc_walk) * hours,
+        [SOC] = kc_square(settings->count_noise) * swing + kc_square(settings->sampling_noise) * window->jitter +
+                kc_square(settings->soc_walk) * hours,
         [SLOW_V] = kc_slow_variance(settings, p, state->load_c, overpotential_of(window)) * slow * (2.0 - slow),
         [CURVE_V] = kc_curve_variance(settings, p, state->x[INVERSE_CAPACITY]) * along * (2.0 - along),
         [OFFSET_C] = kc_square(settings->offset_walk) * counted_hours,
         [INVERSE_CAPACITY] = kc_square(settings->capacity_walk * inverse_capacity) * swing,
-        [SHAPE] = kc_square(settings->shape_walk) * swing,
+        [SHAPE] = kc_square(settings->shape_walk) * misshapen * swing,
         [R0_RATIO] = kc_square(settings->resistance_walk) * swing,
         [RC_RATIO] = kc_square(settings->rc_walk) * swing};
     kc_covariance_shear(SIZE, state->p, SOC, OFFSET_C, -counted_hours * inverse_capacity);
@@ -151,7 +158,9 @@ KC_FN void follow_voltage(kc_state *state, kc_cell *cell, const kc_settings *set
         past_v += p->r_ohm[n] * state->unsettled[n] * cell->capacity_ah;
         ohm += p->r_ohm[n];
     }
-    const kc_wide noise = kc_white_variance(settings, overpotential_of(window)) + kc_square(FAST_PAST_C * fast_v);
+    const kc_wide noise =
+        kc_max(kc_white_variance(settings, overpotential_of(window)), settings->noise_learning * state->scatter_v2) +
+        kc_square(FAST_PAST_C * fast_v);
     kc_wide miss_v = window->heard.miss_v - (x[SLOW_V] + x[CURVE_V] + x[PAST_C] * past_v);
 
     kc_line line = kc_secant_line(cell, settings, wear, p, soc, state->p[0]);
@@ -181,6 +190,9 @@ KC_FN void follow_voltage(kc_state *state, kc_cell *cell, const kc_settings *set
     move(state, gain, kc_select(heard, miss_v, 0.0));
     state->bias_v = kc_select(heard, x[SLOW_V] + x[CURVE_V] + x[PAST_C] * past_v, state->bias_v);
     state->variance = kc_select(heard, variance, state->variance);
+    const kc_wide scatter_v2 = kc_min(0.5 * kc_square(miss_v - state->last_miss_v), 9.0 * noise);
+    state->scatter_v2 += kc_select(heard, (scatter_v2 - state->scatter_v2) * (1.0 / SCATTER_WINDOWS), 0.0);
+    state->last_miss_v = kc_select(heard, miss_v, state->last_miss_v);
 }
 
 /* A current that drops to zero and stays there is a rest, and shows that the sensor has no offset. One that creeps
@@ -263,7 +275,10 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
         rc_v += state->circuit.rc_v[n];
     const kc_wide miss_v = sample.voltage_v - (next.voltage_v + x[R0_RATIO] * r0_v + x[RC_RATIO] * rc_v);
     kc_innovation innovation = {miss_v - state->bias_v};
-    kc_window_add(&state->window, &sample, next.counted_soc, miss_v, r0_v, rc_v);
+    const kc_wide jitter =
+        (measured->current_a - state->last_current_a) * (sample.dt_s / (KC_SECONDS_PER_HOUR * cell->capacity_ah));
+    state->last_current_a = measured->current_a;
+    kc_window_add(&state->window, &sample, next.counted_soc, kc_select(gap, 0.0, jitter), miss_v, r0_v, rc_v);
 
     state->clock_s += sample.dt_s;
     const kc_mask elapsed = state->clock_s >= settings->window_s, due = elapsed | gap | (state->grid_samples > 0.0);
@@ -280,8 +295,11 @@ KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_setting
     const kc_wide *x = state->x, inverse_capacity = 1.0 + x[INVERSE_CAPACITY];
     const kc_params standard = kc_standard_params(cell, cell->soh / inverse_capacity);
     kc_estimate estimate = kc_estimate_soc(kc_circuit_soc(&state->circuit), state->p[0]);
-    estimate.resistance_ohm =
-        (1.0 + x[RC_RATIO]) * kc_pulse_ohm(&standard) + (x[R0_RATIO] - x[RC_RATIO]) * standard.r0_ohm;
+    const kc_wide r0_ohm = standard.r0_ohm, rc_ohm = kc_pulse_ohm(&standard) - r0_ohm;
+    estimate.resistance_ohm = (1.0 + x[R0_RATIO]) * r0_ohm + (1.0 + x[RC_RATIO]) * rc_ohm;
+    estimate.resistance_variance = r0_ohm * r0_ohm * state->p[KC_AT(R0_RATIO, R0_RATIO)] +
+                                   2.0 * r0_ohm * rc_ohm * state->p[KC_AT(R0_RATIO, RC_RATIO)] +
+                                   rc_ohm * rc_ohm * state->p[KC_AT(RC_RATIO, RC_RATIO)];
     /* Where a worn cell's knee lies is a guess until it is seen, and no number of partial cycles averages that away. */
     const kc_wide since = kc_square(state->swing_since_empty), unseen = since / (since + kc_square(UNSEEN_SWINGS));
     const kc_wide doubt =

@@ -8,11 +8,12 @@ typedef struct {
 
 typedef struct {
     kc_wide seconds, counted_soc, swing;
+    kc_wide jitter; /* the squares of the changes in charge from step to step */
     kc_voltage_sums heard;
 } kc_window;
 
-KC_FN void kc_window_add(kc_window *window, const kc_sample *sample, kc_wide counted_soc, kc_wide miss_v, kc_wide r0_v,
-                         kc_wide rc_v)
+KC_FN void kc_window_add(kc_window *window, const kc_sample *sample, kc_wide counted_soc, kc_wide jitter,
+                         kc_wide miss_v, kc_wide r0_v, kc_wide rc_v)
 {
     const kc_wide heard = kc_one_if(sample->has_voltage);
     const kc_voltage_sums none = {0.0};
@@ -21,6 +22,7 @@ KC_FN void kc_window_add(kc_window *window, const kc_sample *sample, kc_wide cou
     window->seconds += sample->dt_s;
     window->counted_soc += counted_soc;
     window->swing += fabs(counted_soc);
+    window->jitter += jitter * jitter;
     window->heard.voltages += heard;
     window->heard.miss_v += heard * miss_v;
     window->heard.r0_v += heard * r0_v;

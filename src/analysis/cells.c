@@ -2,30 +2,16 @@
 
 #include "base/text.h"
 
-#define VAGUE_CAPACITY 0.03 /* a sigma, as a share */
-#define MISMATCH_V 0.15     /* no filter misses a cell of its model's kind by this much */
+#define MISMATCH_V 0.15 /* no filter misses a cell of its model's kind by this much */
 
-static double rejected_of(const kc_cell_record *record)
+double kc_rejected_rows(const kc_cell_record *record)
 {
     return kc_sum_value(record->progress.cleaner.rejected) + record->bad_times;
 }
 
-static double voltage_rmse_of(const kc_cell_record *record)
+double kc_voltage_rmse(const kc_cell_record *record)
 {
-    return sqrt(kc_sum_value(record->progress.miss_v2) / (record->samples - rejected_of(record)));
-}
-
-static const char *flags_of(const kc_cell_record *record, const kc_method *method)
-{
-    const kc_estimate *last = &record->estimate;
-    if (record->progress.started == 0.0 || record->samples <= rejected_of(record))
-        return "no-data";
-    const bool sound = last->soc > -0.5 && last->soc < 1.5 && !(last->soc_variance < 0.0) &&
-                       !isinf(last->soc_variance) &&
-                       (!method->estimates_capacity || (last->capacity_ah > 0.0 && isfinite(last->capacity_ah)));
-    if (!sound)
-        return "diverged";
-    return kc_sum_value(record->progress.cleaner.stuck_voltages) > 0.05 * record->samples ? "sensor" : "";
+    return sqrt(kc_sum_value(record->progress.miss_v2) / (record->samples - kc_rejected_rows(record)));
 }
 
 static void tabulate_cell(const kc_run *run, const kc_ledger_log *log, const kc_ledger_cell *cell, kc_table *cells,
@@ -41,11 +27,12 @@ static void tabulate_cell(const kc_run *run, const kc_ledger_log *log, const kc_
     kc_put(cells, row, "capacity_sigma_ah", real, sqrt(last->capacity_variance));
     kc_put(cells, row, "soh", real, last->capacity_ah / log->record.rated_capacity_ah);
     kc_put(cells, row, "resistance_ohm", real, last->resistance_ohm);
-    kc_put(cells, row, "voltage_rmse_v", real, voltage_rmse_of(&cell->record));
+    kc_put(cells, row, "resistance_sigma_ohm", real, sqrt(last->resistance_variance));
+    kc_put(cells, row, "voltage_rmse_v", real, kc_voltage_rmse(&cell->record));
     kc_put_count(cells, row, "samples", cell->record.samples);
-    kc_put_count(cells, row, "rejected", rejected_of(&cell->record));
+    kc_put_count(cells, row, "rejected", kc_rejected_rows(&cell->record));
     kc_put_count(cells, row, "gaps", kc_sum_value(cell->record.progress.cleaner.gaps));
-    kc_put_text(cells, row, "flags", flags_of(&cell->record, run->methods));
+    kc_put_text(cells, row, "flags", "");
 }
 
 enum {
@@ -82,7 +69,7 @@ static void count_decisions(const kc_ledger_log *log, double *counts)
     }
 }
 
-static void tabulate_cleaning(kc_context *context, const kc_ledger *ledger, kc_result *result)
+static kc_table *tabulate_cleaning(kc_context *context, const kc_ledger *ledger, kc_result *result)
 {
     kc_table *table = kc_result_add_table(result, "cleaning");
     kc_builder summary = {.arena = &result->arena};
@@ -102,6 +89,7 @@ static void tabulate_cleaning(kc_context *context, const kc_ledger *ledger, kc_r
             kc_appendf(&summary, "%s%s: %.0f", summary.length ? "; " : "", decisions[n][1], totals[n]);
     if (summary.length && kc_built(&summary))
         kc_note(context, KC_NOTE_INFO, "cleaning found %s", summary.text);
+    return table;
 }
 
 static const char *misfit_of(const kc_ledger_log *log)
@@ -112,7 +100,7 @@ static const char *misfit_of(const kc_ledger_log *log)
     for (const kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++) {
         const double soc = cell->record.estimate.soc;
         samples += cell->record.samples;
-        missed += voltage_rmse_of(&cell->record) > MISMATCH_V || soc < -0.1 || soc > 1.1;
+        missed += kc_voltage_rmse(&cell->record) > MISMATCH_V || soc < -0.1 || soc > 1.1;
     }
     if (counts[BAD_VOLTAGES] > 0.5 * samples)
         return "most voltages are missing, or impossible for the model's cell; if they are a pack's, give --series N";
@@ -126,22 +114,24 @@ static const char *misfit_of(const kc_ledger_log *log)
     return NULL;
 }
 
-void kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *result)
+kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *result)
 {
     kc_table *cells = kc_result_add_table(result, "cells");
     size_t row = 0, misfits = 0;
     KC_EACH_CELL (ledger, log, cell)
         tabulate_cell(run, log, cell, cells, row++);
-    tabulate_cleaning(run->context, ledger, result);
+    kc_table *cleaning = tabulate_cleaning(run->context, ledger, result);
     double vague = 0.0;
     KC_EACH_CELL (ledger, log, cell)
-        vague += sqrt(cell->record.estimate.capacity_variance) > VAGUE_CAPACITY * cell->record.estimate.capacity_ah;
+        vague += sqrt(cell->record.estimate.capacity_variance) > KC_VAGUE_CAPACITY * cell->record.estimate.capacity_ah;
     kc_result_set_number(result, "capacity_unknown", vague);
     for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         const char *misfit = misfit_of(log);
+        kc_put_text(cleaning, (size_t)(log - ledger->logs), "warning", misfit ? misfit : "");
         if (misfit && misfits++ < 3)
             kc_note(run->context, KC_NOTE_WARNING, "%s: %s", log->name, misfit);
     }
     if (misfits > 3)
         kc_note(run->context, KC_NOTE_WARNING, "and so for %zu more logs", misfits - 3);
+    return cells;
 }

@@ -1,9 +1,14 @@
-/* From the ledger to the tables "cells" and "cleaning", with warnings where the data or the model looks wrong. */
+/* The tables "cells" and "cleaning" of an estimate, and warnings of a model that does not match. */
 #ifndef KC_CELLS_H
 #define KC_CELLS_H
 
 #include "engine/ledger.h"
 
-void kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *result);
+#define KC_VAGUE_CAPACITY 0.03 /* a sigma, as a share */
+
+double kc_rejected_rows(const kc_cell_record *record);
+double kc_voltage_rmse(const kc_cell_record *record);
+/* Gives the table "cells". */
+kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *result);
 
 #endif

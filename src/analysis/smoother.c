@@ -91,7 +91,7 @@ void kc_smooth_point(const kc_smoothing *smoothing, kc_traced_point *point, kc_h
     kc_hindsight smoothed = causal, *now = &smoothed;
     improve(smoothing, now, later);
 
-    /* No method gives its resistance a sigma. It is taken to be learnt within a tenth of a swing. */
+    /* The resistance is taken to be learnt within a tenth of a swing. */
     const double later_ohm = later->point.estimate.resistance_ohm;
     if (isfinite(estimate->resistance_ohm + later_ohm))
         estimate->resistance_ohm +=

@@ -13,6 +13,7 @@ typedef struct {
 /* A traced point of one cell. */
 typedef struct {
     kc_estimate estimate;
+    double throughput_ah, gaps;
     kc_odometer odometer;
 } kc_traced_point;
 

@@ -93,6 +93,15 @@ static kc_column *column_with_room(kc_table *table, size_t row, const char *name
     return &columns[table->column_count++];
 }
 
+void kc_add_column(kc_table *table, const char *column, kc_column_kind kind)
+{
+    if (!table)
+        return;
+    const size_t rows = table->rows;
+    table->result->failed |= !column_with_room(table, 0, column, kind);
+    table->rows = rows;
+}
+
 void kc_put(kc_table *table, size_t row, const char *column, kc_column_kind kind, double value)
 {
     const kc_column *found = table ? column_with_room(table, row, column, kind) : NULL;
@@ -193,10 +202,10 @@ const char *const *kc_table_texts(const kc_table *table, const char *column)
     return found ? found->texts : NULL;
 }
 
-static cJSON *row_as_json(const kc_table *table, size_t row)
+cJSON *kc_row_as_json(const kc_table *table, size_t row)
 {
     cJSON *object = cJSON_CreateObject();
-    for (size_t n = 0; object && n < table->column_count; n++) {
+    for (size_t n = 0; object && row < kc_table_rows(table) && n < table->column_count; n++) {
         const kc_column *column = &table->columns[n];
         cJSON *parent = object;
         const char *name = column->name, *dot = strchr(name, '.');
@@ -219,11 +228,11 @@ const char *kc_result_json(kc_result *result)
 {
     if (!result || result->json)
         return result ? result->json : NULL;
-    cJSON *root = row_as_json(&result->facts, 0);
+    cJSON *root = kc_row_as_json(&result->facts, 0);
     for (const kc_table *table = result->facts.next; table; table = table->next) {
         cJSON *rows = cJSON_AddArrayToObject(root, table->name);
         for (size_t row = 0; rows && row < table->rows; row++)
-            cJSON_AddItemToArray(rows, row_as_json(table, row));
+            cJSON_AddItemToArray(rows, kc_row_as_json(table, row));
     }
     result->json = kc_json_finish(&result->arena, root, false);
     return result->json;

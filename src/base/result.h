@@ -43,10 +43,13 @@ void kc_result_set_text(kc_result *result, const char *name, const char *text);
 /* A table is filled cell by cell, and grows to fit. Columns appear in the order of their first use, and hold NaN or
  * empty text where nothing was put. All of these accept a NULL table. */
 kc_table *kc_result_add_table(kc_result *result, const char *name);
+/* For a table that may stay empty. */
+void kc_add_column(kc_table *table, const char *column, kc_column_kind kind);
 void kc_put(kc_table *table, size_t row, const char *column, kc_column_kind kind, double value);
 void kc_put_number(kc_table *table, size_t row, const char *column, double value);
 void kc_put_count(kc_table *table, size_t row, const char *column, double value);
 void kc_put_text(kc_table *table, size_t row, const char *column, const char *text);
+struct cJSON *kc_row_as_json(const kc_table *table, size_t row);
 /* How many significant digits to write of a column's numbers, for kc_print_number. */
 int kc_column_digits(const kc_column *column);
 

@@ -43,3 +43,12 @@ double kc_median(double *values, size_t count)
 {
     return kc_quantile(values, count, 0.5);
 }
+
+double kc_median_of_numbers(const double *values, size_t count, double *scratch)
+{
+    size_t known = 0;
+    for (size_t n = 0; n < count; n++)
+        if (isfinite(values[n]))
+            scratch[known++] = values[n];
+    return kc_median(scratch, known);
+}

@@ -99,6 +99,6 @@ void print_text(const char *text);
 void print_logs(const kc_result *result);
 
 extern const command demo_command, devices_command, methods_command, models_command, import_command, fit_command,
-    estimate_command, simulate_command, inspect_command, trials_command, tune_command, train_command;
+    estimate_command, simulate_command, inspect_command, trials_command, tune_command, train_command, report_command;
 
 #endif

@@ -1,8 +1,23 @@
 #include "cli/cli.h"
 
 #include <stdio.h>
+#include <string.h>
 
 enum { SHOWN_CELLS = 12 };
+
+static void print_findings(const kc_result *result)
+{
+    static const shown_column columns[] = {
+        {"log", "log", 1, 0}, {"name", "cell", 1, 0}, {"finding", "finding", 1, 0}, {"evidence", "evidence", 1, 0}};
+    const kc_table *findings = kc_result_table(result, "findings");
+    const size_t total = kc_table_rows(findings);
+    if (!total)
+        return;
+    putchar('\n');
+    print_table(findings, columns, COUNT(columns), NULL, total < SHOWN_CELLS ? total : SHOWN_CELLS);
+    if (total > SHOWN_CELLS)
+        printf("... and %zu more, which 'kalcell report' shows and --tables DIR writes\n", total - SHOWN_CELLS);
+}
 
 /* Of a large fleet, the flagged cells come first. */
 static void show(const kc_result *result)
@@ -22,20 +37,17 @@ static void show(const kc_result *result)
     const kc_table *cells = kc_result_table(result, "cells");
     const char *const *flags = kc_table_texts(cells, "flags");
     const size_t total = kc_table_rows(cells);
-    size_t rows[SHOWN_CELLS], shown = 0, flagged = 0;
-    for (size_t row = 0; row < total; row++) {
-        flagged += *flags[row] != '\0';
-        if (*flags[row] && total > SHOWN_CELLS && shown < SHOWN_CELLS)
-            rows[shown++] = row;
-    }
-    for (size_t row = 0; row < total && shown < SHOWN_CELLS; row++)
-        if (!*flags[row] || total <= SHOWN_CELLS)
-            rows[shown++] = row;
+    size_t rows[SHOWN_CELLS], shown = 0;
+    for (int flagged = total > SHOWN_CELLS; flagged >= 0; flagged--)
+        for (size_t row = 0; row < total && shown < SHOWN_CELLS; row++)
+            if (total <= SHOWN_CELLS || (*flags[row] && strcmp(flags[row], "too-little-data") != 0) == flagged)
+                rows[shown++] = row;
     print_table(cells, columns, COUNT(columns), rows, shown);
     if (total > shown)
         printf("... and %zu more, which --summary FILE writes\n", total - shown);
-    printf("\n%s: %zu cell%s, %zu flagged. +- is one sigma.\n", kc_result_text(result, "method"), total,
-           total > 1 ? "s" : "", flagged);
+    print_findings(result);
+    printf("\n%s: %zu cell%s, %.0f flagged. +- is one sigma.\n", kc_result_text(result, "method"), total,
+           total > 1 ? "s" : "", *kc_table_numbers(kc_result_table(result, "fleet"), "flagged_cells"));
     if (kc_result_number(result, "capacity_unknown") > 0.0)
         printf("The logs say little about the capacity of %.0f of them: it takes wide swings over a sloping part of "
                "the curve.\n",
@@ -50,6 +62,10 @@ static int run(session *s)
         {"trace", "all|none|SECONDS", "which rows to trace (default: about 1,000 of each log)", OPTION_TEXT,
          offsetof(kc_estimate_def, trace)},
         {"summary", "FILE", "the table of cells, as CSV", OPTION_TEXT, offsetof(kc_estimate_def, summary)},
+        {"tables", "DIR", "every table as CSV: cells, findings, packs, fleet and cleaning", OPTION_TEXT,
+         offsetof(kc_estimate_def, tables)},
+        {"end-of-life", "SOH", "what the life left is counted to (default: 0.8)", OPTION_NUMBER,
+         offsetof(kc_estimate_def, end_of_life_soh)},
         {"smooth", NULL, "improve the traces with what came later, as no BMS could", OPTION_FLAG,
          offsetof(kc_estimate_def, smooth)},
         {"resume", "FILE", "go on from an earlier result", OPTION_TEXT, offsetof(kc_estimate_def, resume)},

@@ -42,28 +42,36 @@ size_t kc_log_tiles(const kc_pass *pass, const kc_log *log)
     return pass->work->copies ? log->cells * tiles_for(pass, pass->work->copies) : tiles_for(pass, log->cells);
 }
 
-static kc_status add_part(const kc_pass *pass, kc_block *block, size_t log, size_t first_cell, size_t cells,
+/* Takes cells from the log at the place. */
+static kc_status add_part(const kc_pass *pass, kc_place *place, kc_block *block, size_t first_cell, size_t cells,
                           size_t lane)
 {
     const kc_fleet *fleet = pass->run->fleet;
-    kc_part *part = &block->parts[block->part_count++];
-    *part =
-        (kc_part){.stream = kc_stream_of(fleet, &fleet->logs[log], first_cell, cells), .log = log, .first_lane = lane};
-    return kc_thinner_start(pass->run->context, &part->thinner, pass->work->trace, &part->stream);
+    const kc_work *work = pass->work;
+    const size_t log = pass->logs[place->log];
+    const kc_stream stream = kc_stream_of(fleet, &fleet->logs[log], first_cell, cells);
+    if (place->tile == 0)
+        KC_TRY(kc_thinner_start(pass->run->context, &place->thinner, work->trace, &stream, work->foresee, work->user));
+    block->parts[block->part_count++] =
+        (kc_part){.stream = stream, .thinner = place->thinner, .log = log, .first_lane = lane};
+    return KC_OK;
 }
 
 static kc_status cut_log(const kc_pass *pass, kc_place *place, size_t most_tiles, kc_block *block)
 {
-    const size_t index = pass->logs[place->log], width = pass->variant.width;
-    const kc_log *log = &pass->run->fleet->logs[index];
+    const size_t width = pass->variant.width;
+    const kc_log *log = &pass->run->fleet->logs[pass->logs[place->log]];
     const size_t all = kc_log_tiles(pass, log), first = place->tile, end = KC_MIN(first + most_tiles, all);
+    const size_t per_cell = all / log->cells;
     block->first_tile = first;
     block->tiles = end - first;
-    *place = end == all ? (kc_place){place->log + 1, 0} : (kc_place){place->log, end};
-    if (!pass->work->copies)
-        return add_part(pass, block, index, first * width, KC_MIN(end * width, log->cells) - first * width, 0);
-    const size_t per_cell = all / log->cells;
-    return add_part(pass, block, index, first / per_cell, (end - 1) / per_cell - first / per_cell + 1, 0);
+    if (pass->work->copies)
+        KC_TRY(add_part(pass, place, block, first / per_cell, (end - 1) / per_cell - first / per_cell + 1, 0));
+    else
+        KC_TRY(add_part(pass, place, block, first * width, KC_MIN(end * width, log->cells) - first * width, 0));
+    place->log += end == all;
+    place->tile = end == all ? 0 : end;
+    return KC_OK;
 }
 
 kc_status kc_next_block(const kc_pass *pass, kc_arena *arena, kc_place *place, size_t most_tiles, kc_block **formed)
@@ -85,9 +93,10 @@ kc_status kc_next_block(const kc_pass *pass, kc_arena *arena, kc_place *place, s
     if (!packed)
         KC_TRY(cut_log(pass, place, most_tiles, block));
     for (lanes = 0; packed; packed--) {
-        const size_t log = pass->logs[place->log++];
-        KC_TRY(add_part(pass, block, log, 0, logs[log].cells, lanes));
-        lanes += logs[log].cells;
+        const size_t cells = logs[pass->logs[place->log]].cells;
+        KC_TRY(add_part(pass, place, block, 0, cells, lanes));
+        lanes += cells;
+        place->log++;
     }
     KC_NEW(context, arena, block->slots, block->tiles);
     return KC_OK;

@@ -2,6 +2,7 @@
 #include "engine/estimate.h"
 
 #include "analysis/cells.h"
+#include "analysis/verdict.h"
 #include "base/json.h"
 #include "engine/traces.h"
 
@@ -20,18 +21,45 @@ typedef struct {
 
 void kc_estimate_def_init(kc_estimate_def *def, size_t size)
 {
-    const kc_estimate_def defaults = {0};
+    const kc_estimate_def defaults = {.end_of_life_soh = 0.8};
     kc_def_fill(def, size, &defaults, sizeof defaults);
+}
+
+static void choose_moments(void *user, const kc_log *log, const double *time_s, const float *dt_s, size_t count)
+{
+    job *j = user;
+    kc_ledger_log *entry = j->entries[log - j->view.logs];
+    if (!entry->calendar && (entry->calendar = kc_alloc(&j->run->arena, 1, sizeof *entry->calendar)))
+        kc_calendar_start(entry->calendar, entry->dates, (size_t)entry->record.moments, entry->record.period_s);
+    if (entry->calendar)
+        kc_calendar_add(entry->calendar, time_s, dt_s, count);
 }
 
 static kc_status open_part(const kc_work *work, kc_part *part)
 {
-    return kc_traces(work->trace) ? kc_trace_open(&((job *)work->user)->traces, part) : KC_OK;
+    job *j = work->user;
+    kc_ledger_log *entry = j->entries[part->log];
+    if (!entry->calendar)
+        return kc_no_memory(j->run->context);
+    if (part->stream.first_cell == 0)
+        KC_TRY(kc_ledger_extend_history(j->run, entry));
+    part->picks = entry->calendar->sources + entry->calendar->earlier;
+    part->pick_count = entry->calendar->count - entry->calendar->earlier;
+    return kc_traces(work->trace) ? kc_trace_open(&j->traces, part) : KC_OK;
 }
 
 static kc_status add_trace(const kc_work *work, const kc_traced *traced)
 {
-    return kc_trace_add(&((job *)work->user)->traces, traced);
+    job *j = work->user;
+    if (!traced->is_pick)
+        return kc_trace_add(&j->traces, traced);
+    const kc_ledger_log *entry = j->entries[traced->part->log];
+#define TRACED(member) (float)kc_traced_value(j->run, traced, KC_FIELD(member), lane)
+    for (size_t lane = 0; lane < traced->lanes; lane++)
+        entry->cells[traced->first.cell + lane].history[entry->calendar->earlier + traced->point] =
+            (kc_moment){TRACED(estimate.soc), TRACED(estimate.capacity_ah), sqrtf(TRACED(estimate.capacity_variance)),
+                        TRACED(estimate.resistance_ohm), TRACED(throughput_ah)};
+    return KC_OK;
 }
 
 static void restore_cell(const kc_work *work, kc_instance instance, kc_lane_words words)
@@ -105,6 +133,18 @@ static kc_status open_ledger(job *j, bool **has_rows)
     return KC_OK;
 }
 
+static kc_status write_tables(kc_run *run, const char *folder, const kc_result *result)
+{
+    KC_TRY(kc_make_folder(run->context, folder));
+    for (const kc_table *table = result->facts.next; table; table = table->next) {
+        const char *path;
+        KC_NEED(run->context, path, kc_format(&run->arena, "%s/%s.csv", folder, table->name));
+        KC_TRY(kc_fleet_check_output(run->context, run->fleet, path));
+        KC_TRY(kc_table_write_csv(run->context, table, path));
+    }
+    return KC_OK;
+}
+
 static kc_status estimate(job *j, kc_result *result)
 {
     kc_run *run = j->run;
@@ -112,11 +152,14 @@ static kc_status estimate(job *j, kc_result *result)
     bool *has_rows;
     kc_work work = {.method = run->methods,
                     .user = j,
+                    .foresee = choose_moments,
                     .open = open_part,
                     .fill = restore_cell,
                     .traced = add_trace,
                     .finish = keep_cell,
                     .close = close_part};
+    KC_TRY(
+        kc_check_range(run->context, "--end-of-life (a fraction, not a percentage)", def->end_of_life_soh, 0.1, 1.0));
     KC_TRY(kc_parse_trace_rule(run->context, def->trace, &work.trace));
     KC_TRY(kc_fleet_check_output(run->context, run->fleet, def->output));
     KC_TRY(kc_fleet_check_output(run->context, run->fleet, def->summary));
@@ -133,20 +176,24 @@ static kc_status estimate(job *j, kc_result *result)
     KC_TRY(kc_run_work(run, &work));
 
     kc_result_set_text(result, "method", run->methods->name);
-    kc_tabulate_cells(run, &j->ledger, result);
-    if (result->failed)
-        return kc_no_memory(run->context);
+    kc_table *cells = kc_tabulate_cells(run, &j->ledger, result);
+    const double before_s = kc_seconds_now();
+    KC_TRY(kc_judge_fleet(run, &j->ledger, def->end_of_life_soh, cells));
+    kc_result_set_number(result, "analysis_seconds", kc_seconds_now() - before_s);
     if (def->output) {
         cJSON *settings = kc_run_settings(run);
         kc_json_add_text(settings, "trace", def->trace);
         kc_json_add_text(settings, "resume", def->resume);
+        kc_json_add_number(settings, "end_of_life_soh", def->end_of_life_soh);
         cJSON_AddBoolToObject(settings, "smooth", def->smooth);
         KC_TRY(kc_h5_write_result(run->context, &j->out, settings, result));
         KC_TRY(kc_ledger_write(run->context, &j->ledger, &j->out));
         KC_TRY(kc_h5_check(run->context, &j->out));
     }
     /* Before the result takes its place, so that a summary that cannot be written leaves the earlier result too. */
-    return def->summary ? kc_table_write_csv(run->context, kc_result_table(result, "cells"), def->summary) : KC_OK;
+    if (def->tables)
+        KC_TRY(write_tables(run, def->tables, result));
+    return def->summary ? kc_table_write_csv(run->context, cells, def->summary) : KC_OK;
 }
 
 kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *result)

@@ -54,7 +54,7 @@ static kc_status join_cells(kc_run *run, const kc_ledger_log *old, const kc_log 
     entry->cell_count = log->cells;
     for (size_t n = 0; n < log->cells; n++) {
         const kc_ledger_cell *known = find_cell(old, log, n, taken);
-        entry->cells[n] = known ? *known : (kc_ledger_cell){.record.estimate = {NAN, NAN, NAN, NAN, NAN}};
+        entry->cells[n] = known ? *known : (kc_ledger_cell){.record.estimate = KC_NO_ESTIMATE};
         entry->cells[n].name = log->cell_names[n];
         if (known)
             taken[known - old->cells] = true;
@@ -64,6 +64,40 @@ static kc_status join_cells(kc_run *run, const kc_ledger_log *old, const kc_log 
         if (!taken[n])
             entry->cells[entry->cell_count++] = old->cells[n];
     kc_release(&run->arena, taken);
+    return KC_OK;
+}
+
+static const kc_moment unseen = {NAN, NAN, NAN, NAN, NAN};
+
+/* A cell that is new to its log was unseen until now. */
+static kc_status give_histories(kc_run *run, kc_ledger_log *log, size_t moments)
+{
+    kc_moment *blank = NULL;
+    for (kc_ledger_cell *cell = log->cells; moments && cell < log->cells + log->cell_count; cell++) {
+        if (!cell->history && !blank) {
+            KC_NEW(run->context, &run->arena, blank, moments);
+            for (size_t n = 0; n < moments; n++)
+                blank[n] = unseen;
+        }
+        cell->history = cell->history ? cell->history : blank;
+    }
+    return KC_OK;
+}
+
+kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log)
+{
+    const kc_calendar *calendar = log->calendar;
+    kc_moment *moments;
+    KC_NEW(run->context, &run->arena, moments, calendar->count * log->cell_count);
+    KC_NEW(run->context, &run->arena, log->dates, calendar->count);
+    memcpy(log->dates, calendar->dates, calendar->count * sizeof *log->dates);
+    log->record.moments = (double)calendar->count;
+    log->record.period_s = calendar->period_s;
+    for (kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++, moments += calendar->count) {
+        for (size_t n = 0; n < calendar->count; n++)
+            moments[n] = n < calendar->earlier ? cell->history[calendar->sources[n]] : unseen;
+        cell->history = moments;
+    }
     return KC_OK;
 }
 
@@ -77,8 +111,9 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
                             "the log '%s' was estimated with another model than %s; give the same --model and "
                             "--capacity, or start afresh without --resume",
                             log->name, model->name);
-    *entry = (kc_ledger_log){.name = log->name, .record = old->record};
+    *entry = (kc_ledger_log){.name = log->name, .record = old->record, .dates = old->dates};
     KC_TRY(join_cells(run, old, log, entry, matched));
+    KC_TRY(give_histories(run, entry, (size_t)old->record.moments));
 
     log->bookmark_count = KC_MIN((size_t)old->record.bookmarks, MOST_BOOKMARKS);
     KC_NEW(run->context, &view->arena, log->bookmarks, log->bookmark_count);
@@ -94,6 +129,7 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
     entry->record.bookmarks = (double)log->bookmark_count;
     entry->record.timing = log->timing;
     entry->record.model_hash = model_hash;
+    entry->record.model_capacity_ah = model->capacity_ah;
     entry->record.rated_capacity_ah = model->rated_capacity_ah;
     return KC_OK;
 }

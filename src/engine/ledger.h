@@ -3,6 +3,7 @@
 #ifndef KC_LEDGER_H
 #define KC_LEDGER_H
 
+#include "engine/history.h"
 #include "engine/run.h"
 
 #define KC_RESULT_FORMAT "kalcell-result"
@@ -20,10 +21,11 @@ typedef struct {
     kc_cell_record record;
     double *filter; /* the method's state; NULL before its first rows */
     size_t filter_words;
+    kc_moment *history; /* at each of its log's dates */
 } kc_ledger_cell;
 
 typedef struct {
-    double cells, bookmarks, timing, model_hash, rated_capacity_ah;
+    double cells, bookmarks, timing, model_hash, model_capacity_ah, rated_capacity_ah, moments, period_s;
     kc_clock clock;
 } kc_log_record;
 
@@ -33,6 +35,8 @@ typedef struct {
     kc_ledger_cell *cells;
     size_t cell_count;
     kc_bookmark *bookmarks;
+    kc_date *dates;
+    kc_calendar *calendar; /* while new rows are on their way */
 } kc_ledger_log;
 
 typedef struct {
@@ -46,12 +50,21 @@ typedef struct {
     for (kc_ledger_log *log = (ledger)->logs; log < (ledger)->logs + (ledger)->log_count; log++)                       \
         for (kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++)
 
+/* The charge that counts as one full cycle, and that a pack's health is ranked against. */
+static inline double kc_nominal_ah(const kc_ledger_log *log)
+{
+    return isnan(log->record.rated_capacity_ah) ? log->record.model_capacity_ah : log->record.rated_capacity_ah;
+}
+
 /* ---- ledger.c */
 
 /* Joins an earlier ledger, which may be empty, with the view's logs, and hides the rows of those that it has seen. Each
  * log's own cells come first in its entry, which `entries` gives by the log's index. */
 kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, kc_ledger *ledger,
                          kc_ledger_log **entries);
+
+/* Makes room in a log's history for the rows that its calendar chose, and drops the moments that it did not keep. */
+kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log);
 
 /* ---- ledger_file.c */
 

@@ -22,6 +22,9 @@ static const member cell_members[] = {OF_CELL("samples", samples),
                                       OF_CELL("estimate", estimate),
                                       OF_CELL("started", progress.started),
                                       OF_CELL("miss_v2", progress.miss_v2),
+                                      OF_CELL("throughput_ah", progress.throughput_ah),
+                                      OF_CELL("offset_c", progress.offset_c),
+                                      OF_CELL("offset_variance", progress.offset_variance),
                                       OF_CLEANER(current_a),
                                       OF_CLEANER(voltage_v),
                                       OF_CLEANER(temperature_c),
@@ -39,11 +42,14 @@ static const member log_members[] = {OF_LOG("cells", cells),
                                      OF_LOG("timing", timing),
                                      OF_LOG("model_hash", model_hash),
                                      OF_LOG("rated_capacity_ah", rated_capacity_ah),
+                                     OF_LOG("model_capacity_ah", model_capacity_ah),
+                                     OF_LOG("moments", moments),
+                                     OF_LOG("period_s", period_s),
                                      OF_LOG("last_time", clock.last_s),
                                      OF_LOG("bad_times", clock.dropped),
                                      OF_LOG("repeated_times", clock.repeats),
                                      OF_LOG("clock_restarts", clock.restarts)};
-enum { BOOKMARK_WORDS = sizeof(kc_bookmark) / sizeof(double) };
+enum { BOOKMARK_WORDS = sizeof(kc_bookmark) / sizeof(double), MOMENT_WORDS = sizeof(kc_moment) / sizeof(float) };
 
 /* The names and records of the logs, or of the cells. */
 typedef struct {
@@ -66,6 +72,36 @@ static kc_status write_sheet(kc_context *context, kc_arena *arena, kc_h5_output 
         kc_h5_write_array(out, group, m->name, H5T_NATIVE_DOUBLE, s->count, m->words > 1 ? m->words : 0, values);
     }
     kc_h5_close(group);
+    return KC_OK;
+}
+
+/* The moments of each cell in turn, gathered into writes of a good size. */
+static kc_status write_history(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
+                               hid_t state)
+{
+    enum { HELD = 1 << 16 };
+    size_t date_count = 0, total = 0;
+    kc_date *dates;
+    kc_moment *held;
+    KC_NEW(context, arena, dates, ledger->log_count * KC_MOST_MOMENTS);
+    KC_NEW(context, arena, held, HELD + KC_MOST_MOMENTS);
+    for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        for (size_t n = 0; n < (size_t)log->record.moments; n++)
+            dates[date_count++] = log->dates[n];
+        total += log->cell_count * (size_t)log->record.moments;
+    }
+    kc_h5_write_array(out, state, "dates", H5T_NATIVE_DOUBLE, date_count, 2, dates);
+    const hid_t dataset = kc_h5_dataset(out, state, "history", H5T_NATIVE_FLOAT, total, MOMENT_WORDS);
+    kc_window window = {.columns = MOMENT_WORDS};
+    KC_EACH_CELL (ledger, log, cell) {
+        for (size_t n = 0; n < (size_t)log->record.moments; n++)
+            held[window.rows++] = cell->history[n];
+        if (window.rows >= HELD || window.first_row + window.rows == total) {
+            kc_h5_write_window(out, dataset, H5T_NATIVE_FLOAT, window, held);
+            window = (kc_window){window.first_row + window.rows, 0, 0, MOMENT_WORDS};
+        }
+    }
+    kc_h5_close(dataset);
     return KC_OK;
 }
 
@@ -102,6 +138,7 @@ static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledg
     kc_h5_set_number(out, state, "method_hash", ledger->method_hash);
     kc_h5_write_array(out, state, "filters", H5T_NATIVE_DOUBLE, cells.count, words, filters);
     kc_h5_write_array(out, state, "bookmarks", H5T_NATIVE_DOUBLE, bookmark_count, BOOKMARK_WORDS, bookmarks);
+    KC_TRY(write_history(context, arena, ledger, out, state));
     KC_TRY(write_sheet(context, arena, out, state, &logs));
     return write_sheet(context, arena, out, state, &cells);
 }
@@ -141,6 +178,32 @@ static kc_status read_sheet(kc_context *context, kc_arena *arena, hid_t file, sh
         for (size_t n = 0; n < *count; n++)
             memcpy((char *)*items + n * size + record_at + m->offset, values + n * m->words, m->words * sizeof *values);
         kc_release(arena, values);
+    }
+    return KC_OK;
+}
+
+static kc_status read_history(kc_context *context, kc_arena *arena, hid_t file, const kc_ledger *ledger)
+{
+    void *all_dates, *all_moments;
+    size_t date_values, moment_values;
+    KC_TRY(kc_h5_read_values(context, arena, file, "state/dates", H5T_NATIVE_DOUBLE, &all_dates, &date_values));
+    KC_TRY(kc_h5_read_values(context, arena, file, "state/history", H5T_NATIVE_FLOAT, &all_moments, &moment_values));
+    kc_date *dates = all_dates;
+    kc_moment *moments = all_moments;
+    for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        if (!(log->record.moments >= 0.0 && log->record.moments <= KC_MOST_MOMENTS && isfinite(log->record.period_s)))
+            return damaged(context);
+        const size_t count = (size_t)log->record.moments;
+        if (2 * count > date_values || count * log->cell_count * MOMENT_WORDS > moment_values)
+            return damaged(context);
+        date_values -= 2 * count;
+        moment_values -= count * log->cell_count * MOMENT_WORDS;
+        log->dates = dates;
+        for (; dates < log->dates + count; dates++)
+            if (!(dates->age_s >= 0.0 && isfinite(dates->age_s)))
+                return damaged(context);
+        for (size_t n = 0; n < log->cell_count; n++, moments += count)
+            log->cells[n].history = moments;
     }
     return KC_OK;
 }
@@ -185,7 +248,7 @@ static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc
         cells_left -= log->cell_count;
         bookmarks_left -= (size_t)record->bookmarks;
     }
-    return cells_left ? damaged(context) : KC_OK;
+    return cells_left ? damaged(context) : read_history(context, arena, file, ledger);
 }
 
 kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger)

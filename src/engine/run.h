@@ -48,13 +48,16 @@ typedef struct {
     kc_stream stream;
     kc_thinner thinner;
     size_t log, first_lane;
+    const size_t *picks; /* more rows to trace, in order, which `open` may set */
+    size_t pick_count, picked;
     void *user;
 } kc_part;
 
 /* A traced row of some lanes. Field f of lane n is the real at values[f * stride + n]. */
 typedef struct {
     kc_part *part;
-    size_t point; /* among the log's traced rows */
+    size_t point; /* among the log's traced rows, or the part's picks */
+    bool is_pick;
     double time_s;
     kc_instance first; /* the lanes are cells from this one on; in a study, copies */
     size_t lanes, stride;
@@ -73,6 +76,7 @@ struct kc_work {
     /* Each may be NULL, but `traced` where there is a trace. `fill` gets words that hold the model, the rules, the
      * first SOC and the settings.
      */
+    kc_foresee_fn *foresee; /* gets `user`, before the log's parts are opened */
     kc_status (*open)(const kc_work *work, kc_part *part);
     void (*fill)(const kc_work *work, kc_instance instance, kc_lane_words words);
     kc_status (*traced)(const kc_work *work, const kc_traced *traced);

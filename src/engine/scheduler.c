@@ -74,8 +74,7 @@ static void plan_sizes(pool *p)
     const size_t lanes = p->tiles * width, wanted = KC_MAX((is_cpu ? 8 : 32) * KC_MIB, lanes * (is_cpu ? 1024 : 4096));
     const size_t one_row = lanes * (sizeof(kc_trace_row) + sizeof(kc_odometer));
     p->for_rows.input = KC_MAX(KC_MIN(KC_MIN(wanted, budget / 8), largest), one_row);
-    p->for_rows.output =
-        kc_traces(pass->work->trace) ? KC_MAX(KC_MIN(KC_MIN(5 * wanted, budget / 8), largest), one_row) : 0;
+    p->for_rows.output = pass->work->traced ? KC_MAX(KC_MIN(KC_MIN(5 * wanted, budget / 8), largest), one_row) : 0;
     p->most_rows = is_cpu ? KC_MIN(KC_MAX(CPU_SLICE_STEPS / lanes, 256), CPU_SLICE_ROWS) : GPU_SLICE_ROWS;
     if (run->def.slice_rows)
         p->most_rows = KC_MIN(run->def.slice_rows, CPU_SLICE_ROWS);

@@ -38,6 +38,7 @@ typedef struct kc_block {
 /* Where the forming of blocks has got to. */
 typedef struct {
     size_t log, tile;
+    kc_thinner thinner; /* of that log, once its first block is formed */
 } kc_place;
 
 /* Sorts the pass's logs: wide ones first, and then the longest, so that logs packed together are alike. */
@@ -61,6 +62,7 @@ typedef struct {
     kc_part *part;
     size_t point, traced_row;
     double time_s;
+    bool is_pick;
 } kc_slice_point;
 
 typedef struct {

@@ -22,9 +22,8 @@ static size_t lanes_of(const kc_pass *pass, const kc_block *block)
 
 static size_t trace_words(const kc_pass *pass)
 {
-    if (pass->variant.smooths)
-        return (size_t)KC_WORDS(kc_estimate) + (size_t)KC_WORDS(kc_odometer);
-    return (size_t)(pass->variant.is_study ? KC_WORDS(kc_trace_row) : KC_WORDS(kc_estimate));
+    return (size_t)KC_TRACED_WORDS(pass->variant.is_study) +
+           (pass->variant.smooths ? (size_t)KC_WORDS(kc_odometer) : 0);
 }
 
 static bool is_read(const kc_pass *pass, int channel)
@@ -62,7 +61,7 @@ kc_bytes kc_bytes_per_row(const kc_pass *pass, const kc_block *block)
     kc_bytes bytes = {.input = sizeof(uint32_t)};
     for (int channel = 0; channel < KC_SLICE_CHANNELS; channel++)
         bytes.input += columns_of(pass, block, channel) * sizeof(float);
-    if (kc_traces(pass->work->trace))
+    if (pass->work->traced)
         bytes.output = lanes_of(pass, block) * trace_words(pass) * kc_run_real_size(pass->run);
     return bytes;
 }
@@ -101,7 +100,7 @@ static void set_defaults(const kc_pass *pass, size_t log, double *words)
         (kc_lane_given){(double)pass->model_at[log], run->def.soc0, kc_model_clean_rules(kc_run_model(run, log))};
     lane.lane->given.rules.timing = run->fleet->logs[log].timing;
     lane.lane->given.rules.max_gap_s = run->fleet->max_gap_s;
-    lane.lane->estimate = (kc_estimate){NAN, NAN, NAN, NAN, NAN};
+    lane.lane->estimate = (kc_estimate)KC_NO_ESTIMATE;
     kc_cleaner_start(&lane.lane->progress.cleaner);
     for (size_t n = 0; n < pass->work->method->setting_count; n++)
         lane.settings[n] = pass->work->method->settings[n].value;
@@ -133,17 +132,26 @@ static kc_status fill_words(const filling *in)
     return KC_OK;
 }
 
+static kc_status add_point(const filling *in, kc_slice_point point)
+{
+    kc_slice *slice = in->slice;
+    slice->input[in->out->marks + point.traced_row] |= KC_MARK_TRACE;
+    KC_RESERVE(in->pass->run->context, in->arena, slice->points, slice->point_count + 1);
+    slice->points[slice->point_count++] = point;
+    return KC_OK;
+}
+
 static kc_status mark_rows(const filling *in, kc_part *part, const double *time_s, size_t count)
 {
     kc_slice *slice = in->slice;
     uint32_t *marks = slice->input + in->out->marks;
     const size_t first_row = part->stream.kept - count;
-    for (size_t row = 0; kc_traces(part->thinner.rule) && row < count; row++) {
-        if (!kc_thinner_wants(&part->thinner, first_row + row, time_s[row]))
-            continue;
-        marks[row] |= KC_MARK_TRACE;
-        KC_RESERVE(in->pass->run->context, in->arena, slice->points, slice->point_count + 1);
-        slice->points[slice->point_count++] = (kc_slice_point){part, part->thinner.given - 1, row, time_s[row]};
+    for (size_t row = 0; kc_traces(part->thinner.rule) && row < count; row++)
+        if (kc_thinner_wants(&part->thinner, first_row + row, time_s[row]))
+            KC_TRY(add_point(in, (kc_slice_point){part, part->thinner.given - 1, row, time_s[row], false}));
+    for (; part->picked < part->pick_count && part->picks[part->picked] < part->stream.kept; part->picked++) {
+        const size_t row = part->picks[part->picked] - first_row;
+        KC_TRY(add_point(in, (kc_slice_point){part, part->picked, row, time_s[row], true}));
     }
     if (count)
         marks[count - 1] |= KC_MARK_LANE_ENDS;
@@ -344,7 +352,11 @@ static kc_status deliver_point(const kc_pass *pass, const kc_slice *slice, const
 {
     const size_t lanes = entry->on_device.lanes, copies = pass->work->copies, width = pass->variant.width;
     const size_t start = entry->on_device.trace_out + point->traced_row * trace_words(pass) * lanes;
-    kc_traced traced = {.part = point->part, .point = point->point, .time_s = point->time_s, .stride = lanes};
+    kc_traced traced = {.part = point->part,
+                        .point = point->point,
+                        .time_s = point->time_s,
+                        .is_pick = point->is_pick,
+                        .stride = lanes};
     size_t lane = point->part->first_lane;
     do {
         kc_lane_owner(pass, entry->block, lane, &traced.first);

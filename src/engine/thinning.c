@@ -30,10 +30,11 @@ static bool enters_period(kc_thinner *thinner, double time_s)
     return thinner->period != before;
 }
 
-kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_rule rule, const kc_stream *stream)
+kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_rule rule, const kc_stream *stream,
+                           kc_foresee_fn *foresee, void *user)
 {
     *thinner = (kc_thinner){.rule = rule, .period = NAN};
-    if (!kc_traces(rule))
+    if (!kc_traces(rule) && !foresee)
         return KC_OK;
     double time_s[COUNTED_ROWS + KC_CLOCK_LOOKAHEAD];
     float dt_s[COUNTED_ROWS];
@@ -44,7 +45,9 @@ kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_ru
     while (status == KC_OK && !kc_stream_ended(&ahead)) {
         size_t count = 0;
         status = kc_stream_read(context, &ahead, COUNTED_ROWS, &(kc_rows){.time_s = time_s, .dt_s = dt_s}, &count);
-        for (size_t row = 0; !rule.points && row < count; row++)
+        if (foresee)
+            foresee(user, stream->reader.log, time_s, dt_s, count);
+        for (size_t row = 0; rule.period_s > 0.0 && row < count; row++)
             thinner->points += last_is_wanted = enters_period(thinner, time_s[row]);
     }
     kc_stream_close(&ahead);

@@ -20,8 +20,11 @@ typedef struct {
 bool kc_traces(kc_trace_rule rule);
 /* "all", "none", seconds, or NULL for about 1,000 points. */
 kc_status kc_parse_trace_rule(kc_context *context, const char *text, kc_trace_rule *rule);
-/* Reads ahead through the stream's times, to count the points. */
-kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_rule rule, const kc_stream *stream);
+/* Is shown all of a log's times in turn. */
+typedef void kc_foresee_fn(void *user, const kc_log *log, const double *time_s, const float *dt_s, size_t count);
+/* Reads ahead through the stream's times, to count the points. `foresee` may be NULL. */
+kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_rule rule, const kc_stream *stream,
+                           kc_foresee_fn *foresee, void *user);
 /* Call it for each row in turn. */
 bool kc_thinner_wants(kc_thinner *thinner, size_t row, double time_s);
 

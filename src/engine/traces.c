@@ -9,6 +9,9 @@ const kc_trace_field kc_trace_fields[] = {{"soc", false},
                                           {"capacity_ah", false},
                                           {"capacity_sigma_ah", true},
                                           {"resistance_ohm", false},
+                                          {"resistance_sigma_ohm", true},
+                                          {"throughput_ah", false},
+                                          {"gaps", false},
                                           {"current", false},
                                           {"voltage", false},
                                           {"reference_soc", false}};
@@ -25,7 +28,8 @@ typedef struct {
 kc_status kc_trace_open(kc_trace_writer *writer, kc_part *part)
 {
     kc_run *run = writer->run;
-    const size_t words = (size_t)(writer->smooths ? KC_WORDS(kc_traced_point) : FIELDS), cells = part->stream.cells;
+    const size_t words = (size_t)(writer->smooths ? KC_WORDS(kc_traced_point) : KC_TRACED_WORDS(false)),
+                 cells = part->stream.cells;
     const size_t point_bytes = words * cells * kc_run_real_size(run);
     const size_t share =
         (size_t)(run->def.memory_mib * (double)KC_MIB) / 8 / (point_bytes * KC_MAX(USUAL_LANES / cells, 1));
@@ -62,6 +66,15 @@ static kc_status write_window(const kc_trace_writer *writer, const kc_part *part
         dataset =
             kc_h5_dataset(writer->out, group, kc_trace_fields[field].name, type, part->thinner.points, log->cells);
         kc_h5_write_window(writer->out, dataset, type, window, values);
+        kc_h5_close(dataset);
+    }
+    if (part->stream.first_cell == 0) { /* the gaps so far are the log's: its first cell's will do */
+        const size_t real_size = kc_run_real_size(run);
+        char *gaps = held->values + KC_FIELD(gaps) * held->room * window.columns * real_size;
+        for (size_t n = 0; n < window.rows; n++)
+            kc_run_set_real(run, gaps, n, kc_run_real(run, gaps, n * window.columns));
+        dataset = kc_h5_dataset(writer->out, group, "gaps", type, part->thinner.points, 0);
+        kc_h5_write_window(writer->out, dataset, type, window, gaps);
         kc_h5_close(dataset);
     }
     kc_h5_close(group);

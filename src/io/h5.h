@@ -37,6 +37,9 @@ kc_status kc_h5_read_texts(kc_context *context, kc_arena *arena, hid_t parent, c
 kc_status kc_h5_read_numbers(kc_context *context, kc_arena *arena, hid_t parent, const char *name, double **numbers,
                              size_t *count);
 
+kc_status kc_h5_read_values(kc_context *context, kc_arena *arena, hid_t parent, const char *name, hid_t type,
+                            void **values, size_t *count);
+
 /* Refuses a dataset whose compression cannot be undone here. */
 kc_status kc_h5_check_filters(kc_context *context, hid_t dataset, const char *name);
 

@@ -173,15 +173,24 @@ kc_status kc_h5_read_texts(kc_context *context, kc_arena *arena, hid_t parent, c
     return *texts ? KC_OK : kc_bad_input(context, "%s is missing, or cannot be read as text", name);
 }
 
-kc_status kc_h5_read_numbers(kc_context *context, kc_arena *arena, hid_t parent, const char *name, double **numbers,
-                             size_t *count)
+kc_status kc_h5_read_values(kc_context *context, kc_arena *arena, hid_t parent, const char *name, hid_t type,
+                            void **values, size_t *count)
 {
     const hid_t dataset = H5Dopen2(parent, name, H5P_DEFAULT);
     *count = item_count(H5Dget_space(dataset));
-    *numbers = kc_alloc(arena, *count, sizeof **numbers);
-    const bool read = dataset >= 0 && *numbers && (!*count || read_all(dataset, H5T_NATIVE_DOUBLE, *numbers));
+    *values = kc_alloc(arena, *count, H5Tget_size(type));
+    const bool read = dataset >= 0 && *values && (!*count || read_all(dataset, type, *values));
     kc_h5_close(dataset);
     return read ? KC_OK : kc_bad_input(context, "%s is missing, or cannot be read as numbers", name);
+}
+
+kc_status kc_h5_read_numbers(kc_context *context, kc_arena *arena, hid_t parent, const char *name, double **numbers,
+                             size_t *count)
+{
+    void *values;
+    const kc_status status = kc_h5_read_values(context, arena, parent, name, H5T_NATIVE_DOUBLE, &values, count);
+    *numbers = values;
+    return status;
 }
 
 bool kc_h5_select(hid_t dataset, kc_window window, hid_t *in_file, hid_t *in_memory)

@@ -30,7 +30,7 @@ static bool is_flipped(const opening *log)
         }
     }
     const bool drifts_against = drift_v < -0.05 && 2.0 * against >= jumps && log->rows > 20;
-    return (jumps >= 3.0 && against > 0.8 * jumps) || (jumps < 10.0 && drifts_against);
+    return (jumps >= 3.0 && against > 0.8 * jumps) || (jumps < 40.0 && drifts_against);
 }
 
 static double determinant(double m[TERMS][TERMS + 1], int a, int b, int c)

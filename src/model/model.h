@@ -22,6 +22,7 @@ typedef struct {
 /* An optional number is NaN when absent. */
 typedef struct {
     const char *name, *source;
+    const char *fit; /* what `fit` noted, as JSON */
     double capacity_ah, rated_capacity_ah, voltage_min_v, voltage_max_v;
     double heat_capacity_j_per_k, thermal_resistance_k_per_w;
     int rc_pairs;

@@ -217,6 +217,8 @@ static kc_status read_model(const reading *in, const cJSON *root)
                  {"thermal", read_thermal}};
     kc_model *model = in->model;
     warn_of_other_keys(in, root);
+    if (cJSON_IsObject(member(root, "fit")))
+        KC_NEED(in->context, model->fit, kc_json_finish(in->arena, cJSON_Duplicate(member(root, "fit"), true), false));
     if (cJSON_IsString(member(root, "source")))
         KC_NEED(in->context, model->source, kc_copy_text(in->arena, member(root, "source")->valuestring));
     KC_TRY(kc_json_get_number(in->context, member(root, "capacity_ah"), "capacity_ah", 1e-9, 1e7, &model->capacity_ah));

@@ -7,11 +7,9 @@ enum { READ_VALUES = 1 << 18 };
 
 static float middle_of(const float *values, size_t columns, double *scratch, float absent)
 {
-    size_t count = 0;
     for (size_t n = 0; n < columns; n++)
-        if (isfinite(values[n]))
-            scratch[count++] = values[n];
-    return columns ? (float)kc_median(scratch, count) : absent;
+        scratch[n] = values[n];
+    return columns ? (float)kc_median_of_numbers(scratch, columns, scratch) : absent;
 }
 
 static kc_status read_rows(kc_context *context, kc_arena *scratch, kc_stream *stream, kc_record *record)
@@ -79,6 +77,7 @@ void kc_record_clean(const kc_record *record, kc_clean_rules rules)
                                row->capacity_ah,
                                (float)weight,
                                sample.has_voltage,
-                               after_gap};
+                               after_gap,
+                               0.0f};
     }
 }

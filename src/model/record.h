@@ -9,6 +9,7 @@ typedef struct {
     float soc, capacity_ah; /* the references; NaN where they are not known */
     float weight;           /* in a fit: 0 for a row that only carries the state on */
     bool has_voltage, after_gap;
+    float residual_v; /* that a fit left */
 } kc_record_row;
 
 typedef struct {

@@ -82,7 +82,7 @@ def test_hysteresis_is_found_where_there_is_a_slow_charge():
     model = fit(
         {"slow": made("slow", "--duration", 150000, "--charge-rate", 0.05, **known), "pulses": made("pulses", **known)}
     )[1]
-    assert reference.look_up(model["hysteresis"]["voltage_v"], (0.5, 25, 1)) == pytest.approx(0.015, abs=0.004)
+    assert reference.look_up(model["hysteresis"]["voltage_v"], (0.5, 25, 1)) == pytest.approx(0.015, abs=0.002)
 
 
 def test_from_ordinary_cycles_with_no_reference():

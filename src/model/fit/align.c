@@ -8,6 +8,7 @@
 #include <string.h>
 
 enum { KNOTS = 16, LOADS = 3, UNKNOWNS = KNOTS + LOADS };
+#define SMOOTHING_S 300.0
 static const double load_times_s[LOADS] = {1e-9, 30.0, 400.0};
 
 typedef struct {
@@ -15,15 +16,26 @@ typedef struct {
     double knots_v[KNOTS], charges_ah[UNKNOWNS], ohms[LOADS];
 } aligning;
 
-/* The charge at this row is x . charges_ah. The loads' terms correct the resistances, to first order. */
-static void regress(const aligning *a, const kc_record_row *row, double *loads, double *x)
+/* One pass down a stretch. Both sides of the regression are smoothed alike: noise in the voltage would flatten it. */
+typedef struct {
+    double loads[LOADS], charge_ah, rows, smooth_loads[LOADS], smooth_v, smooth_ah;
+} pass;
+
+/* The charge at this row, x[UNKNOWNS], is x . charges_ah. The loads' terms correct the resistances, to first order. */
+static void regress(const aligning *a, const kc_record_row *row, pass *along, double *x)
 {
-    double ocv_v = row->voltage_v, share;
+    const double rise = row->has_voltage ? fmax(kc_rise(row->dt_s / SMOOTHING_S), 1.0 / ++along->rows) : 0.0;
+    const double *loads = along->smooth_loads;
+    along->charge_ah += kc_row_charge_ah(row);
+    along->smooth_ah = kc_rc_step(along->smooth_ah, rise, 1.0, along->charge_ah);
+    double ocv_v = along->smooth_v = kc_rc_step(along->smooth_v, rise, 1.0, row->voltage_v), share;
     for (size_t n = 0; n < LOADS; n++) {
-        loads[n] =
-            kc_rc_step(loads[n], kc_rise(row->dt_s / load_times_s[n]), 1.0, n ? row->mean_current_a : row->current_a);
+        along->loads[n] = kc_rc_step(along->loads[n], kc_rise(row->dt_s / load_times_s[n]), 1.0,
+                                     n ? row->mean_current_a : row->current_a);
+        along->smooth_loads[n] = kc_rc_step(loads[n], rise, 1.0, along->loads[n]);
         ocv_v -= a->ohms[n] * loads[n];
     }
+    x[UNKNOWNS] = along->smooth_ah;
     memset(x, 0, UNKNOWNS * sizeof *x);
     const size_t below = kc_locate(a->knots_v, KNOTS, ocv_v, &share);
     x[below] = 1.0 - kc_clamp(share, -1.0, 2.0);
@@ -37,11 +49,11 @@ static void regress(const aligning *a, const kc_record_row *row, double *loads, 
 /* The weighted means of the regressors and of the counted charge over a stretch. */
 static double stretch_means(const aligning *a, const kc_record_row *first, const kc_record_row *end, double *means)
 {
-    double loads[LOADS] = {0}, x[UNKNOWNS + 1], charge_ah = 0.0, weight = 0.0;
+    double x[UNKNOWNS + 1], weight = 0.0;
+    pass along = {0};
     memset(means, 0, sizeof x);
     for (const kc_record_row *row = first; row < end; row++) {
-        regress(a, row, loads, x);
-        x[UNKNOWNS] = charge_ah += kc_row_charge_ah(row);
+        regress(a, row, &along, x);
         weight += row->weight;
         for (size_t n = 0; n <= UNKNOWNS && row->weight > 0.0f; n++)
             means[n] += row->weight / weight * (x[n] - means[n]);
@@ -54,15 +66,15 @@ static kc_status solve_round(aligning *a, kc_arena *scratch)
     kc_normal_equations equations;
     KC_TRY(kc_equations_start(a->fit->context, scratch, UNKNOWNS, &equations));
     KC_EACH_STRETCH (a->fit, first, end) {
-        double means[UNKNOWNS + 1], loads[LOADS] = {0}, x[UNKNOWNS], charge_ah = 0.0;
+        double means[UNKNOWNS + 1], x[UNKNOWNS + 1];
+        pass along = {0};
         kc_term terms[UNKNOWNS];
         stretch_means(a, first, end, means);
         for (const kc_record_row *row = first; row < end; row++) {
-            regress(a, row, loads, x);
-            charge_ah += kc_row_charge_ah(row);
+            regress(a, row, &along, x);
             for (size_t n = 0; n < UNKNOWNS; n++)
                 terms[n] = (kc_term){n, x[n] - means[n]};
-            kc_equations_add(&equations, terms, UNKNOWNS, charge_ah - means[UNKNOWNS], row->weight);
+            kc_equations_add(&equations, terms, UNKNOWNS, x[UNKNOWNS] - means[UNKNOWNS], row->weight);
         }
     }
     kc_equations_add(&equations, (kc_term[]){{0, 1}}, 1, 0.0, 1.0);

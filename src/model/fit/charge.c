@@ -126,7 +126,8 @@ static kc_status find_cycles(const kc_fitting *fit, const kc_record *record, lis
 }
 
 /* A charge that is counted with losses, or an offset, would put its curve beside the discharge's and pass for
- * hysteresis. One that runs from empty to the upper limit is stretched to end at full. */
+ * hysteresis. One that runs from empty to the upper limit is stretched to end at full, unless hysteresis alone could
+ * have stopped it that short. */
 static void stretch_slow_charges(const kc_fitting *fit)
 {
     KC_EACH_STRETCH (fit, first, end) {
@@ -135,7 +136,7 @@ static void stretch_slow_charges(const kc_fitting *fit)
             lowest = row->soc < lowest->soc ? row : lowest;
         for (kc_record_row *row = lowest; row < end && (row == lowest || row->current_a >= 0.0f); row++)
             top = end_reached(fit, row) > 0 && row->current_a < 0.1 * fit->model.capacity_ah ? row : top;
-        if (!top || lowest->soc > 0.02f || top->soc < 0.7f)
+        if (!top || lowest->soc > 0.02f || top->soc < 0.7f || (top->soc > 0.97f && top->soc <= 1.0f))
             continue;
         const float factor = 1.0f / top->soc;
         for (kc_record_row *row = lowest; row < end && (row <= top || row->current_a >= 0.0f); row++)

@@ -32,8 +32,12 @@ static kc_status fit_logs(kc_fitting *fit, const kc_log *logs, const char *name,
     }
     char *text;
     const size_t row = kc_table_rows(models);
-    KC_NEED(context, text, kc_json_finish(fit->arena, kc_model_to_json(&fit->model, WRITTEN_DIGITS), true));
     kc_fit_advise(fit, models, row);
+    cJSON *root = kc_model_to_json(&fit->model, WRITTEN_DIGITS), *notes = kc_row_as_json(models, row);
+    cJSON_DeleteItemFromObjectCaseSensitive(notes, "model");
+    cJSON_AddItemToObject(notes, "residuals", kc_fit_residuals(fit));
+    cJSON_AddItemToObject(root, "fit", notes);
+    KC_NEED(context, text, kc_json_finish(fit->arena, root, true));
     kc_put_text(models, row, "model", text);
     return result->failed ? kc_no_memory(context) : KC_OK;
 }

@@ -56,6 +56,7 @@ kc_status kc_fit_first_ocv(kc_fitting *fit);
 kc_status kc_fit_tables(kc_fitting *fit);
 /* Adds a row to the table "models". */
 void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row);
+cJSON *kc_fit_residuals(const kc_fitting *fit);
 /* Makes values rise with their index, changing them as little as it can. */
 void kc_make_rising(double *values, size_t count, size_t stride, double least_rise);
 

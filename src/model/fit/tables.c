@@ -126,7 +126,7 @@ static void add_penalties(const problem *p, kc_normal_equations *equations)
             (ohm > 0.0 ? ohm : 0.3 / fit->model.capacity_ah) * (soc_of_node(p, node) < 0.12 ? NEAR_EMPTY_FACTOR : 1.0);
     }
     kc_smooth_table(equations, 0, &p->correction, fit->slow ? 0.002 : 0.003, NULL, !fit->slow);
-    kc_smooth_table(equations, p->first_hysteresis, &p->hysteresis, 0.0005, NULL, false);
+    kc_smooth_table(equations, p->first_hysteresis, &p->hysteresis, 0.001, NULL, false);
     for (size_t table = 0; table < p->tables; table++) {
         const size_t first = p->first_resistance + table * p->nodes;
         const double roughness = ROUGHNESS * (table > 1 && table + 1 == p->tables ? SLOW_PAIR_SHARE : 1.0);
@@ -175,7 +175,8 @@ static misfit measure(const problem *p, int fold)
         walk(p, record, row, &w);
         if (w.weight <= 0.0 || (fold != ALL_ROWS && w.fold != fold))
             continue;
-        const double square = kc_square(residual(p, &w)), weight = w.weight;
+        row->residual_v = (float)residual(p, &w);
+        const double square = kc_square(row->residual_v), weight = w.weight;
         for (size_t n = 0; n < w.corners.count; n++) {
             m.squares[w.corners.offsets[n]] += w.corners.weights[n] * weight * square;
             m.weights[w.corners.offsets[n]] += w.corners.weights[n] * weight;

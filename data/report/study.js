@@ -1,0 +1,68 @@
+// A study: the ranking, the sweeps and the error envelopes.
+const R = data.results, settings = JSON.parse(data.settings || "{}");
+const results = range(R.method.length), methods = [...new Set(R.method)];
+const swept = Object.keys(R).filter((name) => name.startsWith("sweep."));
+const sweptName = (name) => name.slice("sweep.".length);
+const pointOf = (row, names = swept) => names.map((name) => `${sweptName(name)} ${R[name][row]}`).join(", ");
+const colourOf = (method) => colour(methods.indexOf(method));
+const number = (source, title, name, factor, format) => ({ title, value: (row) => times(source[name]?.[row], factor), ...format });
+
+function groups(items, key) {
+  const found = new Map();
+  for (const item of items) found.set(key(item), [...(found.get(key(item)) || []), item]);
+  return [...found];
+}
+
+function scoreColumns(source) {
+  return [number(source, "Mean SOC RMSE, points", "soc_rmse.mean", 100, { decimals: 3 }), number(source, "95th percentile", "soc_rmse.p95", 100, { decimals: 3 }),
+    number(source, "Worst", "soc_rmse.max", 100, { decimals: 3 }), number(source, "Capacity RMSE, %", "capacity_rmse.mean", 100, { decimals: 2 }),
+    number(source, "Within two sigma, %", "within_two_sigma.mean", 100, { decimals: 0 }), number(source, "Settles in, s", "settling_s.mean", 1, { decimals: 0 }),
+    number(source, "Diverged", "diverged", 1, { decimals: 0 })];
+}
+
+function sweepChart(name) {
+  const rest = groups(results, (row) => pointOf(row, swept.filter((other) => other !== name)));
+  return section(`Error against ${sweptName(name)}`, chooser(rest.map(([label]) => label), (n) => {
+    const isNumeric = results.every((row) => known(R[name][row])), values = [...new Set(results.map((row) => R[name][row]))];
+    const place = (row) => (isNumeric ? R[name][row] : values.indexOf(R[name][row]));
+    const series = groups(rest[n][1], (row) => R.method[row]).map(([method, rows]) => {
+      const column = (score) => rows.sort((a, b) => place(a) - place(b)).map((row) => times(R[`soc_rmse.${score}`][row], 100));
+      return { y: column("mean"), low: column("p05"), high: column("p95"), x: rows.map(place), dots: 3, joined: true, colour: colourOf(method), name: method };
+    });
+    const spansDecades = (list) => list.every((value) => value > 0) && Math.max(...list) > 20 * Math.min(...list);
+    const x = { label: [sweptName(name), data.units[sweptName(name)]].filter(Boolean).join(", "), log: isNumeric && spansDecades(values), text: isNumeric ? null : (tick) => values[tick] ?? "" };
+    return chart({ wide: swept.length === 1, x, y: { label: "SOC RMSE, points", log: spansDecades(series.flatMap((one) => one.y)) }, series });
+  }), note("The mean, and the middle 90 % of the trials."));
+}
+
+function envelopeCharts(envelopes) {
+  return pair(envelopes.map(({ result, curves }) => {
+    const { label, x } = timeAxis(curves.time), points = (name, factor = 100) => scaled(curves[name], factor), own = colourOf(R.method[result]);
+    const late = ["min", "max"].flatMap((name) => points(name).slice(x.length >> 4)).concat(points("sigma", 200).slice(x.length >> 2));
+    const reach = 1.1 * Math.max(0.01, ...late.filter(known).map(Math.abs));
+    return el("div", null, el("h2", null, R.method[result]), chart({ x: { label }, y: { label: "SOC error, points", low: -reach, high: reach }, series: [
+      { x, low: points("min"), high: points("max"), colour: GREY, name: "All trials" },
+      { x, y: points("p50"), low: points("p05"), high: points("p95"), colour: own, name: "Median, and the middle 90 %" },
+      { x, y: points("sigma", 200), colour: COLOURS[6], dashed: true, name: "Two sigma, as it claims" }, { x, y: points("sigma", -200), colour: COLOURS[6], dashed: true }] }));
+  }));
+}
+
+function start() {
+  const K = data.ranking, best = K.method[0], method = (source) => ({ title: "Method", value: (row) => source.method[row] });
+  const cases = groups(data.envelopes, (one) => [one.log, pointOf(one.result)].filter(Boolean).join(", "));
+  const errors = known(K.soc_rmse[0]) ? `${rounded(100 * K.soc_rmse[0], 2)} points of SOC` : null;
+  const title = !errors ? "Nothing was scored" : methods.length > 1 ? `${best} comes closest, at ${errors}` : `${best} is off by ${errors}`;
+  const disturbed = [...(settings.disturbances || []), ...(settings.sweeps || [])].join("; ") || "nothing";
+  show([[data.file]], [
+    el("h1", null, title),
+    el("p", { class: "lead" }, `${plural(settings.trials, "trial")} of each cell, with the same draws for every method, scored against the ${R.soc_against[0]} from ${settings.scored_after_s} s on. Varied: ${disturbed}.`),
+    section("Ranking", table(range(K.method.length), [number(K, "Rank", "rank_by_error", 1, { decimals: 0 }), method(K),
+      number(K, "Mean SOC RMSE, points", "soc_rmse", 100, { decimals: 3 }), number(K, "Capacity RMSE, %", "capacity_rmse", 100, { decimals: 2 }),
+      number(K, "Diverged, %", "diverged_share", 100, { decimals: 1 }), number(K, "Cost, ns a step", "ns_per_step", 1, { decimals: 1 })])),
+    swept.length > 0 && pair(swept.map(sweepChart)),
+    cases.length > 0 && section("Error over time", chooser(cases.map(([label]) => label), (n) => envelopeCharts(cases[n][1]))),
+    section("Every result", table(results, [method(R), ...swept.map((name) => ({ title: sweptName(name), value: (row) => R[name][row], ...(known(R[name][0]) && { digits: 6 }) })), ...scoreColumns(R)])),
+    new Set(data.logs.log).size > 1 && section("By log", table(range(data.logs.log.length), [{ title: "Log", value: (row) => data.logs.log[row] }, method(data.logs),
+      { title: "At", value: (row) => pointOf(data.logs.result[row]) }, ...scoreColumns(data.logs)])),
+  ], `The model is ${settings.model_name}, and the seed ${settings.seed}. Costs were measured on ${settings.device}.`);
+}

@@ -1,0 +1,265 @@
+/* What is wrong with each cell of a pack, beside the other cells and its own past. */
+#include "analysis/cells.h"
+#include "analysis/peers.h"
+#include "analysis/verdict.h"
+#include "base/statistics.h"
+#include "base/text.h"
+
+#include <stdio.h>
+#include <string.h>
+
+/* A cell must be an outlier among its peers, and also differ by this much: a tight pack's outlier may be sound. */
+#define LOW_CAPACITY 0.05
+#define HIGH_RESISTANCE 0.2
+#define IMBALANCE 0.015
+#define LEAKED_SOC 0.015
+#define NOISY_V 0.01
+#define OWN_RESISTANCE_GROWTH 0.5
+#define FIGURES(...) ((const double[]){__VA_ARGS__})
+
+static const char *const flag_names[KC_FLAG_COUNT] = {"no-data",      "diverged",        "sensor",
+                                                      "low-capacity", "high-resistance", "self-discharge",
+                                                      "imbalance",    "too-little-data"};
+
+static void flag(kc_verdict *v, size_t cell, int which, double value, const char *evidence, const double *figures)
+{
+    if (!(v->flags[cell] >> which & 1))
+        kc_add_finding(v, cell, flag_names[which], value, evidence, figures);
+    v->flags[cell] |= 1u << which;
+}
+
+static void judge_alone(kc_verdict *v, size_t cell)
+{
+    const kc_cell_record *record = &v->log->cells[cell].record;
+    const kc_estimate *last = &record->estimate;
+    const double stuck = kc_sum_value(record->progress.cleaner.stuck_voltages) / record->samples;
+    const bool has_capacity = last->capacity_ah > 0.0 && isfinite(last->capacity_ah);
+    v->flags[cell] = 0;
+    if (record->progress.started == 0.0 || record->samples <= kc_rejected_rows(record))
+        flag(v, cell, KC_FLAG_NO_DATA, record->samples, "none of its # rows had a usable voltage and current",
+             &record->samples);
+    else if (!(last->soc > -0.5 && last->soc < 1.5) || last->soc_variance < 0.0 || isinf(last->soc_variance) ||
+             (v->run->methods->estimates_capacity && !has_capacity))
+        flag(v, cell, KC_FLAG_DIVERGED, last->soc, "the filter lost track, and ended at an SOC of # %",
+             FIGURES(100.0 * last->soc));
+    else if (stuck > 0.05)
+        flag(v, cell, KC_FLAG_SENSOR, stuck, "its voltage was stuck for # % of the rows", FIGURES(100.0 * stuck));
+}
+
+static kc_peers compare(kc_verdict *v, double (*figure)(const kc_verdict *, size_t), double least_module)
+{
+    for (size_t cell = 0; cell < v->log->cell_count; cell++)
+        v->values[cell] = kc_is_trusted(v, cell) ? figure(v, cell) : NAN;
+    return kc_compare_peers(v->values, v->log->cell_count, least_module, v->scratch);
+}
+
+static void report_modules(kc_verdict *v, const kc_peers *peers, bool is_log, const char *finding, const char *unit)
+{
+    for (const kc_module *m = peers->modules; m < peers->modules + peers->module_count; m++) {
+        const double level = is_log ? expm1(m->level) : m->level;
+        char text[512];
+        snprintf(text, sizeof text, "%.100s to %.100s sit together %s %s %s the pack's median",
+                 v->log->cells[m->first].name, v->log->cells[m->last].name,
+                 kc_print_number(100.0 * fabs(level), 2).text, unit, level > 0.0 ? "above" : "below");
+        kc_add_finding(v, KC_WHOLE_PACK, finding, level, text, NULL);
+    }
+}
+
+static double lost_rows(const kc_verdict *v, size_t cell)
+{
+    return kc_rejected_rows(&v->log->cells[cell].record) / v->log->cells[cell].record.samples;
+}
+
+static double misfit_v(const kc_verdict *v, size_t cell)
+{
+    return kc_voltage_rmse(&v->log->cells[cell].record);
+}
+
+static double log_capacity(const kc_verdict *v, size_t cell)
+{
+    return log(v->log->cells[cell].record.estimate.capacity_ah);
+}
+
+static double capacity_doubt(const kc_verdict *v, size_t cell)
+{
+    const kc_estimate *last = &v->log->cells[cell].record.estimate;
+    return sqrt(last->capacity_variance) / last->capacity_ah;
+}
+
+static double log_resistance(const kc_verdict *v, size_t cell)
+{
+    return log(v->log->cells[cell].record.estimate.resistance_ohm);
+}
+
+static double soc_level(const kc_verdict *v, size_t cell)
+{
+    return v->balances[cell].level;
+}
+
+static double soc_per_day(const kc_verdict *v, size_t cell)
+{
+    return v->balances[cell].per_day;
+}
+
+static void judge_lost_rows(kc_verdict *v)
+{
+    const kc_peers peers = compare(v, lost_rows, INFINITY);
+    for (size_t cell = 0; cell < v->log->cell_count; cell++)
+        if (v->values[cell] > 0.2)
+            flag(v, cell, KC_FLAG_SENSOR, lost_rows(v, cell),
+                 "# % of its voltages were missing or impossible, against # % in its pack",
+                 FIGURES(100.0 * lost_rows(v, cell), 100.0 * peers.median));
+}
+
+/* Comes last, since a weak cell fits its model badly too. */
+static void judge_noise(kc_verdict *v)
+{
+    const kc_peers peers = compare(v, misfit_v, INFINITY);
+    for (size_t cell = 0; cell < v->log->cell_count; cell++)
+        if (!v->flags[cell] && v->values[cell] > fmax(fmax(NOISY_V, 2.0 * peers.median), peers.outlying))
+            flag(v, cell, KC_FLAG_SENSOR, misfit_v(v, cell),
+                 "its voltage strays # mV from the model, against # mV in its pack",
+                 FIGURES(1e3 * misfit_v(v, cell), 1e3 * peers.median));
+}
+
+static void find_middle(kc_verdict *v)
+{
+    enum { WORDS = sizeof(kc_moment) / sizeof(float) };
+    for (size_t n = 0; n < (size_t)v->log->record.moments; n++) {
+        float middle[WORDS], own[WORDS];
+        for (size_t word = 0; word < WORDS; word++) {
+            for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+                memcpy(own, &v->log->cells[cell].history[n], sizeof own);
+                v->scratch[cell] = kc_is_trusted(v, cell) ? own[word] : NAN;
+            }
+            middle[word] = (float)kc_median_of_numbers(v->scratch, v->log->cell_count, v->scratch);
+        }
+        memcpy(&v->middle[n], middle, sizeof middle);
+    }
+}
+
+/* The moment, soon after the cell's history began or it was replaced, that its present is compared with. */
+static const kc_moment *early_moment(const kc_verdict *v, size_t cell, const kc_moment **pack)
+{
+    const kc_moment *history = v->log->cells[cell].history;
+    kc_fade fade;
+    kc_fade_of(v->log->dates, history, (size_t)v->log->record.moments, kc_nominal_ah(v->log), &fade);
+    kc_fade_drop_replaced(&fade);
+    *pack = fade.count < 8 ? NULL : &v->middle[fade.moment[fade.count / 8]];
+    return *pack ? history + (*pack - v->middle) : NULL;
+}
+
+static void judge_capacities(kc_verdict *v)
+{
+    const double doubt = compare(v, capacity_doubt, INFINITY).median;
+    const kc_peers peers = compare(v, log_capacity, fmax(0.03, doubt));
+    const double least = fmax(fmax(-log1p(-LOW_CAPACITY), doubt), peers.outlying);
+    report_modules(v, &peers, true, "module-capacity", "% in capacity");
+    for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+        const kc_estimate *last = &v->log->cells[cell].record.estimate;
+        const double share = expm1(v->values[cell]), soh = last->capacity_ah / v->log->record.rated_capacity_ah;
+        const kc_moment *pack, *early = share < -0.3 * LOW_CAPACITY ? early_moment(v, cell, &pack) : NULL;
+        const double fallen =
+            early ? log(early->capacity_ah / pack->capacity_ah) - (log(last->capacity_ah) - peers.median) : 0.0;
+        if (v->values[cell] < -least)
+            flag(v, cell, KC_FLAG_CAPACITY, share, "# Ah is # % under its neighbours, which differ by # %",
+                 FIGURES(last->capacity_ah, -100.0 * share, 100.0 * peers.spread));
+        else if (fallen > fmax(least, 2.0 * doubt))
+            flag(v, cell, KC_FLAG_CAPACITY, share, "# Ah; it has lost # % more than its pack since its history began",
+                 FIGURES(last->capacity_ah, -100.0 * expm1(-fallen)));
+        else if (v->log->cell_count < KC_LEAST_PEERS && kc_is_trusted(v, cell) &&
+                 soh * (1.0 + capacity_doubt(v, cell)) < v->end_of_life_soh)
+            flag(v, cell, KC_FLAG_CAPACITY, soh - 1.0, "its SOH of # % is under the end of life, # %",
+                 FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
+    }
+}
+
+static void judge_resistances(kc_verdict *v)
+{
+    const kc_peers peers = compare(v, log_resistance, 0.15);
+    report_modules(v, &peers, true, "module-resistance", "% in resistance");
+    for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+        const double ohm = v->log->cells[cell].record.estimate.resistance_ohm, share = expm1(v->values[cell]);
+        const bool is_alone = v->log->cell_count < KC_LEAST_PEERS && kc_is_trusted(v, cell);
+        const kc_moment *pack, *early = is_alone ? early_moment(v, cell, &pack) : NULL;
+        const double grown = early ? ohm / early->resistance_ohm - 1.0 : 0.0;
+        if (v->values[cell] > fmax(log1p(HIGH_RESISTANCE), peers.outlying))
+            flag(v, cell, KC_FLAG_RESISTANCE, share, "# mohm is # % over its neighbours, which differ by # %",
+                 FIGURES(1e3 * ohm, 100.0 * share, 100.0 * peers.spread));
+        else if (grown > OWN_RESISTANCE_GROWTH)
+            flag(v, cell, KC_FLAG_RESISTANCE, grown, "# mohm is # % more than when its history began",
+                 FIGURES(1e3 * ohm, 100.0 * grown));
+    }
+}
+
+/* Balancing bleeds a high cell down to its pack, and no further. A leak takes it under. */
+static void judge_leaks(kc_verdict *v)
+{
+    const kc_peers peers = compare(v, soc_per_day, INFINITY);
+    for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+        const kc_balance *balance = &v->balances[cell];
+        const double capacity_ah = v->log->cells[cell].record.estimate.capacity_ah, per_day = -v->values[cell];
+        const double leak_a = per_day / 24.0 * (isnan(capacity_ah) ? v->log->record.model_capacity_ah : capacity_ah);
+        const bool falls =
+            per_day > fmax(peers.outlying, 4.0 * balance->per_day_sigma) && per_day * balance->days > LEAKED_SOC;
+        kc_put(v->cells, v->first_cell + cell, "leak_a", KC_SINGLES,
+               falls && balance->level > -0.7 * LEAKED_SOC ? NAN : leak_a);
+        if (falls && balance->level <= -0.7 * LEAKED_SOC)
+            flag(v, cell, KC_FLAG_LEAK, leak_a,
+                 "it leaks # mA: # points a day for # days, and is now # points under its pack",
+                 FIGURES(1e3 * leak_a, 100.0 * per_day, balance->days, -100.0 * balance->level));
+    }
+}
+
+static void judge_balance(kc_verdict *v)
+{
+    for (size_t cell = 0; cell < v->log->cell_count; cell++)
+        v->balances[cell] =
+            kc_balance_of(v->log->dates, v->log->cells[cell].history, v->middle, (size_t)v->log->record.moments);
+    judge_leaks(v);
+    const kc_peers peers = compare(v, soc_level, 0.01);
+    report_modules(v, &peers, false, "module-soc", "points of SOC");
+    for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+        kc_put(v->cells, v->first_cell + cell, "soc_above_pack", KC_SINGLES,
+               isnan(v->values[cell]) ? NAN : v->balances[cell].level - peers.median);
+        if (-v->values[cell] > fmax(IMBALANCE, peers.outlying) && !(v->flags[cell] >> KC_FLAG_LEAK & 1))
+            flag(v, cell, KC_FLAG_IMBALANCE, v->values[cell],
+                 "near full it is # points under its neighbours, which differ by #",
+                 FIGURES(-100.0 * v->values[cell], 100.0 * peers.spread));
+    }
+}
+
+static void judge_evidence(kc_verdict *v, size_t cell)
+{
+    const kc_cell_record *record = &v->log->cells[cell].record;
+    const double cycles = kc_sum_value(record->progress.throughput_ah) / (2.0 * kc_nominal_ah(v->log));
+    const double doubt = capacity_doubt(v, cell);
+    kc_put(v->cells, v->first_cell + cell, "cycles", KC_SINGLES, cycles);
+    /* A pack's cells share this, so its evidence is one finding about the pack. */
+    if (kc_is_trusted(v, cell) && v->run->methods->estimates_capacity &&
+        (cycles < 0.2 || (cycles < 5.0 && doubt > KC_VAGUE_CAPACITY)))
+        v->flags[cell] |= 1u << KC_FLAG_LITTLE_DATA;
+}
+
+void kc_flag_cells(kc_verdict *v)
+{
+    for (size_t cell = 0; cell < v->log->cell_count; cell++)
+        judge_alone(v, cell);
+    judge_lost_rows(v);
+    find_middle(v);
+    judge_capacities(v);
+    judge_resistances(v);
+    judge_balance(v);
+    judge_noise(v);
+    v->flagged = 0;
+    for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+        char text[128] = "";
+        v->flagged += v->flags[cell] != 0;
+        judge_evidence(v, cell);
+        for (int n = 0, length = 0; v->flags[cell] >> n; n++)
+            if (v->flags[cell] >> n & 1)
+                length +=
+                    snprintf(text + length, sizeof text - (size_t)length, "%s%s", length ? " " : "", flag_names[n]);
+        kc_put_text(v->cells, v->first_cell + cell, "flags", text);
+    }
+}

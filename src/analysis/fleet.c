@@ -1,0 +1,85 @@
+/* Judges each pack in turn, ranks them, and sums the fleet up. */
+#include "analysis/verdict.h"
+#include "base/statistics.h"
+
+#include <stdlib.h>
+
+/* The least usable first; those with no capacity last, in their order. */
+static int by_usable_share(const void *a, const void *b, void *shares)
+{
+    const size_t first = *(const size_t *)a, second = *(const size_t *)b;
+    const double x = fmin(((const double *)shares)[first], INFINITY),
+                 y = fmin(((const double *)shares)[second], INFINITY);
+    return x != y ? (x > y) - (x < y) : (first > second) - (first < second);
+}
+
+static void rank_packs(kc_table *packs, size_t *order)
+{
+    for (size_t n = 0; n < packs->rows; n++)
+        order[n] = n;
+    qsort_r(order, packs->rows, sizeof *order, by_usable_share, (void *)kc_table_numbers(packs, "usable_share"));
+    for (size_t n = 0; n < packs->rows; n++)
+        kc_put_count(packs, order[n], "rank", (double)n + 1.0);
+}
+
+static void sum_up_fleet(const kc_verdict *v, kc_table *fleet)
+{
+    static const char *const names[] = {"soh_min", "soh_p05", "soh_p50", "soh_p95", "soh_max"};
+    static const double shares[] = {0.0, 0.05, 0.5, 0.95, 1.0};
+    const double *soh = kc_table_numbers(v->packs, "soh"), *flagged = kc_table_numbers(v->packs, "flagged");
+    double cells = 0.0, packs = 0.0;
+    size_t known = 0;
+    for (size_t n = 0; n < v->packs->rows; n++) {
+        cells += flagged[n];
+        packs += flagged[n] > 0.0;
+        if (isfinite(soh[n]))
+            v->scratch[known++] = soh[n];
+    }
+    kc_put_count(fleet, 0, "packs", (double)v->packs->rows);
+    kc_put_count(fleet, 0, "cells", (double)v->cells->rows);
+    kc_put_count(fleet, 0, "flagged_cells", cells);
+    kc_put_count(fleet, 0, "flagged_packs", packs);
+    for (size_t n = 0; n < KC_COUNT(names); n++)
+        kc_put(fleet, 0, names[n], KC_SINGLES, kc_quantile(v->scratch, known, shares[n]));
+    kc_put_number(fleet, 0, "end_of_life_soh", v->end_of_life_soh);
+}
+
+static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger)
+{
+    kc_context *context = v->run->context;
+    kc_result *result = v->cells->result;
+    size_t widest = ledger->log_count, *order;
+    for (size_t n = 0; n < ledger->log_count; n++)
+        widest = KC_MAX(widest, ledger->logs[n].cell_count);
+    KC_NEW(context, arena, v->flags, widest);
+    KC_NEW(context, arena, v->balances, widest);
+    KC_NEW(context, arena, v->values, widest);
+    KC_NEW(context, arena, v->scratch, widest);
+    KC_NEW(context, arena, order, ledger->log_count);
+    v->findings = kc_result_add_table(result, "findings");
+    v->packs = kc_result_add_table(result, "packs");
+    for (const char *const *name = (const char *const[]){"log", "name", "finding", "value", "evidence", NULL}; *name;
+         name++)
+        kc_add_column(v->findings, *name, **name == 'v' ? KC_SINGLES : KC_TEXTS);
+    for (; v->row < ledger->log_count; v->first_cell += ledger->logs[v->row++].cell_count) {
+        v->log = &ledger->logs[v->row];
+        kc_flag_cells(v);
+        kc_sum_up_pack(v);
+    }
+    if (result->failed)
+        return kc_no_memory(context);
+    rank_packs(v->packs, order);
+    sum_up_fleet(v, kc_result_add_table(result, "fleet"));
+    return result->failed ? kc_no_memory(context) : KC_OK;
+}
+
+kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh, kc_table *cells)
+{
+    if (!cells)
+        return kc_no_memory(run->context);
+    kc_arena arena = {0};
+    const kc_status status =
+        judge(&(kc_verdict){.run = run, .end_of_life_soh = end_of_life_soh, .cells = cells}, &arena, ledger);
+    kc_arena_free(&arena);
+    return status;
+}

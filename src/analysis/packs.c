@@ -1,0 +1,149 @@
+/* A pack's own figures and findings, and the life left of it and its cells. */
+#include "analysis/verdict.h"
+#include "base/statistics.h"
+#include "base/text.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define LEAST_OFFSET_C 0.005
+
+void kc_add_finding(kc_verdict *v, size_t cell, const char *finding, double value, const char *evidence,
+                    const double *figures)
+{
+    char text[640];
+    size_t length = 0;
+    for (; *evidence && length + sizeof(kc_number_text) < sizeof text; evidence++) {
+        if (!figures || *evidence != '#') {
+            text[length++] = *evidence;
+            continue;
+        }
+        const double figure = *figures++;
+        length +=
+            (size_t)snprintf(text + length, sizeof text - length, "%s",
+                             kc_print_number(fabs(figure) < 100.0 ? figure : round(figure), fabs(figure) < 1.0     ? 2
+                                                                                            : fabs(figure) < 100.0 ? 3
+                                                                                                                   : 9)
+                                 .text);
+    }
+    text[length] = '\0';
+    const size_t row = kc_table_rows(v->findings);
+    kc_put_text(v->findings, row, "log", v->log->name);
+    kc_put_text(v->findings, row, "name", cell == KC_WHOLE_PACK ? "" : v->log->cells[cell].name);
+    kc_put_text(v->findings, row, "finding", finding);
+    kc_put(v->findings, row, "value", KC_SINGLES, value);
+    kc_put_text(v->findings, row, "evidence", text);
+}
+
+static void put_life(kc_table *table, size_t row, kc_life life)
+{
+    kc_put(table, row, "life_days", KC_SINGLES, life.cycles * life.days_per_cycle);
+    kc_put(table, row, "life_days_low", KC_SINGLES, life.low_cycles * life.days_per_cycle);
+    kc_put(table, row, "life_days_high", KC_SINGLES, life.high_cycles * life.days_per_cycle);
+    kc_put(table, row, "life_cycles", KC_SINGLES, life.cycles);
+    kc_put(table, row, "life_cycles_low", KC_SINGLES, life.low_cycles);
+    kc_put(table, row, "life_cycles_high", KC_SINGLES, life.high_cycles);
+}
+
+/* The life of a cell, or of KC_WHOLE_PACK. Sets whether it was replaced, and says so unless its pack was. */
+static kc_life life_of(kc_verdict *v, size_t cell, bool *replaced)
+{
+    const kc_ledger_log *log = v->log;
+    kc_fade fade;
+    kc_fade_of(log->dates, cell == KC_WHOLE_PACK ? v->middle : log->cells[cell].history, (size_t)log->record.moments,
+               kc_nominal_ah(log), &fade);
+    const double rise = kc_fade_drop_replaced(&fade);
+    if (rise > 0.0 && !*replaced)
+        kc_add_finding(v, cell, "replaced", rise,
+                       "the capacity rose by # % before day #, so a new history starts there",
+                       (double[]){100.0 * rise, fade.days[0]});
+    *replaced |= rise > 0.0 && cell == KC_WHOLE_PACK;
+    return kc_life_left(&fade, v->end_of_life_soh * log->record.rated_capacity_ah);
+}
+
+static void sum_up_lives(kc_verdict *v)
+{
+    bool replaced = false;
+    const kc_life life = life_of(v, KC_WHOLE_PACK, &replaced), unknown = {NAN, NAN, NAN, NAN, NAN};
+    kc_put(v->packs, v->row, "fade_per_cycle", KC_SINGLES, life.fade_ah_per_cycle / kc_nominal_ah(v->log));
+    put_life(v->packs, v->row, life);
+    for (size_t cell = 0; cell < v->log->cell_count; cell++)
+        put_life(v->cells, v->first_cell + cell, kc_is_trusted(v, cell) ? life_of(v, cell, &replaced) : unknown);
+}
+
+#define MEDIAN_OF(v, member) median_at(v, offsetof(kc_cell_record, member))
+
+static double median_at(const kc_verdict *v, size_t offset)
+{
+    for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+        memcpy(&v->scratch[cell], (const char *)&v->log->cells[cell].record + offset, sizeof(double));
+        v->scratch[cell] = kc_is_trusted(v, cell) ? v->scratch[cell] : NAN;
+    }
+    return kc_median_of_numbers(v->scratch, v->log->cell_count, v->scratch);
+}
+
+/* In series, the first cell to empty ends a discharge, and the first to fill ends a charge. */
+static void sum_up_charge(const kc_verdict *v)
+{
+    double left_ah = NAN, room_ah = NAN, least_ah = NAN;
+    const char *weakest = "";
+    for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+        const kc_estimate *last = &v->log->cells[cell].record.estimate;
+        if (!kc_is_trusted(v, cell) || isnan(last->capacity_ah))
+            continue;
+        left_ah = fmin(left_ah, last->soc * last->capacity_ah);
+        room_ah = fmin(room_ah, (1.0 - last->soc) * last->capacity_ah);
+        weakest = last->capacity_ah >= least_ah ? weakest : v->log->cells[cell].name;
+        least_ah = fmin(least_ah, last->capacity_ah);
+    }
+    const double usable_ah = kc_clamp(left_ah + room_ah, 0.0, least_ah);
+    kc_put(v->packs, v->row, "usable_ah", KC_SINGLES, usable_ah);
+    kc_put(v->packs, v->row, "usable_share", KC_SINGLES, usable_ah / kc_nominal_ah(v->log));
+    kc_put(v->packs, v->row, "balancing_gain_ah", KC_SINGLES, least_ah - usable_ah);
+    kc_put_text(v->packs, v->row, "weakest", weakest);
+}
+
+static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
+{
+    const double capacity_ah = v->log->record.model_capacity_ah, offset_c = MEDIAN_OF(v, progress.offset_c);
+    size_t untold = 0;
+    for (size_t cell = 0; cell < v->log->cell_count; cell++)
+        untold += v->flags[cell] >> KC_FLAG_LITTLE_DATA & 1;
+    kc_put(v->packs, v->row, "current_offset_a", KC_SINGLES, offset_c * capacity_ah);
+    if (fabs(offset_c) > fmax(LEAST_OFFSET_C, 3.0 * sqrt(MEDIAN_OF(v, progress.offset_variance))))
+        kc_add_finding(v, KC_WHOLE_PACK, "current-sensor", offset_c * capacity_ah,
+                       "every cell's charge drifts as if the current sensor added # mA; the estimates allow for it",
+                       (double[]){1e3 * offset_c * capacity_ah});
+    if (soh * (1.0 + doubt) < v->end_of_life_soh)
+        kc_add_finding(v, KC_WHOLE_PACK, "worn-out", soh, "its SOH of # % is under the end of life, # %",
+                       (double[]){100.0 * soh, 100.0 * v->end_of_life_soh});
+    if (untold)
+        kc_add_finding(v, KC_WHOLE_PACK, "too-little-data", cycles,
+                       "after # full cycles the capacity is known only to # %; it takes wide swings over a sloping "
+                       "part of the curve",
+                       (double[]){cycles, 100.0 * doubt});
+}
+
+void kc_sum_up_pack(kc_verdict *v)
+{
+    const kc_ledger_log *log = v->log;
+    const double capacity_ah = MEDIAN_OF(v, estimate.capacity_ah),
+                 sigma_ah = sqrt(MEDIAN_OF(v, estimate.capacity_variance));
+    const double soh = capacity_ah / log->record.rated_capacity_ah;
+    const double cycles = MEDIAN_OF(v, progress.throughput_ah.high) / (2.0 * kc_nominal_ah(log));
+    kc_put_text(v->packs, v->row, "log", log->name);
+    kc_put_count(v->packs, v->row, "rank", 0.0);
+    kc_put_count(v->packs, v->row, "cells", (double)log->cell_count);
+    kc_put_count(v->packs, v->row, "flagged", (double)v->flagged);
+    kc_put(v->packs, v->row, "soc", KC_SINGLES, MEDIAN_OF(v, estimate.soc));
+    kc_put(v->packs, v->row, "soh", KC_SINGLES, soh);
+    kc_put(v->packs, v->row, "capacity_ah", KC_SINGLES, capacity_ah);
+    kc_put(v->packs, v->row, "capacity_sigma_ah", KC_SINGLES, sigma_ah);
+    kc_put(v->packs, v->row, "resistance_ohm", KC_SINGLES, MEDIAN_OF(v, estimate.resistance_ohm));
+    sum_up_charge(v);
+    kc_put(v->packs, v->row, "days", KC_SINGLES,
+           log->record.moments > 0.0 ? log->dates[(size_t)log->record.moments - 1].age_s / 86400.0 : 0.0);
+    kc_put(v->packs, v->row, "cycles", KC_SINGLES, cycles);
+    sum_up_lives(v);
+    judge_pack(v, soh, sigma_ah / capacity_ah, cycles);
+}

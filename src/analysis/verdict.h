@@ -1,0 +1,62 @@
+/* From a ledger to a verdict on each cell and pack (docs/fleet.md). flags.c judges a pack's cells, packs.c sums the
+ * pack up, and fleet.c goes through the fleet and ranks it. No estimate is changed. */
+#ifndef KC_VERDICT_H
+#define KC_VERDICT_H
+
+#include "analysis/balance.h"
+#include "analysis/life.h"
+#include "engine/ledger.h"
+
+/* The pack that is being judged. */
+typedef struct {
+    const kc_run *run;
+    const kc_ledger_log *log;
+    double end_of_life_soh;
+    kc_table *cells, *packs, *findings;
+    size_t row, first_cell; /* in `packs` and `cells` */
+    size_t flagged;
+    kc_moment middle[KC_MOST_MOMENTS]; /* the median of its trusted cells */
+
+    /* Each with room for the widest pack. */
+    unsigned *flags;
+    kc_balance *balances;
+    double *values, *scratch;
+} kc_verdict;
+
+enum {
+    KC_FLAG_NO_DATA,
+    KC_FLAG_DIVERGED,
+    KC_FLAG_SENSOR,
+    KC_FLAG_CAPACITY,
+    KC_FLAG_RESISTANCE,
+    KC_FLAG_LEAK,
+    KC_FLAG_IMBALANCE,
+    KC_FLAG_LITTLE_DATA,
+    KC_FLAG_COUNT
+};
+#define KC_WHOLE_PACK SIZE_MAX
+
+/* Whether a cell's estimates may be compared with the others'. */
+static inline bool kc_is_trusted(const kc_verdict *verdict, size_t cell)
+{
+    return !(verdict->flags[cell] & (1u << KC_FLAG_NO_DATA | 1u << KC_FLAG_DIVERGED | 1u << KC_FLAG_SENSOR));
+}
+
+/* ---- flags.c */
+
+void kc_flag_cells(kc_verdict *verdict);
+
+/* ---- packs.c */
+
+/* Adds a row to "findings", about a cell or KC_WHOLE_PACK. In the evidence, each # stands for the next of the figures,
+ * if there are any. */
+void kc_add_finding(kc_verdict *verdict, size_t cell, const char *finding, double value, const char *evidence,
+                    const double *figures);
+void kc_sum_up_pack(kc_verdict *verdict);
+
+/* ---- fleet.c */
+
+/* Adds the verdict's columns to the table "cells", and the tables "findings", "packs" and "fleet". */
+kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh, kc_table *cells);
+
+#endif

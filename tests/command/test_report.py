@@ -1,0 +1,136 @@
+"""The reports, in headless Chromium."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.wait import WebDriverWait
+from support import FULL, LINEAR, estimate, kalcell, refusal, write_fleet, write_json
+from test_fleet import MODEL, day_of, only, pack
+
+
+@pytest.fixture(scope="module")
+def browser():
+    options = webdriver.ChromeOptions()
+    for flag in (
+        "--headless=new",
+        "--disable-background-networking",
+        "--disable-dev-shm-usage",
+        "--window-size=1280,900",
+    ):
+        options.add_argument(flag)
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")  # Chromium will not start as root without it
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(service=Service("/usr/bin/chromedriver"), options=options) as driver:
+        yield driver
+
+
+def text_of(browser):
+    """The page's text, once it is known to have made no error and no request."""
+    assert browser.get_log("browser") == []
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+    urls = {event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"}
+    assert all(url.startswith("data:") or url.endswith("report.html") for url in urls), urls
+    text = browser.find_element(By.TAG_NAME, "body").text
+    assert not {"NaN", "undefined", "null", "false", "Infinity"} & set(text.replace(",", " ").split())
+    return text
+
+
+def open_report(browser, source, *options):
+    kalcell("report", source, "-o", "report.html", *options)
+    browser.get("data:,")
+    browser.get_log("performance")
+    browser.get(Path("report.html").resolve().as_uri())
+    return text_of(browser)
+
+
+def follow(browser, selector):
+    title = browser.title
+    browser.find_element(By.CSS_SELECTOR, selector).click()
+    WebDriverWait(browser, 20).until(lambda _: browser.title != title)
+    return text_of(browser)
+
+
+def pictures(browser):
+    return [svg.get_attribute("aria-label") for svg in browser.find_elements(By.CSS_SELECTOR, "svg[role=img]")]
+
+
+def test_from_the_fleet_down_to_a_cell(browser):
+    logs = {f"pack{n:02}": pack(3, capacity=1 - 0.01 * n, seed=n) for n in range(10)}
+    weak = pack(30, capacity=only(4, 0.85, 1.0) - 0.001 * day_of(30))
+    logs["weak"] = {key: np.delete(values, np.s_[4400:9000], 0) for key, values in weak.items()}
+    estimate(write_fleet("fleet.h5", logs), model=MODEL)
+    text = open_report(browser, "result.h5")
+    assert "1 of 264 cells needs a look" in text and "1 to 15 of 264" in text
+
+    heads = browser.find_elements(By.XPATH, "//section[h2='All cells']//th/button[.='Capacity, Ah']")
+    heads[0].click()
+    first = browser.find_element(By.XPATH, "//section[h2='All cells']//tbody/tr").text
+    assert first.startswith("weak") and "low-capacity" in first
+
+    assert "Map of the pack" in follow(browser, "a[href='#pack-10']")
+    text = follow(browser, ".map a.flagged")
+    assert "under its neighbours" in text and "Gaps in the data" in text and "Forecast" in text
+    assert [label.split(",")[0] for label in pictures(browser) if "," in label] == [
+        "SOC",
+        "Capacity",
+        "Resistance",
+        "SOH",
+    ]
+
+    follow(browser, "nav a[href='#']")
+    follow(browser, "a[href='#pack-1']")
+    best = np.argmax([cell["capacity_ah"] for cell in estimate("fleet.h5", model=MODEL)["cells"][24:48]])
+    assert "--pack pack01" in follow(browser, f".map a[href='#cell-{24 + best}']")
+    open_report(browser, "result.h5", "--pack", "pack01")
+    follow(browser, "a[href='#pack-1']")
+    assert "two sigma" in follow(browser, f".map a[href='#cell-{24 + best}']")
+    assert "pack00" in refusal("report", "result.h5", "--pack", "absent", "-o", "x.html")
+
+
+def test_names_stay_text(browser):
+    name = "<b onclick=x>\"'&{{data}}<!--"
+    cells = [f"</script><img src=x onerror=alert({n})>" for n in range(24)]
+    estimate(write_fleet("a.h5", {name: pack(2, ahead=only(0, -0.1)) | {"cell_names": cells}}), model=MODEL)
+    text = open_report(browser, "result.h5")
+    assert name in text and cells[0] in text and cells[0] in follow(browser, ".map a.flagged")
+    assert not browser.find_elements(By.CSS_SELECTOR, "img, b[onclick]")
+
+
+@pytest.mark.parametrize(
+    "rows, cells, options, said",
+    [
+        (2000, 1, [], "fewer than three cells"),
+        (3, 24, [], "Too little data for a verdict"),
+        (1, 1, [], "too little data"),
+        (2000, 24, ["--method", "ekf"], "no estimate of capacity from ekf"),
+        (2000, 24, ["--trace", "none"], "without a rated capacity"),
+    ],
+)
+def test_it_says_what_cannot_be_known(browser, rows, cells, options, said):
+    log = {key: values[:rows] for key, values in pack(2, cells).items()}
+    for logs in {"a": log}, {"a": log, "b": log | {"voltage": log["voltage"] * np.nan}}:
+        estimate(write_fleet("a.h5", logs), *options, model=LINEAR)
+        assert said in open_report(browser, "result.h5") or "b" in logs
+        assert "not yet known" in follow(browser, "a[href='#cell-0']")
+
+
+def test_a_study_and_a_model(browser):
+    kalcell("simulate", "--model", "nca", "-o", "drive.h5")
+    sweep = "--method ekf,coulomb --trials 32 --soc-error uniform:-0.2:0 --sweep voltage-noise=0.001,0.03"
+    kalcell("trials", "drive.h5", "--model", "nca", *sweep.split(), "-o", "study.h5")
+    assert "ekf comes closest" in open_report(browser, "study.h5")
+    assert pictures(browser)[0] == "SOC RMSE, points against voltage-noise, V" and len(pictures(browser)) == 3
+
+    kalcell("fit", "drive.h5", "-o", "fitted.json")
+    assert "on rows held out" in open_report(browser, "fitted.json")
+    assert "Measured less modelled, mV against SOC, %" in pictures(browser)
+    assert "holds no residuals" in open_report(browser, write_json("full.json", FULL))
+    assert "not a result or a study" in refusal("report", "drive.h5", "-o", "x.html")
+    assert "no such file" in refusal("report", "absent.h5", "-o", "x.html")
