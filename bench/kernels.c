@@ -136,12 +136,13 @@ static void must_agree(const char *what, double difference, double allowed)
 int main(int argc, char **argv)
 {
     static double ours[CELLS], theirs[CELLS];
-    kc_device *device;
     kc_result *listed;
     context = kc_context_create();
     if (!context || !mkdtemp(folder))
         return EXIT_FAILURE;
-    must(kc_device_open(context, NULL, &device));
+    kc_device *devices[KC_MOST_DEVICES];
+    must(kc_devices_open(context, NULL, devices, &(size_t){0}));
+    kc_device *device = devices[0];
     printf("%s: %s, %zu lanes wide. Scalar C on %d threads. %d cells, %d rows.\n\n", kc_device_kind(device),
            device->name, kc_device_width(device, false), omp_get_max_threads(), CELLS, ROWS);
     const char *model = plain_model();

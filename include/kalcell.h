@@ -47,6 +47,20 @@ KC_API const char *kc_error_message(const kc_context *context);
 KC_API void kc_on_note(kc_context *context, kc_note_fn *callback, void *user);
 KC_API void kc_on_progress(kc_context *context, kc_progress_fn *callback, void *user);
 
+/* Processes that share an estimate or a study, such as the ranks of MPI. Each makes the same calls with the same
+ * options; rank 0 gets the result and writes the files. If a call fails in one, the caller must stop the others. */
+typedef int kc_pass_fn(void *user, size_t rank, void *bytes, size_t count); /* in order; returns 0 once it is done */
+
+typedef struct {
+    size_t size; /* sizeof(kc_team) */
+    size_t rank, count;
+    size_t local_rank; /* among those on this machine, which take its devices in turn */
+    kc_pass_fn *send, *receive;
+    void *user;
+} kc_team;
+
+KC_API kc_status kc_set_team(kc_context *context, const kc_team *team); /* NULL to work alone again */
+
 /* ---- Results: named facts, and named tables whose columns hold numbers or text. A result owns all that it gives. */
 
 typedef struct kc_result kc_result;
@@ -79,6 +93,27 @@ KC_API kc_status kc_write_starter_method(kc_context *context, const char *path);
 
 typedef struct kc_fleet kc_fleet;
 
+typedef enum { KC_FLOAT32 = 1, KC_FLOAT64 = 2 } kc_number_type;
+
+/* [row][column] in your memory. It is not copied, and must last as long as the fleet. */
+typedef struct {
+    const void *values;                  /* NULL if the log lacks it */
+    int type;                            /* a kc_number_type */
+    size_t columns;                      /* 1, or one for each cell; 0 means 1 */
+    ptrdiff_t row_stride, column_stride; /* in bytes; 0 where the values lie side by side */
+} kc_array;
+
+typedef struct {
+    size_t size;
+    const char *name;
+    size_t rows;
+    kc_array time, current, voltage;
+    kc_array temperature, reference_soc, reference_capacity_ah; /* optional */
+    const char *const *cell_names;                              /* optional */
+} kc_log_def;
+
+KC_API void kc_log_def_init(kc_log_def *def, size_t size);
+
 typedef struct {
     size_t size;
     const char *const *inputs; /* files and folders */
@@ -96,6 +131,9 @@ typedef struct {
     size_t series, parallel;                             /* turn a pack's voltage and current into its mean cell's */
     const char *log;                                     /* joins all inputs into one log of this name */
     int log_per_folder;                                  /* or each folder's files into a log named after it */
+    const kc_log_def *logs;                              /* in memory, beside the inputs or in their place */
+    size_t log_count;
+    size_t share; /* 1: in a team, open only this rank's share of the inputs, for kc_estimate_fleet */
 } kc_read_def;
 
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);
@@ -105,6 +143,8 @@ KC_API void kc_fleet_free(kc_fleet *fleet);
 KC_API size_t kc_fleet_skipped(const kc_fleet *fleet);
 /* The table "logs": what was read, and how. */
 KC_API kc_status kc_fleet_describe(kc_context *context, kc_fleet *fleet, kc_result **result);
+/* The table "rows": one log as it was read, with "voltage.<cell>" and the like where cells differ. */
+KC_API kc_status kc_fleet_rows(kc_context *context, kc_fleet *fleet, const char *log, kc_result **result);
 KC_API kc_status kc_fleet_write(kc_context *context, kc_fleet *fleet, const char *path);
 
 /* ---- Running a method. */
@@ -119,7 +159,8 @@ typedef struct {
     const char *const *settings; /* "KEY=VALUE", or "METHOD.KEY=VALUE"; these override the file */
     size_t setting_count;
     double soc0;           /* the first guess; without it, the first voltage gives one */
-    const char *device;    /* "gpu", "cpu", an index or part of a name; without it, a GPU if there is one */
+    const char *device;    /* "gpu", "cpu", an index or part of a name; or several, with commas; or "all". Without it, a
+                              GPU if there is one */
     const char *precision; /* "single" (the default) or "double" */
     size_t width;          /* lanes in a work-item: 1, 2, 4, 8 or 16; 0 chooses */
     double memory_mib;     /* the budget for batches */
@@ -139,12 +180,24 @@ typedef struct {
     int smooth;             /* improves each traced point with what came after it */
     const char *tables;     /* a folder, for every table as CSV */
     double end_of_life_soh; /* what the life left is counted to; 0.8 */
+    /* To feed a block of rows at a time, set keep_state, and give each call the result of the one before. */
+    size_t keep_state;
+    const kc_result *resume_from;
 } kc_estimate_def;
 
 KC_API void kc_estimate_def_init(kc_estimate_def *def, size_t size);
 /* Gives the tables "cells", "cleaning", "findings", "packs" and "fleet". */
 KC_API kc_status kc_estimate_fleet(kc_context *context, kc_fleet *fleet, const kc_run_def *run,
                                    const kc_estimate_def *def, kc_result **result);
+
+/* The tables of a result, a study or a simulated fleet, from its file, with the facts "format" and "settings". */
+KC_API kc_status kc_read_tables(kc_context *context, const char *path, kc_result **result);
+/* The table "traces" of one log in a result file: a row for each cell and time. */
+KC_API kc_status kc_read_traces(kc_context *context, const char *path, const char *log, kc_result **result);
+
+/* Checks each built-in method's answers on a device, and unless `quick`, times it. Gives the table "methods", and the
+ * number that were "wrong". It takes the device, precision, width and method from `run`. */
+KC_API kc_status kc_selftest(kc_context *context, const kc_run_def *run, int quick, kc_result **result);
 
 /* ---- Studies. A disturbance is "NAME=X", "NAME=normal:MEAN:SIGMA" or "NAME=uniform:LOW:HIGH". */
 

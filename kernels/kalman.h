@@ -57,11 +57,11 @@ KC_FN void kc_covariance_add_outer(int n, kc_wide *p, const kc_wide *v, kc_wide 
     }
 }
 
-/* Sets spread = P h for a measurement with slopes h, and returns the variance h' P h of its prediction.
+/* Sets spread = P h for a measurement with slopes h, and returns its innovation's variance, h' P h + noise.
  *
- * That variance is inflated by a few roundings. So no update removes all of the variance in any direction, and P stays
+ * The first term is inflated by a few roundings. So no update removes all of the variance in any direction, and P stays
  * positive in single precision however precise the sensor is said to be. */
-KC_FN kc_wide kc_kalman_spread(int n, const kc_wide *p, const kc_wide *h, kc_wide *spread)
+KC_FN kc_wide kc_kalman_spread(int n, const kc_wide *p, const kc_wide *h, kc_wide noise, kc_wide *spread)
 {
     KC_UNROLL
     for (int i = 0; i < n; i++) {
@@ -70,7 +70,7 @@ KC_FN kc_wide kc_kalman_spread(int n, const kc_wide *p, const kc_wide *h, kc_wid
         for (int j = n - 2; j >= 0; j--)
             spread[i] += p[KC_AT(i, j)] * h[j];
     }
-    return kc_dot(n, h, spread) * (1.0 + 32 * KC_EPSILON);
+    return kc_dot(n, h, spread) * (1.0 + 32 * KC_EPSILON) + noise;
 }
 
 /* Takes in the measurement, given its innovation's variance, in the lanes of `used`. The gain is zero in the others. */
@@ -90,7 +90,7 @@ KC_FN void kc_kalman_absorb(int n, kc_wide *p, const kc_wide *spread, kc_wide va
 KC_FN kc_wide kc_kalman_update(int n, kc_wide *p, const kc_wide *h, kc_wide noise, kc_mask used, kc_wide *gain)
 {
     kc_wide spread[KC_MAX_STATES];
-    const kc_wide variance = kc_kalman_spread(n, p, h, spread) + noise;
+    const kc_wide variance = kc_kalman_spread(n, p, h, noise, spread);
     kc_kalman_absorb(n, p, spread, variance, used, gain);
     return variance;
 }

@@ -18,6 +18,12 @@ typedef struct {
 
 #define KC_TRACE_WORDS KC_TRACED_WORDS(KC_STUDY)
 #define KC_PREFETCHED_ROWS 12
+#define KC_WORD_OF(member) ((int)((size_t) & ((kc_instance *)0)->member / sizeof(kc_wide)))
+#if defined(__x86_64__) || defined(__aarch64__)
+#define KC_ON_CPU 1
+#else
+#define KC_ON_CPU 0
+#endif
 
 /* Words of one tile in a [word][lane] matrix. */
 typedef struct {
@@ -28,24 +34,30 @@ typedef struct {
 KC_FN void kc_shelf_get(kc_shelf shelf, kc_wide *words, int count)
 {
     KC_UNROLL
-    for (int word = 0; word < count; word++)
-        words[word] = kc_load(shelf.first + word * shelf.lanes);
+    for (int word = 0; word < count; word++, shelf.first += shelf.lanes)
+        words[word] = kc_load(shelf.first);
 }
 
 KC_FN void kc_shelf_put(kc_shelf shelf, const kc_wide *words, int count)
 {
     KC_UNROLL
-    for (int word = 0; word < count; word++)
-        kc_store(words[word], shelf.first + word * shelf.lanes);
+    for (int word = 0; word < count; word++, shelf.first += shelf.lanes)
+        kc_store(words[word], shelf.first);
 }
 
 KC_FN void kc_shelf_put_where(kc_shelf shelf, kc_mask lanes, int first_word, const kc_wide *words, int count)
 {
+    shelf.first += first_word * shelf.lanes;
     KC_UNROLL
-    for (int word = 0; word < count; word++) {
-        global kc_real *at = shelf.first + (first_word + word) * shelf.lanes;
-        kc_store(kc_select(lanes, words[word], kc_load(at)), at);
-    }
+    for (int word = 0; word < count; word++, shelf.first += shelf.lanes)
+        kc_store(kc_select(lanes, words[word], kc_load(shelf.first)), shelf.first);
+}
+
+/* Found anew for each use. Otherwise the compiler keeps every word's address in registers, which a GPU lacks. */
+KC_FN kc_shelf kc_slot_of(global const kc_tile *tile, global kc_real *states, uint state_lanes)
+{
+    const kc_shelf slot = {states + *(volatile global const kc_index *)&tile->slot, state_lanes};
+    return slot;
 }
 
 KC_FN void kc_copy_instance(global const kc_real *from, size_t from_lanes, global kc_real *to, size_t to_lanes)
@@ -55,8 +67,7 @@ KC_FN void kc_copy_instance(global const kc_real *from, size_t from_lanes, globa
 }
 
 #define KC_PUT_MEMBER(shelf, lanes, member, value)                                                                     \
-    kc_shelf_put_where(shelf, lanes, (int)((size_t) & ((kc_instance *)0)->member / sizeof(kc_wide)),                   \
-                       (const kc_wide *)&(value), KC_WORDS(value))
+    kc_shelf_put_where(shelf, lanes, KC_WORD_OF(member), (const kc_wide *)&(value), KC_WORDS(value))
 
 /* One tile's columns of a matrix in the slice. */
 typedef struct {
@@ -76,7 +87,7 @@ KC_FN kc_wide kc_feed_row(kc_feed feed, size_t row)
     global const float *at = feed.first + row * feed.columns;
     if (KC_STUDY || KC_WIDTH == 1 || feed.columns <= 1)
         return (kc_real)*at;
-#if defined(__x86_64__) || defined(__aarch64__)
+#if KC_ON_CPU
     /* The rows of a wide pack are too far apart for the processor to see them coming. */
     __builtin_prefetch((const void *)(size_t)(at + KC_PREFETCHED_ROWS * feed.columns + KC_WIDTH - 1));
 #endif
@@ -86,6 +97,9 @@ KC_FN kc_wide kc_feed_row(kc_feed feed, size_t row)
 /* A tile on its way through a slice. */
 typedef struct {
     kc_instance me;
+    global const kc_tile *tile;
+    global kc_real *states;
+    uint state_lanes;
     kc_cell cell;
     kc_feed feeds[KC_SLICE_CHANNELS];
 #if KC_STUDY
@@ -116,9 +130,21 @@ KC_FN kc_wide kc_reference(const kc_walk *walk, int channel, size_t row)
     return KC_STUDY ? kc_feed_row(walk->feeds[channel], row) : (kc_wide)NAN;
 }
 
+/* A GPU has no registers to spare for many settings. Loaded before each use, they are fetched only where they are read.
+ */
+KC_FN void kc_fetch_settings(kc_walk *walk)
+{
+    if (KC_ON_CPU || KC_WORDS(kc_settings) <= 16)
+        return;
+    kc_shelf shelf = kc_slot_of(walk->tile, walk->states, walk->state_lanes);
+    shelf.first += KC_WORD_OF(settings) * shelf.lanes;
+    kc_shelf_get(shelf, (kc_wide *)&walk->me.settings, KC_WORDS(kc_settings));
+}
+
 KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
 {
     kc_instance *me = &walk->me;
+    kc_fetch_settings(walk);
     const kc_innovation innovation = kc_step(&me->state, &walk->cell, &me->settings, sample);
     kc_sum_add(&me->lane.progress.miss_v2, kc_select(sample->has_voltage, kc_square(innovation.miss_v), 0.0));
     if (!KC_STUDY)
@@ -202,22 +228,29 @@ KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, 
 #endif
 }
 
+#if KC_ON_CPU
+#define KC_ONCE static __attribute__((noinline)) /* or PoCL would compile it three times */
+#else
+#define KC_ONCE KC_FN
+#endif
+
 /* The inner loop runs through calm rows. Their step is the same, so the compiler lifts all that follows from it, such
- * as the exponentials, out of that loop. Not inlined, or PoCL would compile it three times. */
-static __attribute__((noinline)) void kc_advance(global const uint *input, global const kc_slice_block *block,
-                                                 global const kc_tile *tile, global kc_real *states, uint state_lanes,
-                                                 global const kc_real *models, global const kc_real *weights,
-                                                 global kc_real *output)
+ * as the exponentials, out of that loop.  */
+KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *block, global const kc_tile *tile,
+                        global kc_real *states, uint state_lanes, KC_TABLES kc_real *models,
+                        global const kc_real *weights, global kc_real *output)
 {
-    const kc_shelf slot = {states + tile->slot, state_lanes};
     kc_shelf trace = {output + block->trace_out + tile->lane, block->lanes};
     global const uint *marks = input + block->marks;
     const size_t rows = block->rows;
     kc_walk walk;
+    walk.tile = tile;
+    walk.states = states;
+    walk.state_lanes = state_lanes;
     kc_instance *me = &walk.me;
     kc_cleaner *cleaner = &me->lane.progress.cleaner;
     const kc_clean_rules *rules = &me->lane.given.rules;
-    kc_shelf_get(slot, (kc_wide *)me, KC_WORDS(kc_instance));
+    kc_shelf_get(kc_slot_of(tile, states, state_lanes), (kc_wide *)me, KC_WORDS(kc_instance));
     walk.cell = kc_cell_open(models, weights, me->lane.given.model);
     KC_UNROLL
     for (int channel = 0; channel < KC_SLICE_CHANNELS; channel++)
@@ -235,8 +268,10 @@ static __attribute__((noinline)) void kc_advance(global const uint *input, globa
         if (!is_sensed)
             sensed = kc_sense_row(&walk, row, kc_feed_row(walk.feeds[KC_CHANNEL_STEP], row));
         kc_sample sample = kc_clean(cleaner, rules, sensed);
-        if (kc_rarely_any(me->lane.progress.started == 0.0))
+        if (kc_rarely_any(me->lane.progress.started == 0.0)) {
+            kc_fetch_settings(&walk);
             kc_start_lanes(me, &walk.cell, &sample);
+        }
         const uint unsettled = kc_any(!kc_is_calm(cleaner, rules, sensed, &sample));
         for (;;) {
             kc_step_and_score(&walk, &sample, row);
@@ -252,6 +287,7 @@ static __attribute__((noinline)) void kc_advance(global const uint *input, globa
         const uint mark = marks[row - 1];
         if (!(mark & (KC_MARK_TRACE | KC_MARK_LANE_ENDS)))
             continue;
+        kc_fetch_settings(&walk);
         const kc_trace_row traced = {kc_read_started(me, &walk.cell),
                                      kc_sum_value(me->lane.progress.throughput_ah),
                                      kc_sum_value(cleaner->gaps),
@@ -271,12 +307,12 @@ static __attribute__((noinline)) void kc_advance(global const uint *input, globa
         }
         if (mark & KC_MARK_LANE_ENDS) {
             const kc_wide lane_rows = kc_feed_row(kc_feed_open(input, block->lane_rows, tile->column), 0);
-            kc_store_lanes(slot, lane_rows == (kc_real)row, me, traced.estimate);
+            kc_store_lanes(kc_slot_of(tile, states, state_lanes), lane_rows == (kc_real)row, me, traced.estimate);
         }
     }
 }
 
-kernel void kc_run(global const uint *restrict input, global const kc_real *restrict models,
+kernel void kc_run(global const uint *restrict input, KC_TABLES kc_real *restrict models,
                    global const kc_real *restrict weights, global kc_real *restrict states,
                    global kc_real *restrict output, uint tile_count, uint state_lanes)
 {
@@ -284,7 +320,7 @@ kernel void kc_run(global const uint *restrict input, global const kc_real *rest
         return;
     global const kc_tile *tile = (global const kc_tile *)input + get_global_id(0);
     global const kc_slice_block *block = (global const kc_slice_block *)(input + tile->block);
-    const kc_shelf slot = {states + tile->slot, state_lanes};
+    const kc_shelf slot = kc_slot_of(tile, states, state_lanes);
     if (block->stage & KC_FIRST_SLICE)
         kc_copy_instance((global const kc_real *)(input + block->words_in) + tile->lane, block->lanes, slot.first,
                          slot.lanes);

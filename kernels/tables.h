@@ -4,8 +4,8 @@
  * A cursor holds the coefficients of each lane's patch. Cells move slowly, so most steps only check that no lane has
  * left its patch. The values are exact, and do not depend on where the cursor was before.
  *
- * Expects KC_SHAPE, KC_RC (the number of RC pairs), KC_CURSORS, and KC_EACH_TERM(DO), which gives DO each parameter
- * and term of a patch in order. */
+ * Expects KC_SHAPE, KC_RC (the number of RC pairs), KC_CURSORS, KC_TABLES (their address space), and KC_EACH_TERM(DO),
+ * which gives DO each parameter and term of a patch in order. */
 #define KC_AXES(parameter) KC_SHAPE_AXES(KC_SHAPE, parameter)
 #define KC_HAS(parameter) KC_SHAPE_HAS(KC_SHAPE, parameter)
 #define KC_USES_AXIS(axis) (((KC_SHAPE >> (axis)) & 0x1111111111111111UL) != 0)
@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
     kc_wide capacity_ah, soh;
     kc_wide resistance_scale, ocv_shift_v, ocv_tilt_v; /* a study's planted errors */
-    global const kc_real *models;
+    KC_TABLES kc_real *models;
     global const kc_real *weights; /* the trained numbers of a method that has them */
     kc_wide model;
     kc_cursor cursors[KC_CURSORS + 1]; /* the last stays at the standard conditions */
@@ -39,10 +39,10 @@ typedef struct {
 #define KC_PATCH_SIZE (KC_BOUNDS_SIZE KC_EACH_TERM(KC_COUNT_TERM))
 
 /* The patch that holds one lane's point: usually next to the one that its cursor is on. */
-KC_FN global const kc_real *kc_find_patch(global const kc_real *model, const kc_cursor *cursor, const kc_wide *point,
-                                          int lane)
+KC_FN KC_TABLES kc_real *kc_find_patch(KC_TABLES kc_real *model, const kc_cursor *cursor, const kc_wide *point,
+                                       int lane)
 {
-    global const kc_real *knots = model + KC_MODEL_HEADER;
+    KC_TABLES kc_real *knots = model + KC_MODEL_HEADER;
     int patch = 0;
     KC_UNROLL
     for (int axis = 0; axis < KC_AXIS_COUNT; axis++) {
@@ -61,7 +61,7 @@ KC_FN global const kc_real *kc_find_patch(global const kc_real *model, const kc_
 }
 
 /* Gives the patch to those of the lanes that lie in it, or to all of them when the cell is being opened. */
-KC_FN kc_mask kc_take_patch(kc_cursor *cursor, global const kc_real *patch, const kc_wide *point, kc_mask lanes,
+KC_FN kc_mask kc_take_patch(kc_cursor *cursor, KC_TABLES kc_real *patch, const kc_wide *point, kc_mask lanes,
                             bool opening)
 {
     int at = 0;
@@ -91,7 +91,7 @@ KC_FN int kc_highest_lane(uint lanes)
     return 31 - (int)clz(lanes);
 }
 
-KC_FN global const kc_real *kc_lane_model(const kc_cell *cell, kc_real model)
+KC_FN KC_TABLES kc_real *kc_lane_model(const kc_cell *cell, kc_real model)
 {
     return cell->models + (int)model * KC_MODEL_ALIGNMENT;
 }
@@ -109,19 +109,19 @@ KC_FN void kc_cursor_move(const kc_cell *cell, kc_cursor *cursor, const kc_wide 
     for (uint pending = kc_lane_bits(outside); pending;) {
         const int lane = kc_highest_lane(pending);
         const kc_real model = kc_lane_value(cell->model, lane);
-        global const kc_real *patch = kc_find_patch(kc_lane_model(cell, model), cursor, point, lane);
+        KC_TABLES kc_real *patch = kc_find_patch(kc_lane_model(cell, model), cursor, point, lane);
         pending &= ~(kc_lane_bits(kc_take_patch(cursor, patch, point, cell->model == model, false)) | 1u << lane);
     }
 }
 
-KC_FN kc_cell kc_cell_open(global const kc_real *models, global const kc_real *weights, kc_wide model)
+KC_FN kc_cell kc_cell_open(KC_TABLES kc_real *models, global const kc_real *weights, kc_wide model)
 {
     kc_cell cell = {.resistance_scale = 1.0, .models = models, .weights = weights, .model = model};
     const kc_wide anywhere[KC_AXIS_COUNT] = {0.0, 0.0, 0.0};
     for (uint pending = (1u << KC_WIDTH) - 1; pending;) {
         const int lane = kc_highest_lane(pending);
         const kc_real start = kc_lane_value(model, lane);
-        global const kc_real *header = kc_lane_model(&cell, start);
+        KC_TABLES kc_real *header = kc_lane_model(&cell, start);
         const kc_mask lanes = model == start;
         cell.capacity_ah = kc_select(lanes, header[KC_MODEL_CAPACITY_AH], cell.capacity_ah);
         cell.soh = kc_select(lanes, header[KC_MODEL_CAPACITY_AH] / header[KC_MODEL_RATED_AH], cell.soh);

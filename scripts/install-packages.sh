@@ -2,11 +2,12 @@
 # Installs whichever of the Debian packages are missing: scripts/install-packages.sh [test] [lint]
 set -euo pipefail
 packages=(build-essential cmake ocl-icd-opencl-dev opencl-headers pocl-opencl-icd libhdf5-dev libcjson-dev zlib1g-dev
-    libzip-dev libexpat1-dev liblzf-dev liblapacke-dev libblas-dev libopenblas0-serial)
+    libdeflate-dev libzip-dev libexpat1-dev liblzf-dev liblapacke-dev libblas-dev libopenblas0-serial)
 for group in "$@"; do
     case $group in
     test) packages+=(libcriterion-dev librandom123-dev python3-pytest python3-pytest-xdist python3-numpy python3-scipy
-        python3-pandas python3-h5py chromium chromium-driver python3-selenium) ;;
+        python3-pandas python3-h5py chromium chromium-driver python3-selenium
+        libopenmpi-dev openmpi-bin oclgrind clang libclc-14) ;;
     lint) packages+=(clang-format clang-tidy shellcheck python3-venv) ;;
     *) echo "unknown group '$group'; give test or lint" >&2 && exit 2 ;;
     esac

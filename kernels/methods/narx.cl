@@ -7,8 +7,8 @@
 #define INPUTS (KC_NETWORK_DELAYS * KC_SIGNALS)
 
 typedef struct {
-    kc_wide inputs[INPUTS], outputs[KC_OUTPUTS]; /* scaled */
     kc_wide has_past;
+    kc_wide inputs[INPUTS], outputs[KC_OUTPUTS]; /* scaled */
 } kc_state;
 
 KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample, kc_wide soc)

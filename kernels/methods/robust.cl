@@ -184,7 +184,7 @@ KC_FN void follow_voltage(kc_state *state, kc_cell *cell, const kc_settings *set
                                   [R0_RATIO] = r0_v,
                                   [RC_RATIO] = window->heard.rc_v};
     kc_wide reach[SIZE], gain[SIZE];
-    const kc_wide variance = kc_kalman_spread(SIZE, state->p, slopes, reach) + noise + line.variance;
+    const kc_wide variance = kc_kalman_spread(SIZE, state->p, slopes, noise + line.variance, reach);
     const kc_wide damped = kc_max(variance, kc_square(miss_v / settings->outlier_sigmas));
     kc_kalman_absorb(SIZE, state->p, reach, kc_select(vague, variance, damped), heard, gain);
     move(state, gain, kc_select(heard, miss_v, 0.0));

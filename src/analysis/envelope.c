@@ -21,7 +21,7 @@ struct kc_envelope {
 
 kc_envelope *kc_envelope_new(kc_arena *arena, size_t points)
 {
-    kc_envelope *envelope = kc_alloc(arena, 1, sizeof *envelope + points * (sizeof(point_in_time) + sizeof(double)));
+    kc_envelope *envelope = kc_alloc(arena, 1, kc_envelope_bytes(&(kc_envelope){points}));
     if (envelope)
         envelope->count = points;
     return envelope;
@@ -45,6 +45,27 @@ void kc_envelope_add(kc_envelope *envelope, size_t point, double time_s, double 
     if (variance >= 0.0) {
         p->sigmas += (int64_t)(KC_MIN(sqrt(variance), LARGEST) * FIXED_POINT);
         p->sigma_count++;
+    }
+}
+
+size_t kc_envelope_bytes(const kc_envelope *envelope)
+{
+    return sizeof *envelope + envelope->count * (sizeof(point_in_time) + sizeof(double));
+}
+
+void kc_envelope_merge(kc_envelope *envelope, const kc_envelope *other)
+{
+    for (size_t n = 0; n < KC_MIN(envelope->count, other->count); n++) {
+        point_in_time *p = &envelope->points[n];
+        const point_in_time *more = &other->points[n];
+        p->least = !p->count || (more->count && more->least < p->least) ? more->least : p->least;
+        p->most = !p->count || (more->count && more->most > p->most) ? more->most : p->most;
+        p->errors += more->errors;
+        p->sigmas += more->sigmas;
+        p->count += more->count;
+        p->sigma_count += more->sigma_count;
+        for (size_t bin = 0; bin < BINS; bin++)
+            p->bins[bin] += more->bins[bin];
     }
 }
 

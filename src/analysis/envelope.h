@@ -13,4 +13,8 @@ void kc_envelope_add(kc_envelope *envelope, size_t point, double time_s, double 
 /* Writes time, mean, sigma, min, p05, p50, p95 and max. The quantiles are good to 2 % of their size. */
 void kc_envelope_write(kc_envelope *envelope, kc_h5_output *out, hid_t group);
 
+size_t kc_envelope_bytes(const kc_envelope *envelope);
+/* Adds the trials of another with as many points. The sums are whole numbers, so the order does not matter. */
+void kc_envelope_merge(kc_envelope *envelope, const kc_envelope *other);
+
 #endif

@@ -46,6 +46,18 @@ void kc_on_progress(kc_context *context, kc_progress_fn *callback, void *user)
     context->progress_user = user;
 }
 
+kc_status kc_set_team(kc_context *context, const kc_team *team)
+{
+    kc_team known = {0};
+    if (!context)
+        return KC_ERROR_INPUT;
+    KC_TRY(kc_def_adopt(context, &known, sizeof known, team, "kc_team"));
+    if (team && (known.rank >= known.count || !known.send || !known.receive))
+        return kc_bad_input(context, "a team needs a rank below its count, and functions to send and to receive");
+    context->team = known;
+    return KC_OK;
+}
+
 void kc_set_message(kc_context *context, const char *format, ...)
 {
     if (!context)

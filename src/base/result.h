@@ -30,6 +30,8 @@ struct kc_result {
     kc_arena arena;
     kc_table facts; /* one row; the other tables follow it */
     char *json;
+    char *state; /* of an estimate that was asked to keep it */
+    size_t state_bytes;
     bool failed;
 };
 

@@ -4,6 +4,7 @@
 
 #include "kalcell.h"
 
+#include <pthread.h>
 #include <stdbool.h>
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
@@ -50,6 +51,9 @@ typedef struct {
     bool showing_progress;
     double progress_shown_s;
     size_t skipped; /* input files */
+    kc_team team;
+    bool succeeded, is_warming;
+    pthread_t warmer;
     void **owned;
     size_t owned_count;
 } session;
@@ -71,12 +75,21 @@ option_group reading_options(kc_read_def *def);
 option_group method_options(kc_run_def *def);
 option_group device_options(kc_run_def *def);
 option_group disturbance_options(session *s, text_list *disturbances);
+/* Loads the OpenCL drivers, which takes a tenth of a second, while the inputs are opened. */
+void warm_devices(session *s);
 /* Opens the operands as a fleet. */
 kc_status open_inputs(session *s, kc_read_def *def, kc_fleet **fleet);
+
+/* ---- team.c */
+
+/* Gives an exit status; the command runs only after EXIT_DONE. */
+int join_team(session *s);
+void leave_team(session *s);
 
 /* ---- terminal.c */
 
 void attach_terminal(session *s);
+bool is_interrupted(void);
 void clear_progress(session *s);
 /* Prints the result, as JSON or through `show`, or else the error. Frees the result, and gives the exit status. */
 int conclude(session *s, kc_status status, kc_result *result, void (*show)(const kc_result *));
@@ -99,6 +112,7 @@ void print_text(const char *text);
 void print_logs(const kc_result *result);
 
 extern const command demo_command, devices_command, methods_command, models_command, import_command, fit_command,
-    estimate_command, simulate_command, inspect_command, trials_command, tune_command, train_command, report_command;
+    estimate_command, simulate_command, inspect_command, trials_command, tune_command, train_command, report_command,
+    selftest_command;
 
 #endif

@@ -79,6 +79,8 @@ static int run(session *s)
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;
+    read.share = 1;
+    warm_devices(s);
     kc_fleet *fleet;
     kc_result *result = NULL;
     kc_status status = open_inputs(s, &read, &fleet);

@@ -6,8 +6,8 @@
 
 static const command *const commands[] = {&demo_command,    &estimate_command, &report_command,   &fit_command,
                                           &inspect_command, &import_command,   &simulate_command, &trials_command,
-                                          &tune_command,    &train_command,    &devices_command,  &methods_command,
-                                          &models_command};
+                                          &tune_command,    &train_command,    &selftest_command, &devices_command,
+                                          &methods_command, &models_command};
 
 static void print_commands(FILE *stream)
 {
@@ -26,13 +26,22 @@ static int run(const command *chosen, int argc, char **argv)
         fputs("kalcell: out of memory\n", stderr);
         return EXIT_FAILED;
     }
+    /* Or PoCL would compile each kernel twice: for the cache, and again for its launch. */
+    setenv("POCL_WORK_GROUP_SPECIALIZATION", "0", 0);
+    int status = join_team(&s);
     attach_terminal(&s);
-    const int status = chosen->run(&s);
+    if (status == EXIT_DONE)
+        status = chosen->run(&s);
+    leave_team(&s);
+
     kc_context_free(s.context);
     for (size_t n = 0; n < s.owned_count; n++)
         free(s.owned[n]);
     free((void *)s.owned);
-    /* HDF5 1.10 crashes in its exit handler if it could not close a file, as under a limit on file size. */
+    /* The exit handlers are skipped: LLVM's are slow, and HDF5 1.10's crashes if it could not close a file. */
+#ifndef __SANITIZE_ADDRESS__
+    _Exit(fflush(NULL) == 0 || status ? status : EXIT_FAILED);
+#endif
     if (status == EXIT_FAILED && fflush(NULL) == 0)
         _Exit(status);
     return status;

@@ -63,8 +63,8 @@ option_group method_options(kc_run_def *def)
 option_group device_options(kc_run_def *def)
 {
     static const option options[] = {
-        {"device", "WHICH", "gpu, cpu, an index or part of a name (default: a GPU, else the CPU)", OPTION_TEXT,
-         offsetof(kc_run_def, device)},
+        {"device", "WHICH", "gpu, cpu, an index or part of a name; a list; or all (default: a GPU, else the CPU)",
+         OPTION_TEXT, offsetof(kc_run_def, device)},
         {"precision", "single|double", "of the arithmetic (default: single)", OPTION_TEXT,
          offsetof(kc_run_def, precision)},
         {"width", "LANES", "cells in each work-item: 1, 2, 4, 8 or 16 (default: the device's)", OPTION_COUNT,
@@ -90,11 +90,29 @@ option_group disturbance_options(session *s, text_list *disturbances)
                           disturbances};
 }
 
+static void *list_devices(void *unused)
+{
+    kc_context *context = kc_context_create();
+    kc_result *devices = NULL;
+    kc_list_devices(context, &devices);
+    kc_result_free(devices);
+    kc_context_free(context);
+    return unused;
+}
+
+void warm_devices(session *s)
+{
+    s->is_warming = pthread_create(&s->warmer, NULL, list_devices, NULL) == 0;
+}
+
 kc_status open_inputs(session *s, kc_read_def *def, kc_fleet **fleet)
 {
     def->inputs = s->operands.items;
     def->input_count = s->operands.count;
     const kc_status status = kc_fleet_open(s->context, def, fleet);
     s->skipped += kc_fleet_skipped(*fleet);
+    if (s->is_warming)
+        pthread_join(s->warmer, NULL);
+    s->is_warming = false;
     return status;
 }

@@ -20,6 +20,11 @@ static void on_signal(int number)
     interrupted = number;
 }
 
+bool is_interrupted(void)
+{
+    return interrupted;
+}
+
 /* Names come from users' files, and must not steer the terminal. */
 static void put_text(const char *text, bool lines, FILE *stream)
 {
@@ -42,7 +47,10 @@ void clear_progress(session *s)
 static void say(session *s, const char *prefix, const char *text)
 {
     clear_progress(s);
-    fprintf(stderr, "kalcell: %s", prefix);
+    if (s->team.rank)
+        fprintf(stderr, "kalcell, rank %zu: %s", s->team.rank, prefix);
+    else
+        fprintf(stderr, "kalcell: %s", prefix);
     put_text(text, true, stderr);
     fputc('\n', stderr);
 }
@@ -50,7 +58,7 @@ static void say(session *s, const char *prefix, const char *text)
 static void show_note(void *user, kc_note_level level, const char *text)
 {
     session *s = user;
-    if (level == KC_NOTE_WARNING || !s->quiet)
+    if (level == KC_NOTE_WARNING || !(s->quiet || s->team.rank))
         say(s, level == KC_NOTE_WARNING ? "warning: " : "", text);
 }
 
@@ -84,12 +92,19 @@ void attach_terminal(session *s)
 int conclude(session *s, kc_status status, kc_result *result, void (*show)(const kc_result *))
 {
     clear_progress(s);
+    s->succeeded = status == KC_OK;
+    if (s->team.rank) { /* rank 0 speaks for the team, and gets a moment to report a mistake that all of them made */
+        s->json = 0;
+        s->quiet = 1;
+        if (status == KC_ERROR_INPUT)
+            sleep(1);
+    }
     const char *json = status == KC_OK && s->json ? kc_result_json(result) : NULL;
-    if (status != KC_OK)
+    if (status != KC_OK && !(s->team.rank && interrupted))
         say(s, "", kc_error_message(s->context));
     else if (json)
         puts(json);
-    else if (!s->json && !s->quiet)
+    else if (status == KC_OK && !s->json && !s->quiet)
         show(result);
     const bool lost_json = status == KC_OK && s->json && !json;
     kc_result_free(result);

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_PLATFORMS = 16, MOST_DEVICES = 64 };
+enum { MOST_PLATFORMS = 16, MOST_DEVICES = KC_MOST_DEVICES };
 
 typedef struct {
     kc_device devices[MOST_DEVICES];
@@ -33,7 +33,7 @@ static kc_device describe(cl_platform_id platform, cl_device_id id)
     cl_device_type type = 0;
     cl_device_fp_config doubles = 0;
     cl_uint units = 1, width = 1;
-    cl_ulong memory = 0, largest = 0;
+    cl_ulong memory = 0, largest = 0, constant = 0;
     clGetPlatformInfo(platform, CL_PLATFORM_NAME, sizeof device.platform - 1, device.platform, NULL);
     clGetDeviceInfo(id, CL_DEVICE_NAME, sizeof device.name - 1, device.name, NULL);
     clGetDeviceInfo(id, CL_DRIVER_VERSION, sizeof device.driver - 1, device.driver, NULL);
@@ -43,6 +43,8 @@ static kc_device describe(cl_platform_id platform, cl_device_id id)
     clGetDeviceInfo(id, CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT, sizeof width, &width, NULL);
     clGetDeviceInfo(id, CL_DEVICE_GLOBAL_MEM_SIZE, sizeof memory, &memory, NULL);
     clGetDeviceInfo(id, CL_DEVICE_MAX_MEM_ALLOC_SIZE, sizeof largest, &largest, NULL);
+    clGetDeviceInfo(id, CL_DEVICE_MAX_CONSTANT_BUFFER_SIZE, sizeof constant, &constant, NULL);
+    device.constant_bytes = (size_t)constant;
     device.is_gpu = type & CL_DEVICE_TYPE_GPU;
     device.is_cpu = (type & CL_DEVICE_TYPE_CPU) && !device.is_gpu;
     device.has_double = doubles != 0;
@@ -84,22 +86,30 @@ static size_t default_device(const device_list *list)
     return 0;
 }
 
-static kc_status choose_device(kc_context *context, const device_list *list, const char *wanted, size_t *chosen)
+static bool fits(const device_list *list, size_t n, const char *word)
 {
+    const kc_device *device = &list->devices[n];
     double index;
-    *chosen = default_device(list);
-    if (!wanted)
-        return KC_OK;
-    const bool by_index = kc_parse_number(wanted, &index) && index < MOST_DEVICES;
-    const bool by_kind = strcasecmp(wanted, "gpu") == 0 || strcasecmp(wanted, "cpu") == 0;
-    for (*chosen = 0; *chosen < list->count; ++*chosen) {
-        const kc_device *device = &list->devices[*chosen];
-        if (by_index  ? index == (double)*chosen
-            : by_kind ? strcasecmp(wanted, kc_device_kind(device)) == 0
-                      : strcasestr(device->name, wanted) != NULL)
-            return KC_OK;
-    }
-    return kc_bad_input(context, "--device %s: there is no such device; 'kalcell devices' lists them", wanted);
+    if (!word || strcasecmp(word, "all") == 0)
+        return device->is_gpu || !list->devices[default_device(list)].is_gpu;
+    if (kc_parse_number(word, &index) && index < MOST_DEVICES)
+        return index == (double)n;
+    if (strcasecmp(word, "gpu") == 0 || strcasecmp(word, "cpu") == 0)
+        return strcasecmp(word, kc_device_kind(device)) == 0;
+    return *word && strcasestr(device->name, word);
+}
+
+static kc_status choose_devices(kc_context *context, const device_list *list, const char *word, bool *chosen)
+{
+    size_t fitting[MOST_DEVICES], count = 0;
+    for (size_t n = 0; n < list->count; n++)
+        if (fits(list, n, word))
+            fitting[count++] = n;
+    if (!count)
+        return kc_bad_input(context, "--device %s: there is no such device; 'kalcell devices' lists them", word);
+    for (size_t n = 0; n < count; n++)
+        chosen[fitting[n]] |= n == context->team.local_rank % count || (word && strcasecmp(word, "all") == 0);
+    return KC_OK;
 }
 
 static void close_devices(kc_device *device)
@@ -142,13 +152,22 @@ static kc_status start_device(kc_context *context, const kc_device *found, kc_de
     return KC_OK;
 }
 
-kc_status kc_device_open(kc_context *context, const char *wanted, kc_device **device)
+kc_status kc_devices_open(kc_context *context, const char *wanted, kc_device *devices[KC_MOST_DEVICES], size_t *count)
 {
     device_list list = {0};
-    size_t chosen;
-    KC_TRY(find_devices(context, &list));
-    KC_TRY(choose_device(context, &list, wanted, &chosen));
-    return start_device(context, &list.devices[chosen], device);
+    bool chosen[MOST_DEVICES] = {false};
+    kc_arena arena = {0};
+    size_t word_count = 1;
+    char **words = wanted ? kc_split(&arena, wanted, ',', &word_count) : NULL;
+    kc_status status = wanted && !words ? kc_no_memory(context) : find_devices(context, &list);
+    for (size_t n = 0; status == KC_OK && n < word_count; n++)
+        status = choose_devices(context, &list, words ? words[n] : NULL, chosen);
+    kc_arena_free(&arena);
+    *count = 0;
+    for (size_t n = 0; status == KC_OK && n < list.count; n++)
+        if (chosen[n])
+            status = start_device(context, &list.devices[n], &devices[(*count)++]);
+    return status;
 }
 
 const char *kc_device_kind(const kc_device *device)

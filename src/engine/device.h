@@ -10,7 +10,7 @@ typedef struct kc_device {
     cl_device_id id;
     char name[256], platform[128], driver[128];
     bool is_gpu, is_cpu, has_double;
-    size_t compute_units, float_width, memory_bytes, largest_buffer_bytes;
+    size_t compute_units, float_width, memory_bytes, largest_buffer_bytes, constant_bytes;
 
     cl_context context;
     cl_command_queue compute, transfer;
@@ -18,8 +18,12 @@ typedef struct kc_device {
     struct kc_device *next;
 } kc_device;
 
-/* `wanted` is "gpu", "cpu", an index or part of a name. With NULL: a GPU if there is one, else the first device. */
-kc_status kc_device_open(kc_context *context, const char *wanted, kc_device **device);
+enum { KC_MOST_DEVICES = 64 };
+
+/* `wanted` is "gpu", "cpu", an index or part of a name; or several, with commas; or "all", for all the GPUs, or all the
+ * devices if none is one. With NULL: a GPU if there is one, else the first device. Where several fit a word, a team's
+ * ranks on one machine take them in turn. */
+kc_status kc_devices_open(kc_context *context, const char *wanted, kc_device *devices[KC_MOST_DEVICES], size_t *count);
 const char *kc_device_kind(const kc_device *device);
 /* The lanes that fill the device's vector unit. */
 size_t kc_device_width(const kc_device *device, bool is_double);

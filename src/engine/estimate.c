@@ -97,7 +97,7 @@ static kc_status close_part(const kc_work *work, kc_part *part)
     if (j->state_differs)
         return kc_bad_input(j->run->context,
                             "%s: its filters' state does not fit this method; start afresh without --resume",
-                            j->def.resume);
+                            j->def.resume ? j->def.resume : "the earlier result");
     if (j->out_of_memory)
         return kc_no_memory(j->run->context);
     if (part->stream.first_cell == 0) {
@@ -110,6 +110,62 @@ static kc_status close_part(const kc_work *work, kc_part *part)
     return kc_traces(work->trace) ? kc_trace_close(&j->traces, part) : KC_OK;
 }
 
+static kc_status read_earlier(job *j, kc_ledger *earlier)
+{
+    kc_context *context = j->run->context;
+    const kc_result *kept = j->def.resume_from;
+    if (!kept)
+        return j->def.resume ? kc_ledger_read(context, &j->run->arena, j->def.resume, earlier) : KC_OK;
+    if (j->def.resume || !kept->state)
+        return kc_bad_input(context, "resume_from needs a result that was made with keep_state, and excludes resume");
+    kc_courier courier = kc_courier_from(context, KC_IN_MEMORY, &j->run->arena);
+    courier.bytes = kept->state;
+    courier.held = kept->state_bytes;
+    kc_ledger_carry(&courier, earlier, false);
+    return kc_courier_finish(&courier);
+}
+
+static kc_status keep_state(job *j, kc_result *result)
+{
+    kc_courier courier = kc_courier_to(j->run->context, KC_IN_MEMORY);
+    kc_ledger_carry(&courier, &j->ledger, false);
+    result->state = kc_copy_span(&result->arena, courier.bytes, result->state_bytes = courier.held);
+    KC_TRY(kc_courier_finish(&courier));
+    return result->state ? KC_OK : kc_no_memory(j->run->context);
+}
+
+/* One rank's logs, steps and traces, on their way to rank 0. */
+static kc_status carry_share(job *j, kc_courier courier, kc_ledger *ledger)
+{
+    double steps = j->run->steps;
+    kc_ledger_carry(&courier, ledger, true);
+    KC_CARRY(&courier, steps);
+    j->run->steps += courier.is_sending ? 0.0 : steps;
+    if (courier.status == KC_OK)
+        courier.status = kc_trace_gather(&j->traces, &courier);
+    return kc_courier_finish(&courier);
+}
+
+static kc_status gather_shares(job *j)
+{
+    kc_run *run = j->run;
+    const size_t count = run->context->team.count - 1;
+    kc_ledger *others;
+    KC_NEW(run->context, &run->arena, others, count);
+    if (j->def.output)
+        KC_TRY(kc_h5_create(run->context, &j->out, j->def.output, KC_RESULT_FORMAT, KC_RESULT_VERSION));
+    KC_TRY(kc_trace_gather(&j->traces, NULL));
+    for (size_t n = 0; n < count; n++)
+        KC_TRY(carry_share(j, kc_courier_from(run->context, n + 1, &run->arena), &others[n]));
+    KC_TRY(kc_ledger_merge(run, &j->ledger, others, count));
+    if (!j->ledger.log_count)
+        return kc_bad_input(run->context, "no input holds a log that can be read; name a file or a folder of logs");
+    if ((j->def.resume || j->def.resume_from) && !j->ledger.matched)
+        return kc_bad_input(run->context, "none of the earlier logs and cells is in the input; name the logs alike, "
+                                          "with --log NAME or --log-per-folder");
+    return KC_OK;
+}
+
 static kc_status open_ledger(job *j, bool **has_rows)
 {
     kc_run *run = j->run;
@@ -118,7 +174,7 @@ static kc_status open_ledger(job *j, bool **has_rows)
     const double all_steps = kc_fleet_steps(run->fleet);
     KC_TRY(kc_fleet_view(context, run->fleet, &j->view));
     KC_NEED(context, j->entries, kc_alloc(&run->arena, j->view.log_count, sizeof(kc_ledger_log *)));
-    kc_status status = j->def.resume ? kc_ledger_read(context, &run->arena, j->def.resume, &earlier) : KC_OK;
+    kc_status status = read_earlier(j, &earlier);
     if (status == KC_OK)
         status = kc_ledger_join(run, &earlier, &j->view, &j->ledger, j->entries);
     KC_TRY(j->def.resume ? kc_failed_at(context, status, j->def.resume) : status);
@@ -145,41 +201,16 @@ static kc_status write_tables(kc_run *run, const char *folder, const kc_result *
     return KC_OK;
 }
 
-static kc_status estimate(job *j, kc_result *result)
+static kc_status write_results(job *j, kc_result *result)
 {
     kc_run *run = j->run;
     const kc_estimate_def *def = &j->def;
-    bool *has_rows;
-    kc_work work = {.method = run->methods,
-                    .user = j,
-                    .foresee = choose_moments,
-                    .open = open_part,
-                    .fill = restore_cell,
-                    .traced = add_trace,
-                    .finish = keep_cell,
-                    .close = close_part};
-    KC_TRY(
-        kc_check_range(run->context, "--end-of-life (a fraction, not a percentage)", def->end_of_life_soh, 0.1, 1.0));
-    KC_TRY(kc_parse_trace_rule(run->context, def->trace, &work.trace));
-    KC_TRY(kc_fleet_check_output(run->context, run->fleet, def->output));
-    KC_TRY(kc_fleet_check_output(run->context, run->fleet, def->summary));
-    KC_TRY(open_ledger(j, &has_rows));
-    if (def->output)
-        KC_TRY(kc_h5_create(run->context, &j->out, def->output, KC_RESULT_FORMAT, KC_RESULT_VERSION));
-    else
-        work.trace = (kc_trace_rule){0};
-    if (def->smooth && !kc_traces(work.trace))
-        return kc_bad_input(run->context, "--smooth improves the traces; give -o, and a --trace other than none");
-    work.smooths = j->traces.smooths = def->smooth;
-    work.logs = has_rows;
-    run->fleet = &j->view;
-    KC_TRY(kc_run_work(run, &work));
-
-    kc_result_set_text(result, "method", run->methods->name);
     kc_table *cells = kc_tabulate_cells(run, &j->ledger, result);
     const double before_s = kc_seconds_now();
     KC_TRY(kc_judge_fleet(run, &j->ledger, def->end_of_life_soh, cells));
     kc_result_set_number(result, "analysis_seconds", kc_seconds_now() - before_s);
+    if (def->keep_state)
+        KC_TRY(keep_state(j, result));
     if (def->output) {
         cJSON *settings = kc_run_settings(run);
         kc_json_add_text(settings, "trace", def->trace);
@@ -194,6 +225,57 @@ static kc_status estimate(job *j, kc_result *result)
     if (def->tables)
         KC_TRY(write_tables(run, def->tables, result));
     return def->summary ? kc_table_write_csv(run->context, cells, def->summary) : KC_OK;
+}
+
+/* A team makes the file only at the end, as a rank that is killed cannot remove it. Until then it is only tried. */
+static kc_status open_output(job *j)
+{
+    kc_context *context = j->run->context;
+    j->traces.defers = j->run->fleet->own_names != NULL;
+    if (!j->def.output || (j->traces.defers && context->team.rank))
+        return KC_OK;
+    KC_TRY(kc_h5_create(context, &j->out, j->def.output, KC_RESULT_FORMAT, KC_RESULT_VERSION));
+    if (j->traces.defers)
+        kc_h5_finish(context, &j->out, KC_CANCELLED);
+    return KC_OK;
+}
+
+static kc_status estimate(job *j, kc_result *result)
+{
+    kc_run *run = j->run;
+    kc_context *context = run->context;
+    const kc_estimate_def *def = &j->def;
+    bool *has_rows;
+    kc_work work = {.method = run->methods,
+                    .user = j,
+                    .foresee = choose_moments,
+                    .open = open_part,
+                    .fill = restore_cell,
+                    .traced = add_trace,
+                    .finish = keep_cell,
+                    .close = close_part};
+    KC_TRY(kc_check_range(context, "--end-of-life (a fraction, not a percentage)", def->end_of_life_soh, 0.1, 1.0));
+    KC_TRY(kc_parse_trace_rule(context, def->trace, &work.trace));
+    KC_TRY(kc_fleet_check_output(context, run->fleet, def->output));
+    KC_TRY(kc_fleet_check_output(context, run->fleet, def->summary));
+    KC_TRY(open_ledger(j, &has_rows));
+    KC_TRY(open_output(j));
+    if (!def->output)
+        work.trace = (kc_trace_rule){0};
+    if (def->smooth && !kc_traces(work.trace))
+        return kc_bad_input(context, "--smooth improves the traces; give -o, and a --trace other than none");
+    work.smooths = j->traces.smooths = def->smooth;
+    work.logs = has_rows;
+    run->fleet = &j->view;
+    kc_run_narrow(run);
+    KC_TRY(kc_run_work(run, &work));
+
+    kc_result_set_text(result, "method", run->methods->name);
+    if (j->traces.defers && context->team.rank)
+        return carry_share(j, kc_courier_to(context, 0), &j->ledger);
+    if (j->traces.defers)
+        KC_TRY(gather_shares(j));
+    return write_results(j, result);
 }
 
 kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *result)

@@ -45,14 +45,16 @@ void kc_calendar_add(kc_calendar *calendar, const double *time_s, const float *d
     for (size_t row = 0; row < count; row++) {
         age_s += KC_MAX(dt_s[row], 0.0f);
         const bool is_new = age_s >= calendar->next_period_s;
+        /* Of the other rows of a period, only the last matters. */
+        for (; !is_new && row + 1 < count && age_s + KC_MAX(dt_s[row + 1], 0.0f) < calendar->next_period_s; row++)
+            age_s += KC_MAX(dt_s[row + 1], 0.0f);
         const size_t last = (calendar->count += is_new) - 1;
         calendar->dates[last] = (kc_date){age_s, time_s[row]};
-        calendar->sources[last] = calendar->rows_seen++;
+        calendar->sources[last] = calendar->rows_seen + row;
         calendar->earlier = KC_MIN(calendar->earlier, last);
-        if (!is_new)
-            continue;
         while (calendar->count > KC_MOST_MOMENTS)
             double_period(calendar);
         find_next_period(calendar);
     }
+    calendar->rows_seen += count;
 }

@@ -111,7 +111,7 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
                             "the log '%s' was estimated with another model than %s; give the same --model and "
                             "--capacity, or start afresh without --resume",
                             log->name, model->name);
-    *entry = (kc_ledger_log){.name = log->name, .record = old->record, .dates = old->dates};
+    *entry = (kc_ledger_log){.name = log->name, .record = old->record, .dates = old->dates, .is_active = true};
     KC_TRY(join_cells(run, old, log, entry, matched));
     KC_TRY(give_histories(run, entry, (size_t)old->record.moments));
 
@@ -138,7 +138,7 @@ kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, 
                          kc_ledger_log **entries)
 {
     static const kc_ledger_log fresh = {.record.clock.last_s = NAN};
-    size_t old = 0, matched = 0;
+    size_t old = 0;
     double model_hash = 0.0;
     *ledger = (kc_ledger){.method = run->methods->name, .method_hash = hash_method(run)};
     if (earlier->log_count && earlier->method_hash != ledger->method_hash)
@@ -154,15 +154,16 @@ kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, 
         kc_ledger_log *entry = &ledger->logs[ledger->log_count++];
         if (order < 0) {
             *entry = earlier->logs[old++];
+            entry->is_active = false;
         } else {
             model_hash = n < run->model_count ? hash_model(&run->models[n]) : model_hash;
-            KC_TRY(join_log(run, order ? &fresh : &earlier->logs[old++], view, n, model_hash, entry, &matched));
+            KC_TRY(join_log(run, order ? &fresh : &earlier->logs[old++], view, n, model_hash, entry, &ledger->matched));
             entries[n++] = entry;
         }
         entry->record.cells = (double)entry->cell_count;
         ledger->cell_count += entry->cell_count;
     }
-    if (earlier->log_count && !matched)
+    if (earlier->log_count && !ledger->matched && !view->own_names) /* rank 0 asks this of the whole team */
         return kc_bad_input(run->context,
                             "none of its logs and cells is in the input (it has '%s', the input '%s'); name "
                             "the logs alike, with --log NAME or --log-per-folder",

@@ -3,6 +3,7 @@
 #ifndef KC_LEDGER_H
 #define KC_LEDGER_H
 
+#include "base/courier.h"
 #include "engine/history.h"
 #include "engine/run.h"
 
@@ -36,6 +37,7 @@ typedef struct {
     size_t cell_count;
     kc_bookmark *bookmarks;
     kc_date *dates;
+    bool is_active;        /* it is among this run's inputs */
     kc_calendar *calendar; /* while new rows are on their way */
 } kc_ledger_log;
 
@@ -44,6 +46,7 @@ typedef struct {
     size_t log_count, cell_count;
     const char *method;
     double method_hash;
+    size_t matched; /* cells that the earlier ledger had too */
 } kc_ledger;
 
 #define KC_EACH_CELL(ledger, log, cell)                                                                                \
@@ -65,6 +68,12 @@ kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, 
 
 /* Makes room in a log's history for the rows that its calendar chose, and drops the moments that it did not keep. */
 kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log);
+
+/* ---- ledger_carry.c */
+
+void kc_ledger_carry(kc_courier *courier, kc_ledger *ledger, bool only_active);
+/* Takes in other ranks' active logs, in the place of any that were only carried over. */
+kc_status kc_ledger_merge(kc_run *run, kc_ledger *ledger, const kc_ledger *others, size_t count);
 
 /* ---- ledger_file.c */
 

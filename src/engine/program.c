@@ -1,6 +1,8 @@
 /* Builds programs, and keeps them for the life of the device. */
 #include "engine/program.h"
 
+#include "engine/program_cache.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -45,7 +47,7 @@ static kc_status measure(kc_context *context, const kc_device *device, kc_progra
     return kc_cl_check(context, code, "measuring the method's state");
 }
 
-static kc_status build(kc_context *context, const kc_device *device, const kc_variant *variant, kc_program *program)
+static kc_status compile(kc_context *context, const kc_device *device, const kc_variant *variant, kc_program *program)
 {
     cl_int code;
     const char *source = program->source;
@@ -56,6 +58,19 @@ static kc_status build(kc_context *context, const kc_device *device, const kc_va
     KC_TRY(kc_progress(context, "building the kernel", 1.0));
     if (code != CL_SUCCESS)
         return build_failed(context, device, variant->method, program->program);
+    KC_TRY(measure(context, device, program));
+    if (program->words > MOST_WORDS)
+        return kc_bad_input(context, "%s: its kc_state is too large; keep it under %d values",
+                            variant->method->source.path, MOST_WORDS - 256);
+    kc_cache_store(device, kc_program_options(variant), program);
+    return KC_OK;
+}
+
+static kc_status build(kc_context *context, const kc_device *device, const kc_variant *variant, kc_program *program)
+{
+    cl_int code;
+    if (!kc_cache_load(device, kc_program_options(variant), program))
+        KC_TRY(compile(context, device, variant, program));
     program->run = clCreateKernel(program->program, "kc_run", &code);
     KC_TRY(kc_cl_check(context, code, "loading the kernel"));
     size_t largest = 1, multiple = 1;
@@ -64,10 +79,6 @@ static kc_status build(kc_context *context, const kc_device *device, const kc_va
                              &multiple, NULL);
     /* On a CPU a group is a thread's task, and a tile is a large enough one. */
     program->group_size = device->is_cpu ? 1 : KC_MIN(KC_MAX(multiple, GPU_GROUP_SIZE), largest);
-    KC_TRY(measure(context, device, program));
-    if (program->words > MOST_WORDS)
-        return kc_bad_input(context, "%s: its kc_state is too large; keep it under %d values",
-                            variant->method->source.path, MOST_WORDS - 256);
     return KC_OK;
 }
 

@@ -11,6 +11,7 @@ typedef struct {
     uint64_t shape;
     size_t width;
     bool is_double, is_study, smooths;
+    bool has_constant_tables; /* the models fit in the device's constant memory */
 } kc_variant;
 
 typedef struct kc_program {

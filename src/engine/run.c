@@ -1,5 +1,6 @@
 #include "engine/run.h"
 
+#include "base/courier.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "engine/scheduler.h"
@@ -7,7 +8,7 @@
 
 #include <string.h>
 
-enum { USUAL_MEMORY_MIB = 512 };
+enum { USUAL_MEMORY_MIB = 512, LONG_LOG_ROWS = 500000, NARROWEST = 4 };
 
 void kc_run_def_init(kc_run_def *def, size_t size)
 {
@@ -106,15 +107,37 @@ static kc_status open_device(kc_run *run)
     if (run->def.precision)
         KC_TRY(kc_choose(run->context, "--precision", run->def.precision, precisions, 2, &precision));
     run->is_double = precision == 1;
-    KC_TRY(kc_device_open(run->context, run->def.device, &run->device));
-    if (run->is_double && !run->device->has_double)
-        return kc_bad_input(run->context, "%s has no double precision; use --precision single, or another --device",
-                            run->device->name);
-    run->width = run->def.width ? run->def.width : kc_device_width(run->device, run->is_double);
-    kc_note(run->context, KC_NOTE_INFO, "running on the %s: %s, %zu lane%s wide, %s precision",
-            kc_device_kind(run->device), run->device->name, run->width, run->width > 1 ? "s" : "",
-            precisions[precision]);
-    return KC_OK;
+    KC_TRY(kc_devices_open(run->context, run->def.device, run->devices, &run->device_count));
+    run->device = run->devices[0];
+    run->width = SIZE_MAX;
+    for (size_t n = 0; n < run->device_count; n++) {
+        if (run->is_double && !run->devices[n]->has_double)
+            return kc_bad_input(run->context, "%s has no double precision; use --precision single, or another --device",
+                                run->devices[n]->name);
+        run->width =
+            run->def.width ? run->def.width : KC_MIN(run->width, kc_device_width(run->devices[n], run->is_double));
+    }
+    return kc_broadcast(run->context, &run->width, sizeof run->width);
+}
+
+void kc_run_narrow(kc_run *run)
+{
+    size_t longest = 0;
+    for (size_t n = 0; n < run->fleet->log_count; n++)
+        longest = KC_MAX(longest, run->fleet->logs[n].rows);
+    if (run->def.width || run->context->team.count > 1 || longest < LONG_LOG_ROWS) /* another width is another build */
+        return;
+    while (run->width > NARROWEST && run->fleet->cell_count <= run->width * (run->device->compute_units - 1))
+        run->width /= 2;
+}
+
+static void announce(kc_run *run)
+{
+    for (size_t n = 0; n < run->device_count && !run->is_announced; n++)
+        kc_note(run->context, KC_NOTE_INFO, "running on the %s: %s, %zu lane%s wide, %s precision",
+                kc_device_kind(run->devices[n]), run->devices[n]->name, run->width, run->width > 1 ? "s" : "",
+                run->is_double ? "double" : "single");
+    run->is_announced = true;
 }
 
 kc_status kc_run_open(kc_context *context, kc_run *run, const kc_fleet *fleet, const kc_run_def *def,
@@ -191,10 +214,15 @@ static kc_status run_pass(kc_run *run, const kc_work *work, kc_arena *arena, boo
     kc_pass pass = {.run = run,
                     .work = work,
                     .variant = {work->method, kc_model_shape(kc_run_model(run, first)), run->width, run->is_double,
-                                work->copies > 0, work->smooths}};
+                                work->copies > 0, work->smooths, false}};
     KC_TRY(gather_pass(run, arena, waiting, first, &pass));
     const double before_s = kc_seconds_now();
-    KC_TRY(kc_program_get(run->context, run->device, &pass.variant, &pass.program));
+    for (size_t n = 0; n < run->device_count; n++) {
+        pass.variant.has_constant_tables = !run->devices[n]->is_cpu && (pass.model_reals + 1) * kc_run_real_size(run) <=
+                                                                           run->devices[n]->constant_bytes;
+        KC_TRY(kc_program_get(run->context, run->devices[n], &pass.variant, &pass.programs[n]));
+    }
+    pass.words = pass.programs[0]->words;
     run->build_s += kc_seconds_now() - before_s;
     return kc_schedule(&pass);
 }
@@ -202,6 +230,7 @@ static kc_status run_pass(kc_run *run, const kc_work *work, kc_arena *arena, boo
 kc_status kc_run_work(kc_run *run, const kc_work *work)
 {
     bool *waiting;
+    announce(run);
     KC_NEW(run->context, &run->arena, waiting, run->fleet->log_count);
     for (size_t log = 0; log < run->fleet->log_count; log++)
         waiting[log] = !work->logs || work->logs[log];
@@ -216,12 +245,23 @@ kc_status kc_run_work(kc_run *run, const kc_work *work)
     return status;
 }
 
-void kc_run_describe(const kc_run *run, kc_result *result)
+void kc_run_describe_device(const kc_run *run, kc_result *result)
 {
     kc_result_set_text(result, "device", run->device->name);
     kc_result_set_text(result, "device_kind", kc_device_kind(run->device));
     kc_result_set_number(result, "width", (double)run->width);
     kc_result_set_text(result, "precision", run->is_double ? "double" : "single");
+}
+
+void kc_run_describe(const kc_run *run, kc_result *result)
+{
+    kc_table *devices = run->device_count > 1 ? kc_result_add_table(result, "devices") : NULL;
+    for (size_t n = 0; n < run->device_count; n++) {
+        kc_put_text(devices, n, "name", run->devices[n]->name);
+        kc_put_count(devices, n, "steps", run->device_steps[n]);
+    }
+    kc_run_describe_device(run, result);
+    kc_result_set_number(result, "ranks", (double)KC_MAX(run->context->team.count, 1));
     kc_result_set_number(result, "steps", run->steps);
     kc_result_set_number(result, "seconds", kc_seconds_now() - run->started_s);
     kc_result_set_number(result, "build_seconds", run->build_s);
@@ -242,8 +282,9 @@ cJSON *kc_run_settings(const kc_run *run)
             kc_json_add_text(method, "source", run->methods[n].source.text);
         cJSON_AddItemToArray(methods, method);
     }
-    kc_json_add_text(root, "model_name", run->model_count > 1 ? run->def.model : run->models[0].name);
-    if (run->model_count == 1)
+    const bool per_log = kc_is_folder(run->def.model);
+    kc_json_add_text(root, "model_name", per_log ? run->def.model : run->models[0].name);
+    if (!per_log)
         cJSON_AddItemToObject(root, "model", kc_model_to_json(&run->models[0], 0));
     kc_json_add_number(root, "capacity_ah", run->def.capacity_ah);
     kc_json_add_number(root, "rated_capacity_ah", run->def.rated_capacity_ah);

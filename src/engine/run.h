@@ -20,8 +20,10 @@ typedef struct {
     double *weights; /* of a trained network */
     size_t weight_count;
 
-    kc_device *device;
-    bool is_double;
+    kc_device *devices[KC_MOST_DEVICES], *device; /* the last is the first of them */
+    size_t device_count;
+    double device_steps[KC_MOST_DEVICES];
+    bool is_double, is_announced;
     size_t width;
     bool serial; /* no reading while the kernel runs: for timing the kernel alone */
 
@@ -97,6 +99,9 @@ void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value)
 #define KC_FIELD(member) (offsetof(kc_trace_row, member) / sizeof(double))
 double kc_traced_value(const kc_run *run, const kc_traced *traced, size_t field, size_t lane);
 kc_status kc_run_work(kc_run *run, const kc_work *work);
+/* For a few long logs on a CPU, takes fewer lanes, so that every core gets a tile. Call it before any work. */
+void kc_run_narrow(kc_run *run);
+void kc_run_describe_device(const kc_run *run, kc_result *result);
 /* Adds the device, the width, the steps and the times to a result. */
 void kc_run_describe(const kc_run *run, kc_result *result);
 /* JSON with all that is needed to repeat the run. */

@@ -3,8 +3,8 @@
  * Lanes are grouped in tiles, one for each work-item, and tiles in blocks, whose rows are read together: a pack's
  * cells, several small logs side by side, or copies of a cell in a study. The device holds the state of a pool of
  * blocks. Each launch advances them all by a slice of rows, while the host reads the next slice; when a block ends,
- * another takes its place. blocks.c forms the blocks, slice.c fills and empties the buffers, and scheduler.c drives the
- * device. */
+ * another takes its place. blocks.c forms the blocks, slice.c fills and empties the buffers, pool.c holds a device's
+ * buffers, and scheduler.c drives the devices. */
 #ifndef KC_SCHEDULER_H
 #define KC_SCHEDULER_H
 
@@ -15,7 +15,8 @@ typedef struct {
     kc_run *run;
     const kc_work *work;
     kc_variant variant;
-    kc_program *program;
+    kc_program *programs[KC_MOST_DEVICES];
+    size_t words; /* in a lane */
     size_t *logs, log_count;
     size_t *model_at; /* by the fleet's index of the log */
     double *models;

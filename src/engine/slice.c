@@ -51,7 +51,7 @@ static size_t columns_of(const kc_pass *pass, const kc_block *block, int channel
 
 kc_bytes kc_bytes_per_tile(const kc_pass *pass)
 {
-    const size_t words = pass->program->words * pass->variant.width * kc_run_real_size(pass->run);
+    const size_t words = pass->words * pass->variant.width * kc_run_real_size(pass->run);
     const size_t padding = sizeof(float) * (KC_SLICE_CHANNELS + 5) * 2 * ALIGNMENT_WORDS;
     return (kc_bytes){words + sizeof(kc_tile) + sizeof(kc_slice_block) + padding, words};
 }
@@ -87,7 +87,7 @@ static kc_lane_words words_of(const kc_pass *pass, double *words)
     }
     parts.settings += pass->variant.smooths ? KC_WORDS(kc_odometer) : 0;
     parts.state = parts.settings + KC_MAX(pass->work->method->setting_count, 1);
-    parts.state_words = pass->program->words - (size_t)(parts.state - words);
+    parts.state_words = pass->words - (size_t)(parts.state - words);
     return parts;
 }
 
@@ -95,7 +95,7 @@ static void set_defaults(const kc_pass *pass, size_t log, double *words)
 {
     const kc_run *run = pass->run;
     const kc_lane_words lane = words_of(pass, words);
-    memset(words, 0, pass->program->words * sizeof *words);
+    memset(words, 0, pass->words * sizeof *words);
     lane.lane->given =
         (kc_lane_given){(double)pass->model_at[log], run->def.soc0, kc_model_clean_rules(kc_run_model(run, log))};
     lane.lane->given.rules.timing = run->fleet->logs[log].timing;
@@ -110,7 +110,7 @@ static void set_defaults(const kc_pass *pass, size_t log, double *words)
 static kc_status fill_words(const filling *in)
 {
     const kc_pass *pass = in->pass;
-    const size_t count = pass->program->words, lanes = in->out->lanes;
+    const size_t count = pass->words, lanes = in->out->lanes;
     KC_NEED(pass->run->context, in->slice->scratch,
             kc_reserve(in->arena, in->slice->scratch, 2 * count * sizeof(double), 1));
     double *words = in->slice->scratch, *defaults = words + count;
@@ -324,7 +324,7 @@ static kc_status fill_block(filling in, kc_slice_entry *entry)
     slice->output_reals += number_traced_rows(&in, entry) * trace_words(in.pass) * in.out->lanes;
     in.out->words_out = (kc_index)slice->output_reals;
     if (in.out->stage & KC_LAST_SLICE)
-        slice->output_reals += in.pass->program->words * in.out->lanes;
+        slice->output_reals += in.pass->words * in.out->lanes;
     const kc_index block_at = claim(slice, sizeof *in.out / sizeof(uint32_t));
     memcpy(slice->input + block_at, in.out, sizeof *in.out);
     add_tiles(&in, block_at);
@@ -371,7 +371,7 @@ static kc_status deliver_point(const kc_pass *pass, const kc_slice *slice, const
 static kc_status deliver_lanes(const kc_pass *pass, kc_slice *slice, const kc_slice_entry *entry)
 {
     const kc_work *work = pass->work;
-    const size_t count = pass->program->words, lanes = entry->on_device.lanes;
+    const size_t count = pass->words, lanes = entry->on_device.lanes;
     double *words = slice->scratch;
     for (size_t lane = 0; lane < lanes; lane++) {
         kc_instance instance;
@@ -389,8 +389,7 @@ static kc_status deliver_lanes(const kc_pass *pass, kc_slice *slice, const kc_sl
 
 kc_status kc_slice_deliver(const kc_pass *pass, kc_arena *arena, kc_slice *slice)
 {
-    KC_NEED(pass->run->context, slice->scratch,
-            kc_reserve(arena, slice->scratch, pass->program->words * sizeof(double), 1));
+    KC_NEED(pass->run->context, slice->scratch, kc_reserve(arena, slice->scratch, pass->words * sizeof(double), 1));
     for (const kc_slice_entry *entry = slice->entries; entry < slice->entries + slice->entry_count; entry++) {
         for (size_t n = 0; n < entry->point_count; n++)
             KC_TRY(deliver_point(pass, slice, entry, &slice->points[entry->first_point + n]));

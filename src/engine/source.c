@@ -52,7 +52,8 @@ char *kc_program_source(kc_arena *arena, const kc_variant *variant, const char *
         for (int term = 0; term < 1 << KC_AXIS_COUNT; term++)
             if (KC_SHAPE_HAS(variant->shape, parameter) && !(term & ~KC_SHAPE_AXES(variant->shape, parameter)))
                 kc_appendf(&text, " DO(%d, %d)", parameter, term);
-    kc_appendf(&text, "\n#define KC_SMOOTHS %d", variant->smooths);
+    kc_appendf(&text, "\n#define KC_SMOOTHS %d\n#define KC_TABLES %s", variant->smooths,
+               variant->has_constant_tables ? "constant" : "global const");
     for (size_t n = 0; n < KC_COUNT(common); n++)
         append_kernel(&text, common[n]);
     if (variant->is_study) {

@@ -2,6 +2,7 @@
 #include "engine/study.h"
 
 #include "analysis/envelope.h"
+#include "base/courier.h"
 #include "base/json.h"
 #include "base/text.h"
 
@@ -24,7 +25,9 @@ typedef struct {
     kc_trials_def def;
     kc_trial_plan plan;
     kc_sweeps sweeps;
+    double others_steps;
     size_t first_trial;
+    size_t own_first; /* this rank's first trial, counted from that one */
     method_view views[MOST_METHODS];
     kc_spool spool;
     kc_h5_output out;
@@ -57,13 +60,14 @@ static hid_t entry_group(study *s, const char *kind)
 static void fill(const kc_work *work, kc_instance instance, kc_lane_words words)
 {
     const study *s = work->user;
-    kc_trial_fill(&s->plan, &s->fleet->logs[instance.log], instance.cell, s->first_trial + instance.copy, words.trial);
+    kc_trial_fill(&s->plan, &s->fleet->logs[instance.log], instance.cell, s->first_trial + s->own_first + instance.copy,
+                  words.trial);
 }
 
 static void finish(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)
 {
     const study *s = work->user;
-    s->scores[(s->fleet->logs[part->log].first_cell + instance.cell) * s->def.trials + instance.copy] =
+    s->scores[(s->fleet->logs[part->log].first_cell + instance.cell) * s->def.trials + s->own_first + instance.copy] =
         kc_trial_scores(work->method, words);
     s->finished[part->log]++;
 }
@@ -83,19 +87,65 @@ static kc_status add_to_envelope(const kc_work *work, const kc_traced *traced)
     return KC_OK;
 }
 
+static kc_status write_envelope(study *s, size_t index)
+{
+    const kc_log *log = &s->fleet->logs[index];
+    if (!s->envelopes[index])
+        return KC_OK;
+    const hid_t parent = entry_group(s, "envelopes"), group = kc_h5_group(&s->out, parent, log->name);
+    kc_envelope_write(s->envelopes[index], &s->out, group);
+    kc_h5_close(group);
+    kc_h5_close(parent);
+    kc_release(&s->run->arena, s->envelopes[index]);
+    s->envelopes[index] = NULL;
+    return kc_h5_check(s->run->context, &s->out);
+}
+
+/* In a team, no rank has all of a log's trials, so this waits for gather_entry. */
 static kc_status close_envelope(const kc_work *work, kc_part *part)
 {
     study *s = work->user;
-    const kc_log *log = &s->fleet->logs[part->log];
-    if (!s->envelopes[part->log] || s->finished[part->log] < log->cells * s->def.trials)
-        return KC_OK;
-    const hid_t parent = entry_group(s, "envelopes"), group = kc_h5_group(&s->out, parent, log->name);
-    kc_envelope_write(s->envelopes[part->log], &s->out, group);
-    kc_h5_close(group);
-    kc_h5_close(parent);
-    kc_release(&s->run->arena, s->envelopes[part->log]);
-    s->envelopes[part->log] = NULL;
-    return kc_h5_check(s->run->context, &s->out);
+    return s->finished[part->log] < s->fleet->logs[part->log].cells * s->def.trials ? KC_OK
+                                                                                    : write_envelope(s, part->log);
+}
+
+static size_t first_trial_of(const study *s, size_t rank)
+{
+    const size_t ranks = KC_MAX(s->run->context->team.count, 1);
+    return (s->def.trials * rank + ranks - 1) / ranks;
+}
+
+/* One rank's scores, envelopes and steps, on their way to rank 0. */
+static kc_status carry_share(study *s, kc_courier courier, size_t rank, double steps)
+{
+    const size_t first = first_trial_of(s, rank), count = first_trial_of(s, rank + 1) - first;
+    KC_CARRY(&courier, steps);
+    s->others_steps += courier.is_sending ? 0.0 : steps;
+    for (size_t cell = 0; cell < s->fleet->cell_count; cell++)
+        kc_carry(&courier, s->scores + cell * s->def.trials + first, count * sizeof *s->scores);
+    for (kc_envelope **own = s->envelopes; own < s->envelopes + s->fleet->log_count; own++) {
+        size_t bytes = courier.is_sending && *own ? kc_envelope_bytes(*own) : 0;
+        KC_CARRY(&courier, bytes);
+        kc_envelope *carried = bytes ? kc_carry_array(&courier, *own, bytes, 1) : NULL;
+        if (courier.is_sending)
+            *own = NULL;
+        else if (carried && *own && courier.status == KC_OK)
+            kc_envelope_merge(*own, carried);
+        kc_release(&s->run->arena, carried);
+    }
+    return kc_courier_finish(&courier);
+}
+
+static kc_status gather_entry(study *s, double steps)
+{
+    kc_context *context = s->run->context;
+    if (context->team.rank)
+        return carry_share(s, kc_courier_to(context, 0), context->team.rank, steps);
+    for (size_t rank = 1; rank < context->team.count; rank++)
+        KC_TRY(carry_share(s, kc_courier_from(context, rank, &s->run->arena), rank, 0.0));
+    for (size_t log = 0; log < s->fleet->log_count; log++)
+        KC_TRY(write_envelope(s, log));
+    return KC_OK;
 }
 
 static const char *reference_of(const kc_log *log, int channel, const kc_method *method)
@@ -185,7 +235,12 @@ static kc_status run_entry(study *s, size_t point, size_t which)
 {
     kc_run *run = s->run;
     const kc_method *method = &run->methods[which];
-    kc_work work = {.method = method, .copies = s->def.trials, .user = s, .fill = fill, .finish = finish};
+    const size_t rank = run->context->team.rank;
+    kc_work work = {.method = method,
+                    .copies = first_trial_of(s, rank + 1) - s->own_first,
+                    .user = s,
+                    .fill = fill,
+                    .finish = finish};
     run->fleet = &s->views[which].fleet;
     if (point == 0 || s->sweeps.change_estimator)
         KC_TRY(kc_run_undisturbed(run, method, s->views[which].stood_in, &s->spool));
@@ -196,7 +251,11 @@ static kc_status run_entry(study *s, size_t point, size_t which)
     }
     memset(s->finished, 0, s->fleet->log_count * sizeof *s->finished);
     const double steps = run->steps, kernel_s = run->kernel_s;
-    KC_TRY(kc_run_work(run, &work));
+    if (work.copies)
+        KC_TRY(kc_run_work(run, &work));
+    KC_TRY(gather_entry(s, run->steps - steps));
+    if (rank)
+        return KC_OK;
     const kc_trial_id worst = tabulate(s, method, point, 1e9 * (run->kernel_s - kernel_s) / (run->steps - steps));
     return s->def.output ? write_entry(s, method, worst) : KC_OK;
 }
@@ -209,7 +268,8 @@ static kc_status check_size(study *s)
     const double most =
         run->device->is_cpu ? MOST_CPU_STEPS_PER_CORE * (double)run->device->compute_units : MOST_GPU_STEPS;
     run->task = "running trials";
-    run->steps_planned = kc_fleet_steps(s->fleet) * (double)s->def.trials * entries;
+    run->steps_planned =
+        kc_fleet_steps(s->fleet) * (double)(first_trial_of(s, run->context->team.rank + 1) - s->own_first) * entries;
     if (!s->def.trials || scored > MOST_SCORED)
         return kc_bad_input(run->context, "%zu trials of %zu cells: give --trials so that they make 1 to %d in all",
                             s->def.trials, s->fleet->cell_count, MOST_SCORED);
@@ -242,6 +302,9 @@ static kc_status read_def(study *s, const kc_trials_def *given)
         def->trials = 1;
     }
     KC_TRY(kc_fleet_check_output(context, s->fleet, def->output));
+    if (s->fleet->own_names)
+        return kc_bad_input(context, "a team shares out a study's trials, not its logs; open the fleet without share");
+    s->own_first = first_trial_of(s, context->team.rank);
     return check_size(s);
 }
 
@@ -286,6 +349,9 @@ static kc_status run_entries(study *s, kc_result *result)
     }
     if (result->failed)
         return kc_no_memory(context);
+    run->steps += s->others_steps;
+    if (context->team.rank)
+        return KC_OK;
     if (isnan(kc_table_numbers(s->results, "soc_rmse.mean")[0]) && kc_table_numbers(s->results, "diverged")[0] == 0.0)
         kc_note(context, KC_NOTE_WARNING,
                 "nothing was scored, as the logs end within %g s; give a smaller --score-after", s->def.scored_after_s);
@@ -302,11 +368,12 @@ kc_status kc_trials_run(kc_run *run, const kc_trials_def *def, kc_result *result
     KC_TRY(read_def(s, def));
     const kc_h5_voice voice = kc_h5_hush();
     cJSON *settings = kc_run_settings(run); /* before the sweeps change them */
+    const bool writes = s->def.output && !run->context->team.rank;
     kc_status status =
-        s->def.output ? kc_h5_create(run->context, &s->out, s->def.output, KC_STUDY_FORMAT, KC_STUDY_VERSION) : KC_OK;
+        writes ? kc_h5_create(run->context, &s->out, s->def.output, KC_STUDY_FORMAT, KC_STUDY_VERSION) : KC_OK;
     if (status == KC_OK)
         status = run_entries(s, result);
-    if (status == KC_OK && s->def.output)
+    if (status == KC_OK && writes)
         status = write_study(s, settings, result);
     else
         cJSON_Delete(settings);

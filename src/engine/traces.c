@@ -47,39 +47,98 @@ kc_status kc_trace_open(kc_trace_writer *writer, kc_part *part)
     return KC_OK;
 }
 
-static kc_status write_window(const kc_trace_writer *writer, const kc_part *part)
+/* Where some held points belong among their log's. */
+typedef struct kc_deferred_window {
+    const char *log;
+    size_t points, cells, room, bytes;
+    kc_window window;
+    uint64_t spooled_at;
+} placing;
+
+static kc_status write_placed(const kc_trace_writer *writer, const placing *place, double *time_s)
 {
     const kc_run *run = writer->run;
-    const kc_log *log = &run->fleet->logs[part->log];
     const hid_t type = run->is_double ? H5T_NATIVE_DOUBLE : H5T_NATIVE_FLOAT;
-    const buffer *held = part->user;
-    const kc_window window = {held->written, held->held, part->stream.first_cell, part->stream.cells};
+    const kc_window window = place->window;
+    char *all_values = (char *)(time_s + place->room);
     const hid_t logs = kc_h5_group(writer->out, writer->out->file, "logs"),
-                group = kc_h5_group(writer->out, logs, log->name);
-    hid_t dataset = kc_h5_dataset(writer->out, group, "time", H5T_NATIVE_DOUBLE, part->thinner.points, 0);
-    kc_h5_write_window(writer->out, dataset, H5T_NATIVE_DOUBLE, window, held->time_s);
+                group = kc_h5_group(writer->out, logs, place->log);
+    hid_t dataset = kc_h5_dataset(writer->out, group, "time", H5T_NATIVE_DOUBLE, place->points, 0);
+    kc_h5_write_window(writer->out, dataset, H5T_NATIVE_DOUBLE, window, time_s);
     kc_h5_close(dataset);
     for (size_t field = 0; field < FIELDS; field++) {
-        char *values = held->values + field * held->room * window.columns * kc_run_real_size(run);
+        char *values = all_values + field * place->room * window.columns * kc_run_real_size(run);
         for (size_t n = 0; kc_trace_fields[field].is_variance && n < window.rows * window.columns; n++)
             kc_run_set_real(run, values, n, sqrt(kc_run_real(run, values, n)));
-        dataset =
-            kc_h5_dataset(writer->out, group, kc_trace_fields[field].name, type, part->thinner.points, log->cells);
+        dataset = kc_h5_dataset(writer->out, group, kc_trace_fields[field].name, type, place->points, place->cells);
         kc_h5_write_window(writer->out, dataset, type, window, values);
         kc_h5_close(dataset);
     }
-    if (part->stream.first_cell == 0) { /* the gaps so far are the log's: its first cell's will do */
+    if (window.first_column == 0) { /* the gaps so far are the log's: its first cell's will do */
         const size_t real_size = kc_run_real_size(run);
-        char *gaps = held->values + KC_FIELD(gaps) * held->room * window.columns * real_size;
+        char *gaps = all_values + KC_FIELD(gaps) * place->room * window.columns * real_size;
         for (size_t n = 0; n < window.rows; n++)
             kc_run_set_real(run, gaps, n, kc_run_real(run, gaps, n * window.columns));
-        dataset = kc_h5_dataset(writer->out, group, "gaps", type, part->thinner.points, 0);
+        dataset = kc_h5_dataset(writer->out, group, "gaps", type, place->points, 0);
         kc_h5_write_window(writer->out, dataset, type, window, gaps);
         kc_h5_close(dataset);
     }
     kc_h5_close(group);
     kc_h5_close(logs);
     return kc_h5_check(run->context, writer->out);
+}
+
+static kc_status write_window(kc_trace_writer *writer, const kc_part *part)
+{
+    kc_run *run = writer->run;
+    const kc_log *log = &run->fleet->logs[part->log];
+    const buffer *held = part->user;
+    placing place = {
+        log->name,  part->thinner.points, log->cells,
+        held->room, held->bytes,          {held->written, held->held, part->stream.first_cell, part->stream.cells},
+        0};
+    if (!writer->defers)
+        return write_placed(writer, &place, held->time_s);
+    place.spooled_at = kc_spool_claim(&writer->spool, held->bytes);
+    KC_RESERVE(run->context, &run->arena, writer->deferred, writer->deferred_count + 1);
+    writer->deferred[writer->deferred_count++] = place;
+    return kc_spool_write(run->context, &writer->spool, place.spooled_at, held->time_s, held->bytes);
+}
+
+static kc_status gather_window(const kc_trace_writer *writer, kc_courier *courier, kc_arena *arena, size_t index)
+{
+    kc_context *context = writer->run->context;
+    const bool is_own = !courier || courier->is_sending;
+    placing place = is_own ? writer->deferred[index] : (placing){0};
+    double *time_s;
+    if (courier) {
+        KC_CARRY(courier, place);
+        place.log = kc_carry_text(courier, place.log);
+        KC_TRY(courier->status);
+    }
+    KC_NEED(context, time_s, kc_alloc(arena, place.bytes, 1));
+    if (is_own)
+        KC_TRY(kc_spool_read(context, &writer->spool, place.spooled_at, time_s, place.bytes));
+    if (courier) {
+        kc_carry(courier, time_s, place.bytes);
+        if (courier->status != KC_OK || courier->is_sending)
+            return courier->status;
+    }
+    return write_placed(writer, &place, time_s);
+}
+
+kc_status kc_trace_gather(kc_trace_writer *writer, kc_courier *courier)
+{
+    size_t count = writer->deferred_count;
+    if (courier)
+        KC_CARRY(courier, count);
+    for (size_t n = 0; n < count; n++) {
+        kc_arena arena = {0};
+        const kc_status status = gather_window(writer, courier, &arena, n);
+        kc_arena_free(&arena);
+        KC_TRY(status);
+    }
+    return KC_OK;
 }
 
 static uint64_t place_in_spool(const buffer *held)
@@ -131,7 +190,7 @@ static double setting_or(const kc_run *run, const char *name, double otherwise)
     return setting ? setting->value : otherwise;
 }
 
-static kc_status smooth_backwards(const kc_trace_writer *writer, const kc_part *part)
+static kc_status smooth_backwards(kc_trace_writer *writer, const kc_part *part)
 {
     kc_run *run = writer->run;
     const kc_smoothing smoothing = {kc_run_model(run, part->log)->capacity_ah, setting_or(run, "count_noise", 0.01),

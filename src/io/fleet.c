@@ -3,7 +3,7 @@
 
 #include "base/json.h"
 #include "base/text.h"
-#include "io/folders.h"
+#include "io/share.h"
 #include "io/table/table.h"
 
 #include <stdio.h>
@@ -88,9 +88,15 @@ static kc_status add_files(kc_context *context, kc_fleet *fleet, const kc_read_d
     kc_file_list files = {.arena = &fleet->arena};
     for (size_t n = 0; n < def->input_count; n++)
         KC_TRY(kc_list_files(context, &files, def->inputs[n]));
+    if (def->share && context->team.count > 1 && def->log_count)
+        return kc_bad_input(context, "a team shares out files, not arrays; write them with kc_fleet_write first");
+    if (def->share && context->team.count > 1)
+        KC_TRY(kc_share_out(context, fleet, def, &files));
+    for (size_t n = 0; n < def->log_count; n++) /* they are as large as the caller's header made them */
+        KC_TRY(kc_add_arrays(context, fleet, (const void *)((const char *)def->logs + n * def->logs->size)));
     for (size_t n = 0; n < files.count; n++) {
         const kc_listed_file *file = &files.files[n];
-        if (file->in_folder && kc_is_capacity_table(file->path))
+        if (file->is_left_out || (file->in_folder && kc_is_capacity_table(file->path)))
             continue;
         KC_TRY(kc_progress(context, "opening", (double)n / (double)files.count));
         const kc_status status = kc_add_file(context, fleet, def, file->path);
@@ -101,7 +107,7 @@ static kc_status add_files(kc_context *context, kc_fleet *fleet, const kc_read_d
             KC_TRY(status);
         }
     }
-    if (!fleet->segment_count)
+    if (!fleet->segment_count && !fleet->own_names)
         return kc_bad_input(context, "%s: holds no log that can be read; name a file or a folder of logs",
                             def->inputs[0]);
     return KC_OK;
@@ -159,7 +165,7 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
     kc_table_request request;
     int timing = KC_TIMING_AUTO, flips = 0;
     KC_TRY(KC_ADOPT(context, kc_read_def, &def, given));
-    if (!def.inputs || !def.input_count)
+    if (!(def.input_count || def.log_count) || (def.input_count && !def.inputs) || (def.log_count && !def.logs))
         return kc_bad_input(context, "there is no input; name a file or a folder of logs");
     if (def.log && def.log_per_folder)
         return kc_bad_input(context, "--log and --log-per-folder exclude each other; give one");
@@ -174,7 +180,8 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
     KC_TRY(add_files(context, fleet, &def));
     adjust_segments(context, fleet, &def, flips);
     KC_TRY(kc_form_logs(context, fleet, &def, timing));
-    KC_TRY(kc_attach_capacities(context, fleet, def.reference_capacities, def.reference_capacity_count));
+    if (!fleet->own_names) /* an estimate has no use for them */
+        KC_TRY(kc_attach_capacities(context, fleet, def.reference_capacities, def.reference_capacity_count));
     KC_NEED(context, fleet->settings, settings_of(&fleet->arena, &def));
     return KC_OK;
 }
@@ -214,7 +221,8 @@ kc_status kc_fleet_view(kc_context *context, const kc_fleet *fleet, kc_fleet *vi
     view->arena = (kc_arena){0};
     KC_NEW(context, &view->arena, view->segments, fleet->segment_count);
     KC_NEW(context, &view->arena, view->logs, fleet->log_count);
-    memcpy(view->segments, fleet->segments, fleet->segment_count * sizeof *view->segments);
+    if (fleet->segment_count)
+        memcpy(view->segments, fleet->segments, fleet->segment_count * sizeof *view->segments);
     for (size_t n = 0; n < fleet->log_count; n++) {
         view->logs[n] = fleet->logs[n];
         view->logs[n].segments = view->segments + (fleet->logs[n].segments - fleet->segments);

@@ -4,11 +4,11 @@
 #define KC_FLEET_H
 
 #include "base/shared.h"
-#include "io/h5.h"
+#include "io/plain.h"
 #include "io/spool.h"
 
 #define KC_FLEET_FORMAT "kalcell-fleet"
-enum { KC_FLEET_VERSION = 1, KC_CHANNEL_TIME = KC_LOG_CHANNELS };
+enum { KC_FLEET_VERSION = 1, KC_CHANNEL_TIME = KC_LOG_CHANNELS, KC_MOST_CELLS = 1 << 24 };
 
 extern const char *const kc_channel_names[KC_LOG_CHANNELS + 1]; /* as in a fleet file */
 extern const char *const kc_timing_names[KC_TIMINGS];           /* by KC_TIMING_* */
@@ -18,6 +18,7 @@ typedef struct kc_segment kc_segment;
 /* What a reader keeps open. */
 typedef struct {
     hid_t file, datasets[KC_LOG_CHANNELS + 1];
+    struct kc_chunks *chunks[KC_LOG_CHANNELS + 1];
 } kc_handles;
 
 /* Reads a window of one channel: doubles for the time, floats for the rest. */
@@ -46,9 +47,11 @@ struct kc_segment {
     size_t place;       /* among the inputs */
     double first_s, last_s;
     kc_read_fn *read;
-    const char *group;       /* in an HDF5 file */
+    const char *group; /* in an HDF5 file */
+    kc_plain plain[KC_LOG_CHANNELS + 1];
     const uint64_t *offsets; /* of its pages in the spool */
     size_t page_rows;
+    const kc_array *arrays; /* in memory, by channel */
 };
 
 /* A capacity that was measured, on the last row before it was known. */
@@ -100,6 +103,9 @@ struct kc_fleet {
     size_t log_count, cell_count, skipped;
     double max_gap_s;
     bool timing_is_given;
+    const char **own_names; /* sorted; NULL unless it is one rank's share */
+    size_t own_count;
+    bool is_one_log;
     char *settings; /* JSON: the inputs, and how they were read */
 };
 
@@ -124,6 +130,7 @@ kc_status kc_add_fleet_file(kc_context *context, kc_fleet *fleet, hid_t file, co
 kc_status kc_add_battdat(kc_context *context, kc_fleet *fleet, hid_t file, const char *path, const char *log_name);
 kc_status kc_add_workbook(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path,
                           const char *log_name);
+kc_status kc_add_arrays(kc_context *context, kc_fleet *fleet, const kc_log_def *given);
 /* Any file, recognised by its content. */
 kc_status kc_add_file(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path);
 kc_status kc_form_logs(kc_context *context, kc_fleet *fleet, const kc_read_def *def, int timing);

@@ -1,7 +1,8 @@
 /* Reads the fleet format: /logs/<log>/{time, current, voltage, ...}. */
-#include "io/fleet.h"
+#include "io/chunks.h"
+#include "io/share.h"
 
-enum { MOST_CELLS = 1 << 24, LARGEST_CHUNK_CACHE_MIB = 64 };
+enum { LARGEST_CHUNK_CACHE_MIB = 64 };
 
 /* Without room for one band of chunks, every slice would decompress them all again. */
 static hid_t open_with_cache(hid_t file, const char *path)
@@ -29,13 +30,19 @@ static kc_status read_dataset(kc_context *context, const kc_fleet *fleet, const 
                               kc_handles *handles, int channel, kc_window window, void *values)
 {
     (void)fleet;
+    if (kc_plain_read(segment->path, &segment->plain[channel], window, channel == KC_CHANNEL_TIME, values))
+        return KC_OK;
     if (handles->file <= 0)
         KC_TRY(kc_h5_open(context, segment->path, &handles->file));
     if (handles->datasets[channel] <= 0) {
         const hid_t group = H5Gopen2(handles->file, segment->group, H5P_DEFAULT);
         handles->datasets[channel] = open_with_cache(group, kc_channel_names[channel]);
+        handles->chunks[channel] = kc_chunks_open(handles->datasets[channel]);
         kc_h5_close(group);
     }
+    if (handles->chunks[channel] &&
+        kc_chunks_read(handles->chunks[channel], window, channel == KC_CHANNEL_TIME, values))
+        return KC_OK;
     const hid_t type = channel == KC_CHANNEL_TIME ? H5T_NATIVE_DOUBLE : H5T_NATIVE_FLOAT;
     if (!kc_h5_read_window(handles->datasets[channel], type, window, values))
         return kc_bad_input(context, "%s/%s cannot be read from row %zu on; the file is damaged, so write it again",
@@ -43,8 +50,10 @@ static kc_status read_dataset(kc_context *context, const kc_fleet *fleet, const 
     return KC_OK;
 }
 
-static kc_status measure(kc_context *context, hid_t group, const char *name, size_t *rows, size_t *columns)
+static kc_status measure(kc_context *context, hid_t group, kc_segment *segment, int channel, size_t *rows,
+                         size_t *columns)
 {
+    const char *name = kc_channel_names[channel];
     const hid_t dataset = H5Dopen2(group, name, H5P_DEFAULT);
     const hid_t space = H5Dget_space(dataset), type = H5Dget_type(dataset);
     const int rank = H5Sget_simple_extent_ndims(space);
@@ -57,12 +66,14 @@ static kc_status measure(kc_context *context, hid_t group, const char *name, siz
         status = kc_bad_input(context, "'%s' does not hold numbers; store it as floats or integers", name);
     else if (rank < 1 || rank > 2 || H5Sget_simple_extent_dims(space, sizes, NULL) < 0)
         status = kc_bad_input(context, "'%s' has %d dimensions; store it as [rows] or [rows, cells]", name, rank);
-    else if (sizes[1] < 1 || sizes[1] > MOST_CELLS)
-        status = kc_bad_input(context, "'%s' has %llu columns; a log holds 1 to %d cells", name, sizes[1], MOST_CELLS);
+    else if (sizes[1] < 1 || sizes[1] > KC_MOST_CELLS)
+        status =
+            kc_bad_input(context, "'%s' has %llu columns; a log holds 1 to %d cells", name, sizes[1], KC_MOST_CELLS);
     else
         status = kc_h5_check_filters(context, dataset, name);
     *rows = (size_t)sizes[0];
     *columns = (size_t)sizes[1];
+    segment->plain[channel] = kc_plain_of(segment->path, dataset, *columns);
     kc_h5_close(type);
     kc_h5_close(space);
     kc_h5_close(dataset);
@@ -72,7 +83,7 @@ static kc_status measure(kc_context *context, hid_t group, const char *name, siz
 static kc_status measure_channels(kc_context *context, hid_t group, kc_segment *segment)
 {
     size_t rows, columns;
-    KC_TRY(measure(context, group, "time", &segment->rows, &columns));
+    KC_TRY(measure(context, group, segment, KC_CHANNEL_TIME, &segment->rows, &columns));
     if (columns != 1)
         return kc_bad_input(context, "'time' has %zu columns; a log has one time base", columns);
     if (!segment->rows)
@@ -81,7 +92,7 @@ static kc_status measure_channels(kc_context *context, hid_t group, kc_segment *
         const char *name = kc_channel_names[channel];
         if (channel > KC_CHANNEL_VOLTAGE && !kc_h5_has(group, name))
             continue;
-        KC_TRY(measure(context, group, name, &rows, &columns));
+        KC_TRY(measure(context, group, segment, channel, &rows, &columns));
         if (rows != segment->rows)
             return kc_bad_input(context, "'%s' has %zu rows and 'time' has %zu; store it as [rows] or [rows, cells]",
                                 name, rows, segment->rows);
@@ -135,6 +146,8 @@ kc_status kc_add_fleet_file(kc_context *context, kc_fleet *fleet, hid_t file, co
     if (!count)
         return kc_bad_input(context, "it holds no logs; write each as /logs/<name>/time, current and voltage");
     for (size_t n = 0; n < count; n++) {
+        if (!kc_is_own_log(fleet, names[n]))
+            continue;
         kc_segment segment = {.path = path, .log_name = names[n], .format = "kalcell fleet", .read = read_dataset};
         KC_NEED(context, segment.group, kc_format(&fleet->arena, "/logs/%s", names[n]));
         const hid_t group = H5Gopen2(file, segment.group, H5P_DEFAULT);

@@ -88,6 +88,16 @@ char *kc_log_name_of(kc_arena *arena, const char *path)
     return name;
 }
 
+char *kc_folder_name_of(kc_arena *arena, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    const char *folder = slash ? kc_copy_span(arena, path, (size_t)(slash - path) + 1) : ".";
+    char *real = folder ? realpath(folder, NULL) : NULL;
+    char *name = real ? kc_copy_text(arena, real[1] ? strrchr(real, '/') + 1 : "root") : NULL;
+    free(real);
+    return name;
+}
+
 bool kc_is_capacity_table(const char *path)
 {
     return kc_ends_with(path, ".capacity.csv") || kc_ends_with(path, ".capacity.csv.gz");

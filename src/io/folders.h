@@ -6,7 +6,8 @@
 
 typedef struct {
     const char *path;
-    bool in_folder; /* found there, not named */
+    bool in_folder;   /* found there, not named */
+    bool is_left_out; /* as another rank's */
 } kc_listed_file;
 
 typedef struct {
@@ -19,6 +20,8 @@ typedef struct {
 kc_status kc_list_files(kc_context *context, kc_file_list *list, const char *path);
 /* A file's name, less its folder and its endings. */
 char *kc_log_name_of(kc_arena *arena, const char *path);
+/* The name of the folder that it lies in. */
+char *kc_folder_name_of(kc_arena *arena, const char *path);
 /* Whether it is named like <log>.capacity.csv. */
 bool kc_is_capacity_table(const char *path);
 

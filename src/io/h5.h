@@ -29,6 +29,8 @@ bool kc_h5_has(hid_t parent, const char *name);
 /* NULL, or NaN, if it is absent or of another type. */
 char *kc_h5_text_attribute(kc_arena *arena, hid_t object, const char *name);
 double kc_h5_number_attribute(hid_t object, const char *name);
+/* What a dataset holds; H5T_NO_CLASS for anything that is not a dataset. */
+H5T_class_t kc_h5_class_of(hid_t parent, const char *name);
 /* The names in a group, sorted. */
 kc_status kc_h5_list(kc_context *context, kc_arena *arena, hid_t group, char ***names, size_t *count);
 /* Whole datasets. Numbers read as texts are printed. */

@@ -80,6 +80,15 @@ bool kc_h5_has(hid_t parent, const char *name)
     return H5Lexists(parent, name, H5P_DEFAULT) > 0;
 }
 
+H5T_class_t kc_h5_class_of(hid_t parent, const char *name)
+{
+    const hid_t dataset = H5Dopen2(parent, name, H5P_DEFAULT), type = H5Dget_type(dataset);
+    const H5T_class_t kind = H5Tget_class(type);
+    kc_h5_close(type);
+    kc_h5_close(dataset);
+    return kind;
+}
+
 static size_t item_count(hid_t space)
 {
     const hssize_t count = H5Sget_simple_extent_npoints(space);

@@ -1,12 +1,16 @@
 /* Reads a log across its segments. */
 #include "io/fleet.h"
 
+#include "io/chunks.h"
+
 #include <stdlib.h>
 
 void kc_handles_close(kc_handles *handles)
 {
-    for (size_t n = 0; n < KC_COUNT(handles->datasets); n++)
+    for (size_t n = 0; n < KC_COUNT(handles->datasets); n++) {
+        kc_chunks_close(handles->chunks[n]);
         kc_h5_close(handles->datasets[n]);
+    }
     kc_h5_close(handles->file);
     *handles = (kc_handles){0};
 }

@@ -2,6 +2,7 @@
 #include "io/fleet.h"
 
 #include "base/text.h"
+#include "io/folders.h"
 #include "io/overlap.h"
 #include "io/probe.h"
 
@@ -31,23 +32,13 @@ kc_status kc_segment_time(kc_context *context, const kc_fleet *fleet, kc_segment
     return status;
 }
 
-static char *folder_name(kc_arena *arena, const char *path)
-{
-    const char *slash = strrchr(path, '/');
-    const char *folder = slash ? kc_copy_span(arena, path, (size_t)(slash - path) + 1) : ".";
-    char *real = folder ? realpath(folder, NULL) : NULL;
-    char *name = real ? kc_copy_text(arena, real[1] ? strrchr(real, '/') + 1 : "root") : NULL;
-    free(real);
-    return name;
-}
-
 /* A log's name is also a group's in HDF5, and a file's in a folder of models. */
 static kc_status name_segment(kc_context *context, kc_arena *arena, const kc_read_def *def, kc_segment *segment)
 {
     const char *base = def->log ? def->log : segment->log_name;
     char *name;
-    if (def->log_per_folder && !segment->group)
-        KC_NEED(context, base, folder_name(arena, segment->path));
+    if (def->log_per_folder && !segment->group && !segment->arrays)
+        KC_NEED(context, base, kc_folder_name_of(arena, segment->path));
     KC_NEED(context, name,
             segment->member ? kc_format(arena, "%s-%s", base, segment->member) : kc_copy_text(arena, base));
     for (char *slash = name; (slash = strchr(slash, '/'));)
@@ -179,7 +170,8 @@ kc_status kc_form_logs(kc_context *context, kc_fleet *fleet, const kc_read_def *
         segments[n].place = n;
         KC_TRY(name_segment(context, &fleet->arena, def, &segments[n]));
     }
-    qsort(segments, fleet->segment_count, sizeof *segments, by_name);
+    if (segments)
+        qsort(segments, fleet->segment_count, sizeof *segments, by_name);
     KC_NEW(context, &fleet->arena, fleet->logs, fleet->segment_count);
     for (size_t first = 0, end = 0; first < fleet->segment_count; first = end) {
         while (end < fleet->segment_count && strcmp(segments[end].log_name, segments[first].log_name) == 0)

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#define LONGEST_STEP_S 1e12
+
 kc_stream kc_stream_of(const kc_fleet *fleet, const kc_log *log, size_t first_cell, size_t cells)
 {
     return (kc_stream){.reader = {.fleet = fleet, .log = log},
@@ -45,6 +47,24 @@ static double judge_time(kc_clock *clock, const double *time_s, size_t following
     return comes_back ? NAN : -1.0;
 }
 
+/* The usual case, in loops that the compiler can vectorise: every time is later than the one before. */
+static bool step_plainly(kc_clock *clock, const double *restrict time_s, size_t taken, size_t seen,
+                         float *restrict dt_s)
+{
+    if (!taken || !(time_s[0] > clock->last_s) || !(time_s[seen - 1] - clock->last_s < LONGEST_STEP_S))
+        return false;
+    int falls = 0;
+    dt_s[0] = (float)(time_s[0] - clock->last_s);
+    for (size_t row = 1; row < taken; row++)
+        dt_s[row] = (float)(time_s[row] - time_s[row - 1]);
+    for (size_t row = 1; row < taken; row++)
+        falls |= !(dt_s[row] > 0.0f);
+    for (size_t row = taken; row < seen; row++)
+        falls |= !(time_s[row] > time_s[row - 1]);
+    clock->last_s = falls ? clock->last_s : time_s[taken - 1];
+    return !falls;
+}
+
 static void move_row(const kc_stream *stream, const kc_rows *rows, size_t to, size_t from)
 {
     for (int channel = 0; channel < KC_LOG_CHANNELS; channel++) {
@@ -78,8 +98,8 @@ kc_status kc_stream_read(kc_context *context, kc_stream *stream, size_t most, co
         if (rows->channels[channel] && window.columns && !log->stand_ins[channel].spool)
             KC_TRY(kc_log_read(context, &stream->reader, channel, window, rows->channels[channel]));
     }
-    size_t kept = 0;
-    for (size_t row = 0; row < taken; row++) {
+    size_t kept = step_plainly(&stream->clock, rows->time_s, taken, seen, rows->dt_s) ? taken : 0;
+    for (size_t row = kept; row < taken; row++) {
         const double step_s = judge_time(&stream->clock, rows->time_s + row, seen - row - 1);
         if (isnan(step_s)) {
             stream->clock.dropped++;
@@ -88,7 +108,7 @@ kc_status kc_stream_read(kc_context *context, kc_stream *stream, size_t most, co
         if (kept != row)
             move_row(stream, rows, kept, row);
         stream->clock.last_s = rows->time_s[kept] = rows->time_s[row];
-        rows->dt_s[kept++] = (float)fmin(step_s, 1e12);
+        rows->dt_s[kept++] = (float)KC_MIN(step_s, LONGEST_STEP_S);
     }
     for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
         if (rows->channels[channel] && log->stand_ins[channel].spool)

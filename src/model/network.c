@@ -48,19 +48,21 @@ static kc_status read_network(kc_context *context, kc_arena *arena, const cJSON 
 
 kc_status kc_network_load(kc_context *context, kc_arena *arena, const char *path, kc_network *network)
 {
-    char *text;
+    char *text = NULL;
     cJSON *root;
-    KC_TRY(kc_read_text_file(context, arena, path, &text));
-    kc_status status = kc_json_parse_document(context, text, KC_NETWORK_FORMAT, KC_NETWORK_VERSION, &root);
+    const bool is_text = *path == '{';
+    if (!is_text)
+        KC_TRY(kc_read_text_file(context, arena, path, &text));
+    kc_status status =
+        kc_json_parse_document(context, is_text ? path : text, KC_NETWORK_FORMAT, KC_NETWORK_VERSION, &root);
     if (status == KC_OK)
         status = read_network(context, arena, root, network);
     cJSON_Delete(root);
-    return kc_failed_at(context, status, path);
+    return kc_failed_at(context, status, is_text ? "the network" : path);
 }
 
-kc_status kc_network_save(kc_context *context, const kc_network *network, const char *path)
+char *kc_network_text(kc_arena *arena, const kc_network *network)
 {
-    kc_arena arena = {0};
     cJSON *root = kc_json_new_document(KC_NETWORK_FORMAT, KC_NETWORK_VERSION);
     kc_json_add_number(root, "delays", network->delays);
     kc_json_add_number(root, "units", network->units);
@@ -68,7 +70,13 @@ kc_status kc_network_save(kc_context *context, const kc_network *network, const 
     for (size_t n = 0; n < KC_COUNT(arrays); n++)
         cJSON_AddItemToObject(root, arrays[n].name,
                               kc_json_numbers(network->numbers + arrays[n].first, length_of(network, n), 0));
-    const char *text = kc_json_finish(&arena, root, true);
+    return kc_json_finish(arena, root, true);
+}
+
+kc_status kc_network_save(kc_context *context, const kc_network *network, const char *path)
+{
+    kc_arena arena = {0};
+    const char *text = kc_network_text(&arena, network);
     const kc_status status = text ? kc_write_file(context, path, text, strlen(text)) : kc_no_memory(context);
     kc_arena_free(&arena);
     return status;

@@ -16,6 +16,9 @@ typedef struct {
 } kc_network;
 
 size_t kc_network_weights(const kc_network *network);
+/* NULL if memory is short. */
+char *kc_network_text(kc_arena *arena, const kc_network *network);
+/* From a file, or from JSON text. */
 kc_status kc_network_load(kc_context *context, kc_arena *arena, const char *path, kc_network *network);
 kc_status kc_network_save(kc_context *context, const kc_network *network, const char *path);
 

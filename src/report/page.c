@@ -77,12 +77,8 @@ void kc_page_numbers(kc_page *page, const char *key, const double *values, size_
 
 static kc_status put_column(kc_page *page, kc_arena *scratch, hid_t group, const char *name)
 {
-    const hid_t dataset = H5Dopen2(group, name, H5P_DEFAULT), type = H5Dget_type(dataset);
-    const bool is_text = H5Tget_class(type) == H5T_STRING;
-    kc_h5_close(type);
-    kc_h5_close(dataset);
     size_t count;
-    if (!is_text) {
+    if (kc_h5_class_of(group, name) != H5T_STRING) {
         double *values;
         KC_TRY(kc_h5_read_numbers(page->context, scratch, group, name, &values, &count));
         const bool is_rough =

@@ -107,13 +107,14 @@ Test(scheduling, a_device_without_double_precision_says_so)
 {
     kc_context *context = kc_context_create();
     kc_fleet *fleet = awkward_fleet(context, 1, 1);
-    kc_device *device;
     kc_result *result;
     kc_run_def def;
     kc_run_def_init(&def, sizeof def);
     def.model = "nca";
     def.precision = "double";
-    assert_ok(context, kc_device_open(context, NULL, &device));
+    kc_device *devices[KC_MOST_DEVICES];
+    assert_ok(context, kc_devices_open(context, NULL, devices, &(size_t){0}));
+    kc_device *device = devices[0];
     device->has_double = false;
     cr_expect_eq(kc_estimate_fleet(context, fleet, &def, NULL, &result), KC_ERROR_INPUT);
     cr_expect_not_null(strstr(kc_error_message(context), "--precision single"));

@@ -11,9 +11,10 @@ void run_probe(size_t width, const char *entry, void *words, size_t bytes)
 {
     kc_context *context = kc_context_create();
     kc_arena arena = {0};
-    kc_device *device;
     kc_method method;
-    assert_ok(context, kc_device_open(context, NULL, &device));
+    kc_device *devices[KC_MOST_DEVICES];
+    assert_ok(context, kc_devices_open(context, NULL, devices, &(size_t){0}));
+    kc_device *device = devices[0];
     assert_ok(context, kc_method_load(context, &arena, "coulomb", &method));
     const kc_variant variant = {&method, 0x89, width, false, true, false};
     const char *source = kc_program_source(&arena, &variant, entry);

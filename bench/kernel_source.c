@@ -1,0 +1,32 @@
+/* Prints the OpenCL C that a GPU would be given: kernel_source METHOD MODEL [study] */
+#include "engine/program.h"
+#include "model/model.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { CONSTANT_BYTES = 1 << 16 }; /* the least that OpenCL allows */
+
+int main(int argc, char **argv)
+{
+    kc_context context = {.message = "usage: kernel_source METHOD MODEL [study]"};
+    kc_arena arena = {0};
+    kc_method method;
+    kc_model model;
+    double *patches = NULL;
+    size_t reals = 0;
+    const char *source = NULL;
+    if (argc > 2 && kc_method_load(&context, &arena, argv[1], &method) == KC_OK &&
+        kc_model_load(&context, &arena, argv[2], &model) == KC_OK &&
+        kc_model_append_patches(&context, &arena, &model, &patches, &reals) == KC_OK) {
+        method.network_delays = 20;
+        method.network_units = 10;
+        source = kc_program_source(&arena,
+                                   &(kc_variant){&method, kc_model_shape(&model), 1, .is_study = argc > 3,
+                                                 .has_constant_tables = reals * sizeof(float) < CONSTANT_BYTES},
+                                   NULL);
+    }
+    fprintf(source ? stdout : stderr, "%s\n", source ? source : context.message);
+    kc_arena_free(&arena);
+    return source ? EXIT_SUCCESS : EXIT_FAILURE;
+}

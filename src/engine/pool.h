@@ -1,0 +1,44 @@
+/* One device's part in a pass: its buffers, the blocks whose state it holds, and two slices in flight. */
+#ifndef KC_POOL_H
+#define KC_POOL_H
+
+#include "engine/scheduler.h"
+
+/* Host memory and its twin on the device. A CPU's is the same memory; a GPU's is pinned, so that copies overlap. */
+typedef struct {
+    void *host;
+    cl_mem pinned, device;
+} kc_twin;
+
+typedef struct {
+    kc_slice slice;
+    kc_twin input, output;
+    cl_event launched, returned;
+} kc_flight;
+
+typedef struct {
+    const kc_pass *pass;
+    kc_context *context;
+    kc_device *device;
+    kc_program *program;
+    kc_arena *arena;
+    size_t tiles, most_rows;
+    kc_bytes for_rows; /* in each slice */
+    cl_mem states, models, weights;
+    kc_flight flights[2];
+    size_t launches, landings;
+
+    kc_block *active;
+    uint32_t *free_slots;
+    size_t free_count;
+} kc_pool;
+
+/* Sizes and makes the buffers, smaller if the device is short of memory. Close the pool even if this fails. */
+kc_status kc_pool_open(kc_pool *pool);
+void kc_pool_close(kc_pool *pool);
+kc_status kc_pool_launch(const kc_pool *pool, kc_flight *flight);
+bool kc_flight_is_over(const kc_flight *flight);
+/* Waits for the slice, and gives the kernel's time. */
+kc_status kc_flight_wait(const kc_pool *pool, kc_flight *flight, double *kernel_s);
+
+#endif

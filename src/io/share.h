@@ -1,0 +1,14 @@
+/* Shares a fleet's logs out among a team before any is read. Every rank works out the same plan, from names and sizes.
+ */
+#ifndef KC_SHARE_H
+#define KC_SHARE_H
+
+#include "io/fleet.h"
+#include "io/folders.h"
+
+/* Notes which names are this rank's, and drops the files that have none of them. */
+kc_status kc_share_out(kc_context *context, kc_fleet *fleet, const kc_read_def *def, kc_file_list *files);
+/* Whether a log in a fleet file is this rank's. */
+bool kc_is_own_log(const kc_fleet *fleet, const char *name);
+
+#endif

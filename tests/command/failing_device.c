@@ -1,0 +1,29 @@
+/* Stands before the OpenCL library, by LD_PRELOAD, and makes the device fail as the environment says. */
+#define CL_TARGET_OPENCL_VERSION 120
+#include <CL/cl.h>
+#include <dlfcn.h>
+#include <signal.h>
+#include <stdlib.h>
+
+static size_t limit(const char *name)
+{
+    return getenv(name) ? strtoul(getenv(name), NULL, 10) : SIZE_MAX;
+}
+
+cl_mem clCreateBuffer(cl_context context, cl_mem_flags flags, size_t size, void *host_ptr, cl_int *errcode_ret)
+{
+    __typeof__(clCreateBuffer) *real = dlsym(RTLD_NEXT, "clCreateBuffer");
+    if (size <= limit("LARGEST_BUFFER"))
+        return real(context, flags, size, host_ptr, errcode_ret);
+    *errcode_ret = CL_MEM_OBJECT_ALLOCATION_FAILURE;
+    return NULL;
+}
+
+cl_int clWaitForEvents(cl_uint num_events, const cl_event *event_list)
+{
+    static size_t waits;
+    __typeof__(clWaitForEvents) *real = dlsym(RTLD_NEXT, "clWaitForEvents");
+    if (++waits > limit("KILLED_AFTER"))
+        raise(SIGKILL);
+    return waits > limit("LOST_AFTER") ? CL_OUT_OF_RESOURCES : real(num_events, event_list);
+}
