@@ -70,6 +70,8 @@ if(KALCELL_MPI AND MPI_C_FOUND)
   target_compile_definitions(kalcell PRIVATE KC_MPI)
 endif()
 
+include(cmake/install.cmake)
+
 if(KALCELL_TESTS)
   add_subdirectory(tests)
 endif()

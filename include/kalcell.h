@@ -4,7 +4,10 @@
  *
  * A call that can fail returns a kc_status, and leaves its message on the context. The library never prints or exits.
  * Options are structs that later versions may extend: fill one with its _init function, passing sizeof, then change
- * what you need. A number that is NaN, and a string that is NULL, mean "not given". */
+ * what you need. A number that is NaN, and a string that is NULL, mean "not given".
+ *
+ * Threads: a context, and each fleet, serve one thread at a time; results may be read by many. Different contexts can
+ * work at once only if HDF5 was built thread-safe, as Debian's is. Callbacks run on the calling thread. */
 #ifndef KALCELL_H
 #define KALCELL_H
 
@@ -69,6 +72,7 @@ typedef struct kc_table kc_table;
 KC_API void kc_result_free(kc_result *result);
 KC_API double kc_result_number(const kc_result *result, const char *name);         /* NaN if there is none */
 KC_API const char *kc_result_text(const kc_result *result, const char *name);      /* NULL if there is none */
+KC_API const char *kc_result_fact_name(const kc_result *result, size_t index);     /* NULL past the last */
 KC_API const kc_table *kc_result_table(const kc_result *result, const char *name); /* NULL if there is none */
 KC_API const char *kc_result_table_name(const kc_result *result, size_t index);    /* NULL past the last */
 KC_API const char *kc_result_json(kc_result *result); /* all of it, as --json prints it; NULL if memory is short */

@@ -6,7 +6,11 @@ typedef struct {
 
 KC_FN kc_bits kc_rotate(kc_bits x, unsigned int bits)
 {
+#if defined(__OPENCL_VERSION__) && KC_WIDTH == 1
+    return rotate(x, bits);
+#else
     return x << bits | x >> (32u - bits);
+#endif
 }
 
 KC_FN kc_quad kc_threefry(kc_quad counter, kc_quad key)

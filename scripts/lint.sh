@@ -9,8 +9,8 @@ if [ ! -x build/lint/bin/ruff ]; then
 fi
 files() { git ls-files -z --cached --others --exclude-standard "$@"; }
 files '*.c' '*.h' '*.cl' | xargs -0 clang-format --dry-run --Werror
-files '*.sh' .ci/run | xargs -0 shellcheck
+files '*.sh' '*.bash' .ci/run | xargs -0 shellcheck --shell=bash
 build/lint/bin/ruff check --no-cache .
 build/lint/bin/ruff format --no-cache --check .
-build/lint/bin/mypy --cache-dir build/mypy --disallow-untyped-defs --ignore-missing-imports bench scripts
-files '*.c' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet --extra-arg="-I$PWD" 2> >(grep -v 'warnings\? generated' >&2)
+build/lint/bin/mypy --cache-dir build/mypy --disallow-untyped-defs --ignore-missing-imports bench scripts python examples
+files '*.c' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet --extra-arg="-I$PWD" --extra-arg="-I$PWD/include" 2> >(grep -v 'warnings\? generated' >&2)

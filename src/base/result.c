@@ -164,6 +164,11 @@ const char *kc_result_text(const kc_result *result, const char *name)
     return texts ? texts[0] : NULL;
 }
 
+const char *kc_result_fact_name(const kc_result *result, size_t index)
+{
+    return kc_table_column_name(result ? &result->facts : NULL, index);
+}
+
 const kc_table *kc_result_table(const kc_result *result, const char *name)
 {
     const kc_table *table = result && name ? result->facts.next : NULL;

@@ -13,6 +13,8 @@ static size_t limit(const char *name)
 cl_mem clCreateBuffer(cl_context context, cl_mem_flags flags, size_t size, void *host_ptr, cl_int *errcode_ret)
 {
     __typeof__(clCreateBuffer) *real = dlsym(RTLD_NEXT, "clCreateBuffer");
+    if (getenv("GARBLES") && (flags & CL_MEM_COPY_HOST_PTR))
+        *(float *)host_ptr *= 1.01f;
     if (size <= limit("LARGEST_BUFFER"))
         return real(context, flags, size, host_ptr, errcode_ret);
     *errcode_ret = CL_MEM_OBJECT_ALLOCATION_FAILURE;

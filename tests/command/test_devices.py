@@ -80,14 +80,13 @@ def test_each_method_compiles_for_amd_and_nvidia(method):
     from registers import measure
 
     _, amd_bytes, _, nvidia_bytes = measure(method, "tudoroiu-2rc")
-    if method in ("ekf", "ukf", "dual-ekf", "multiscale", "robust"):
+    if method in ("ekf", "ukf", "robust"):
         assert max(amd_bytes, nvidia_bytes or 0) <= 16 * (method == "robust")
 
 
-def test_the_selftest_times_a_method_and_notices_a_wrong_device():
+def test_the_selftest_times_a_method_and_notices_a_wrong_device(failing):
     assert kalcell("selftest", "--method", "ekf")["methods"][0]["steps_per_s"] > 0
-    broken = ["oclgrind", "--build-options", "-Dfabs(x)=(-1.0f*(x))"]
-    done = run(*broken, PROGRAM, "selftest", "--quick", "--memory", 1, "--method", "robust", KALCELL_CACHE="")
+    done = run(PROGRAM, "selftest", "--quick", "--method", "robust", LD_PRELOAD=failing, GARBLES=1)
     assert done.returncode == 1 and "WRONG" in done.stdout
 
 

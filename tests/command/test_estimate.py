@@ -47,6 +47,11 @@ def counted_soc(time_s, current, voltage, *options):
     return (result["cells"][0]["soc"] - 0.5) * 7200, result
 
 
+def own(cell):
+    """Less the figures that compare it with its pack."""
+    return {key: value for key, value in cell.items() if key not in ("soc_above_pack", "leak_a")}
+
+
 def test_each_cleaning_decision_is_counted_and_spoils_no_other_cell():
     log = copy_of_pack()
     log["time"][[100, 200, 300, 400]] = log["time"][99], 0, np.nan, 1e7
@@ -61,7 +66,7 @@ def test_each_cleaning_decision_is_counted_and_spoils_no_other_cell():
         counts[key] for key in ("bad_times", "repeated_times", "clock_restarts", "bad_currents", "bad_voltages")
     ] == [3, 1, 1, 2, 3]
     assert 250 < counts["stuck_voltages"] < 500 and [cell["flags"] for cell in cells] == ["", "", "sensor"]
-    assert cells[0] == sound[0] and column(cells, "rejected")[:2].tolist() == [5, 8]
+    assert own(cells[0]) == own(sound[0]) and column(cells, "rejected")[:2].tolist() == [5, 8]
     assert column(cells, "soc")[:2] == pytest.approx(pack()["reference_soc"][-1, :2], abs=0.003)
 
 
@@ -219,9 +224,8 @@ def test_resuming_matches_cells_by_name():
     whole = estimate(named([0, 1, 2], slice(None)), "--method", "ekf")["cells"]
     estimate(named([0, 1], slice(0, 600)), "--method", "ekf")
     cells = estimate(named([2, 0], slice(600, None)), "--method", "ekf", "--resume", "result.h5")["cells"]
-    assert [(cell["name"], cell["samples"]) for cell in cells] == [("c2", 600), ("c0", 1200), ("c1", 600)] and cells[
-        1
-    ] == whole[0]
+    assert [(cell["name"], cell["samples"]) for cell in cells] == [("c2", 600), ("c0", 1200), ("c1", 600)]
+    assert own(cells[1]) == own(whole[0])
 
 
 def test_names_stay_text_in_the_summary():

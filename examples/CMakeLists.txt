@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.18)
+project(kalcell_example C)
+find_package(kalcell REQUIRED)
+add_executable(blocks blocks.c)
+target_link_libraries(blocks PRIVATE kalcell::kalcell)

@@ -1,0 +1,104 @@
+"""Paths, arrays and frames as a fleet."""
+
+import ctypes as c
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kalcell._library import InputError, call, library, options_for
+from kalcell._structs import STRUCTS, Array, as_texts
+
+CHANNELS = "time", "current", "voltage", "temperature", "reference_soc", "reference_capacity_ah"
+
+
+def _describe(name: str, log: Mapping[str, Any], kept: list[object]) -> Any:
+    """Float arrays are read where they lie, whatever their strides."""
+    if unknown := set(log) - {*CHANNELS, "cell_names"}:
+        raise InputError(f"{name}: {sorted(unknown)} is not part of a log, which has {', '.join(CHANNELS)}")
+    struct, cells = options_for("log", {"name": name}), 1
+    for channel in filter(log.__contains__, CHANNELS):
+        values = np.asarray(log[channel])
+        if values.dtype.kind == "M" and channel == "time":
+            values = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        if values.dtype.kind not in "fiu" or values.ndim not in (1, 2) or not values.size:
+            raise InputError(
+                f"{name}: {channel} is {values.dtype} {values.shape}; give numbers, [rows] or [rows, cells]"
+            )
+        if values.dtype not in (np.float32, np.float64) or 0 in values.strides:
+            values = values.astype(float, order="C")
+        values = values.reshape(len(values), -1)
+        struct.rows, cells = struct.rows or len(values), max(cells, values.shape[1])
+        if len(values) != struct.rows:
+            raise InputError(
+                f"{name}: {channel} has {len(values)} rows, not {struct.rows}; give [rows] or [rows, cells]"
+            )
+        setattr(struct, channel, Array(values.ctypes.data, values.itemsize // 4, values.shape[1], *values.strides))
+        kept.append(values)
+    names = log.get("cell_names", getattr(log.get("voltage"), "columns", None))
+    if names is not None:
+        if len(names) != cells:
+            raise InputError(f"{name}: there are {len(names)} cell_names for {cells} cells; give one for each")
+        kept.append(texts := as_texts(list(names)))
+        struct.cell_names = c.addressof(texts)
+    return struct
+
+
+def _as_arrays(frame: pd.DataFrame) -> dict[str, Any] | None:
+    """A frame with kalcell's own columns, as `read` gives. Any other is left to the table reader."""
+    groups: dict[str, list[str]] = {}
+    for column in map(str, frame.columns):
+        groups.setdefault(column.split(".")[0], []).append(column)
+    if not set(CHANNELS[:3]) <= set(groups) <= set(CHANNELS):
+        return None
+    log: dict[str, Any] = {
+        key: frame[names[0] if len(names) == 1 else names].to_numpy() for key, names in groups.items()
+    }
+    names = [name.partition(".")[2] for name in groups["voltage"]]
+    return log | ({"cell_names": names} if all(names) else {})
+
+
+def _sources(logs: Any, name: str = "log") -> Iterator[tuple[str, Any]]:
+    if isinstance(logs, list | tuple):
+        for number, item in enumerate(logs, 1):
+            yield from _sources(item, f"log{number}")
+    elif isinstance(logs, Mapping) and not set(CHANNELS) & set(logs):
+        for key, item in logs.items():
+            if not isinstance(item, Mapping | pd.DataFrame):
+                raise InputError(f"{key}: is not a log; give a frame, or arrays under time, current and voltage")
+            yield from _sources(item, str(key))
+    elif isinstance(logs, str | os.PathLike) and Path(logs).suffix == ".parquet":
+        yield Path(logs).stem, pd.read_parquet(logs)
+    elif isinstance(logs, str | os.PathLike | Mapping | pd.DataFrame):
+        yield name, logs
+    else:
+        raise TypeError(f"a {type(logs).__name__} is not a log; give a path, a frame, or a dict of arrays")
+
+
+@contextmanager
+def open_fleet(logs: Any, read: Any) -> Iterator[c.c_void_p]:
+    kept: list[object] = []
+    paths, described = [], []
+    with tempfile.TemporaryDirectory(prefix="kalcell-") as folder:
+        for name, source in _sources(logs):
+            arrays = _as_arrays(source) if isinstance(source, pd.DataFrame) else source
+            if isinstance(arrays, Mapping):
+                described.append(_describe(name, arrays, kept))
+            elif arrays is None:
+                paths.append(Path(folder, f"{name.replace('/', '_')}.csv"))
+                source.to_csv(paths[-1], index=isinstance(source.index, pd.DatetimeIndex) or bool(source.index.name))
+            else:
+                paths.append(source)
+        in_memory = (STRUCTS["log"] * len(described))(*described)
+        read.inputs, read._inputs = as_texts(paths), len(paths)
+        read.logs, read.log_count = c.addressof(in_memory), len(described)
+        fleet = call("kc_fleet_open", c.byref(read))
+        try:
+            yield fleet
+        finally:
+            library.kc_fleet_free(fleet)

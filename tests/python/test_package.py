@@ -1,0 +1,158 @@
+"""The Python package, and its models in PyBaMM."""
+
+import ctypes
+import json
+import os
+import runpy
+import signal
+import subprocess
+import threading
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+os.environ |= {"PYBAMM_DISABLE_TELEMETRY": "true", "MPLBACKEND": "Agg"}
+import kalcell
+import pybamm
+from kalcell._structs import STRUCTS
+
+ROOT = Path(__file__).resolve().parents[2]
+NCA = json.loads((ROOT / "data/models/nca.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def made():
+    return kalcell.simulate("lco", cells=5, soh=0.95, no_reference=True)
+
+
+def test_the_structs_are_the_headers():
+    lines = []
+    for job, struct in STRUCTS.items():
+        lines.append(f'_Static_assert(sizeof(kc_{job}_def) == {ctypes.sizeof(struct)}, "{job}");')
+        for name, _ in (field for field in struct._fields_ if field[0][0] != "_"):
+            lines.append(f'_Static_assert(offsetof(kc_{job}_def, {name}) == {getattr(struct, name).offset}, "{name}");')
+    command = ["cc", "-fsyntax-only", "-include", ROOT / "include/kalcell.h", "-xc", "-"]
+    subprocess.run(command, input="\n".join(lines), text=True, check=True)
+
+
+def test_paths_arrays_frames_and_parquet_agree(made):
+    cells = kalcell.estimate(made, "lco").cells
+    assert ((cells.soc - made.truth.soc).abs() < 2 * cells.soc_sigma).all()
+    frame = kalcell.read(made)
+    frame.to_parquet("pack.parquet")
+    voltage = frame.filter(like="voltage").to_numpy()
+    arrays = {"time": frame.time.astype(int), "current": frame.current, "voltage": voltage}
+    named = {"Time (s)": frame.time, "Current (mA)": -1000 * frame.current} | {
+        f"V{n + 1} (V)": v for n, v in enumerate(voltage.T)
+    }
+    for logs in frame, "pack.parquet", arrays, {"a": arrays | {"voltage": voltage.astype("f4", order="C")}}:
+        assert list(kalcell.estimate(logs, "lco", trace="none").cells.capacity_ah) == list(cells.capacity_ah)
+    assert list(kalcell.estimate(arrays | {"voltage": voltage[:, ::-1]}, "lco").cells.soc) == list(cells.soc[::-1])
+    other = kalcell.estimate(pd.DataFrame(named), "lco", current_sign="discharge").cells
+    assert other.soc.to_numpy() == pytest.approx(cells.soc.to_numpy(), abs=1e-5)
+
+
+def test_results_load_trace_and_resume(made):
+    frame = kalcell.read(made)
+    whole = kalcell.estimate(frame, "lco", "whole.h5", trace="all")
+    assert list(whole.traces().groupby("name").soc.last()) == list(kalcell.load("whole.h5").cells.soc)
+    rest = kalcell.estimate(frame[3000:], "lco", resume=kalcell.estimate(frame[:3000], "lco"))
+    assert list(rest.cells.soc) == list(whole.cells.soc)
+
+
+def test_trials_and_tune():
+    drive = kalcell.simulate("lco")
+    noise = {"disturbances": {"voltage-noise": 0.01, "soc-error": "uniform:-0.2:0"}}
+    study = kalcell.trials(
+        drive, "lco", method=["ekf", "coulomb"], trials=32, sweeps={"current-offset": [0, 0.1]}, **noise
+    )
+    assert list(study.ranking.method) == ["ekf", "coulomb"] and len(study.results) == 4
+    tuned = kalcell.tune(drive, "lco", method="ekf", searches=["soc_walk"], candidates=16, **noise)
+    assert len(kalcell.estimate(drive, "lco", method="ekf", settings_file=tuned).cells) == 1
+
+
+GOOD = {"time": np.arange(9), "current": np.zeros(9), "voltage": np.full(9, 3.7)}
+
+
+@pytest.mark.parametrize(
+    "logs, options, error, said",
+    [
+        ("absent.csv", {}, kalcell.InputError, "absent.csv: cannot be opened"),
+        (GOOD | {"voltage": np.ones((2, 9))}, {}, ValueError, "2 rows, not 9"),
+        (GOOD | {"voltage": np.ones((9, 2, 2))}, {}, ValueError, "rows, cells"),
+        (GOOD | {"voltage": np.ones((9, 2)), "current": np.ones((9, 3))}, {}, ValueError, "one for each cell"),
+        (GOOD | {"current": ["a"] * 9}, {}, ValueError, "give numbers"),
+        (GOOD | {"cell_names": ["a", "b"]}, {}, ValueError, "2 cell_names"),
+        ({"time": GOOD["time"]}, {}, ValueError, "no current"),
+        ([], {}, ValueError, "no input"),
+        (None, {}, TypeError, "not a log"),
+        (GOOD, {"soc": 1}, TypeError, "no option soc"),
+        (GOOD, {"soc0": "full"}, TypeError, "give a number"),
+        (GOOD, {"soc0": 50}, ValueError, "not a percentage"),
+    ],
+)
+def test_mistakes_are_exceptions(logs, options, error, said):
+    with pytest.raises(error, match=said):
+        kalcell.estimate(logs, "lco", **options)
+
+
+def test_ctrl_c_stops_a_study_and_leaves_no_file():
+    drive = kalcell.simulate("lco")
+    kalcell.trials(drive, "lco", method="ekf", trials=1)
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        kalcell.trials(drive, "lco", "study.h5", method="ekf", trials=10_000_000)
+    assert not list(Path().glob("study.h5*"))
+
+
+def test_the_example(capsys):
+    runpy.run_path(ROOT / "examples/fleet.py")
+    assert "pack" in capsys.readouterr().out and Path("cell.png").exists() and Path("report.html").exists()
+
+
+def solve(model, parameters, current, step_s, **options):
+    """Each current holds for a step, and the voltage is read at its end."""
+    parameters["Current function [A]"] = "[input]"
+    simulation = pybamm.Simulation(model, parameter_values=parameters, **options)
+    steps = [simulation.step(step_s, inputs={"Current function [A]": -amperes}, save=False) for amperes in current]
+    return np.array([step["Voltage [V]"].entries[-1] for step in steps])
+
+
+@pytest.mark.parametrize("way", ["to", "from"])
+def test_the_same_current_gives_the_same_voltage_in_pybamm(way):
+    if way == "to":
+        cell = {key: value for key, value in NCA.items() if key not in ("hysteresis", "thermal")}
+        model, parameters = kalcell.to_pybamm(cell, soc=0.8, temperature_c=14)
+    else:
+        model, parameters = pybamm.equivalent_circuit.Thevenin(), pybamm.ParameterValues("ECM_Example")
+        parameters.update({"Initial SoC": 0.8, "Cell thermal mass [J/K]": 1e12, "Initial temperature [K]": 287.15})
+        cell = kalcell.from_pybamm(parameters, current_a=-50, temperatures_c=[10, 14, 20])
+    current = cell["capacity_ah"] * np.tile([-0.5, -1, 0, 0.3, -0.7], 8)
+    profile = pd.DataFrame({"Time (s)": 30 * np.arange(41), "Current (A)": np.r_[0, current]})
+    options = {"soc0": 0.8, "ambient_c": 14, "step_s": 1, "duration_s": 1200, "voltage_noise_v": 0}
+    ours = kalcell.read(kalcell.simulate(cell, profile=profile, **options)).voltage[30::30].to_numpy()
+    assert np.abs(solve(model, parameters, current, 30) - ours).max() < 0.001
+
+
+def test_a_cell_from_pybamms_physics_is_fitted_and_estimated():
+    def drive(seed):
+        parameters = pybamm.ParameterValues("Chen2020")
+        time = np.arange(0, 6600, 2.0)
+        current = np.repeat(np.random.default_rng(seed).normal(0, 2.5, 220), 15)
+        current = np.where(time < 60, 0, current - current.mean() - 2.2)
+        parameters["Current function [A]"] = pybamm.Interpolant(time, -current, pybamm.t)
+        solution = pybamm.Simulation(pybamm.lithium_ion.SPMe(), parameter_values=parameters).solve(
+            time, initial_soc=0.92
+        )
+        soc = 0.92 - solution["Discharge capacity [A.h]"](time) / 5.153
+        return {"time": time, "current": current, "voltage": solution["Voltage [V]"](time), "reference_soc": soc}
+
+    model = kalcell.fit([drive(0), drive(1)], current_timing="instant")
+    unseen = drive(2)
+    truth = unseen.pop("reference_soc")
+    trace = kalcell.estimate(unseen, model, soc0=0.5, trace="all", current_timing="instant").traces()
+    error = (trace.soc - truth)[150:]
+    assert np.sqrt(np.mean(error[1000:] ** 2)) < 0.01  # once it has left the flat top of this cell's curve
+    assert np.mean(error.abs() < 2 * trace.soc_sigma[150:]) > 0.9
