@@ -18,7 +18,7 @@ MPIRUN = ["mpirun", "--allow-run-as-root", "--bind-to", "core", "--mca", "btl", 
 def copy_packs(path: str, packs: int, rows: int) -> None:
     with h5py.File("pack.h5") as source, h5py.File(path, "w") as fleet:
         fleet.attrs.update(format="kalcell-fleet", version=1)
-        for name in "time", "current", "voltage":
+        for name in "time", "current", "voltage", "temperature":
             fleet[f"logs/0/{name}"] = source[f"logs/pack1/{name}"][:rows]
         for pack in range(1, packs):
             fleet[f"logs/{pack}"] = fleet["logs/0"]  # a link: the same bytes are read again
@@ -54,6 +54,7 @@ def python() -> None:
 
     with h5py.File("pack.h5") as source:
         log = {name: source[f"logs/pack1/{name}"][()] for name in ("time", "current", "voltage")}
+    log["temperature"] = np.full(len(log["time"]), 25.0)
     log["voltage"] = np.tile(log["voltage"], 20)
     shares = []
     for _ in range(3):

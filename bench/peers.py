@@ -1,12 +1,13 @@
 """kalcell beside its peers, from 1 to 100,000 cells, with this machine's limits. Run it through peers.sh.
 
 Every filter must first agree with kalcell. A rate is the best of three tries, taken in turn with the others', since a
-shared machine's speed wanders. A peer is left out of a size that would take it over a few seconds."""
+shared machine's speed wanders. A slow peer, once it has agreed at a smaller size, is timed on fewer rows."""
 
 import ctypes
 import subprocess
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import peer_filters as peer
 from common import ROOT, header, kalcell, row, scratch_folder, write_json
 
 SIZES = {1: 3000, 16: 3000, 256: 3000, 4096: 3000, 100_000: 600}  # cells, and their rows
-LONGEST_S, AGREED_SOC = 4, 2e-3
+LONGEST_S, AGREED_SOC = 1.5, 2e-3
 MODEL = {
     "format": "kalcell-model",
     "version": 1,
@@ -63,14 +64,15 @@ def timed(run: Callable[[], Any]) -> tuple[float, Any]:
 def race(method: str, peers: dict[str, peer.Filter], cells: int, last_rates: dict[str, float]) -> dict[str, float]:
     current, voltage = make_fleet(cells, SIZES[cells])
     command = "estimate", "fleet.h5", "--model", "model.json", "--method", method, "--soc0", 0.5
-    runs: dict[str, Any] = {name: lambda one=one: one(current, voltage) for name, one in peers.items()}
+    rows = {name: int(min(len(current), LONGEST_S * last_rates.get(name, np.inf) / cells)) for name in peers}
+    data = {name: (current[:count], voltage[:, :count].copy()) for name, count in rows.items() if count >= 50}
+    runs: dict[str, Any] = {name: partial(peers[name], *arguments) for name, arguments in data.items()}
     runs |= {"scalar C": scalar_c(current, voltage)} if method == "ekf" else {}
-    runs = {name: run for name, run in runs.items() if voltage.size < LONGEST_S * last_rates.get(name, np.inf)}
     ours = np.array([cell["soc"] for cell in kalcell(*command)["cells"]])
     first_s, seconds = {}, dict.fromkeys(["kalcell's kernel", "kalcell's estimate", *runs], np.inf)
     for name, run in runs.items():
         first_s[name], theirs = timed(run)
-        if not np.abs(theirs - ours).max() < AGREED_SOC:
+        if rows.get(name, len(current)) == len(current) and not np.abs(theirs - ours).max() < AGREED_SOC:
             raise SystemExit(f"{name}'s {method} differs from kalcell's by {np.abs(theirs - ours).max():.2g}")
     for _ in range(3):
         facts = kalcell(*command)
@@ -80,7 +82,7 @@ def race(method: str, peers: dict[str, peer.Filter], cells: int, last_rates: dic
     if cells == 1:
         compiling = (f"{name} {first_s[name] - seconds[name]:.1f} s" for name in ("dynamax", "numba"))
         print(f"Compiling the {method}, which no rate includes: {', '.join(compiling)}.", flush=True)
-    return {name: voltage.size / best for name, best in seconds.items()}
+    return {name: cells * rows.get(name, len(current)) / best for name, best in seconds.items()}
 
 
 def print_limits() -> None:

@@ -25,7 +25,7 @@ def interface():
     jobs = {
         "estimate": logs,
         "trials": (*logs, "--method", "ekf", "--trials", 2),
-        "tune": (*logs, "--method", "ekf", "--candidates", 8, "-o", "settings.json"),
+        "tune": (*logs, "--method", "ekf", "--candidates", 16, "-o", "settings.json"),
         "fit": (logs[0], "-o", "model.json"),
         "inspect": logs[:1],
         "simulate": ("--model", "lco", "-o", "made.h5"),
