@@ -6,7 +6,5 @@ from kalcell._result import Result
 from kalcell.pybamm_models import from_pybamm, to_pybamm
 
 __version__: str = library.kc_version().decode()
-__all__ = [
-    *("estimate", "fit", "load", "read", "report", "simulate", "trials", "tune"),
-    *("Error", "InputError", "Result", "from_pybamm", "to_pybamm"),
-]
+__all__ = ["estimate", "fit", "load", "read", "report", "simulate", "trials", "tune"]
+__all__ += ["Error", "InputError", "Result", "from_pybamm", "to_pybamm"]

@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ from kalcell._result import Result
 from kalcell._structs import as_text
 
 File = str | os.PathLike[str]
-Logs = File | pd.DataFrame | Mapping[str, Any] | Sequence[Any]
+Logs: TypeAlias = File | pd.DataFrame | Mapping[str, Any] | Sequence[Any]
 Model = File | Mapping[str, Any]
 
 
