@@ -160,7 +160,7 @@ static void judge_capacities(kc_verdict *v)
         const double share = expm1(v->values[cell]), soh = last->capacity_ah / v->log->record.rated_capacity_ah;
         const kc_moment *pack, *early = share < -0.3 * LOW_CAPACITY ? early_moment(v, cell, &pack) : NULL;
         const double fallen =
-            early ? log(early->capacity_ah / pack->capacity_ah) - (log(last->capacity_ah) - peers.median) : 0.0;
+            early ? log((double)early->capacity_ah / pack->capacity_ah) - (log(last->capacity_ah) - peers.median) : 0.0;
         if (v->values[cell] < -least)
             flag(v, cell, KC_FLAG_CAPACITY, share, "# Ah is # % under its neighbours, which differ by # %",
                  FIGURES(last->capacity_ah, -100.0 * share, 100.0 * peers.spread));

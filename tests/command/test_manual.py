@@ -38,6 +38,6 @@ def test_c_programs_build_against_an_installed_copy():
         cc '{examples}/blocks.c' $(PKG_CONFIG_PATH='{prefix}/lib/pkgconfig' pkg-config --cflags --libs kalcell)
         LD_LIBRARY_PATH='{prefix}/lib' ./a.out
         . prefix/share/bash-completion/completions/kalcell
-        COMP_WORDS=(kalcell estimate --smo) COMP_CWORD=2 _kalcell prefix/bin/kalcell; echo "${{COMPREPLY[@]}}"
+        COMP_WORDS=(kalcell estimate --smo); COMP_CWORD=2; _kalcell prefix/bin/kalcell; echo "${{COMPREPLY[@]}}"
         grep ESTIMATE prefix/share/man/man1/kalcell.1""")
     assert printed.count("2400 rows: SOC 0.567") == 2 and "--smooth" in printed
