@@ -43,7 +43,7 @@ target_include_directories(kalcell_inside INTERFACE include src .)
 target_include_directories(kalcell_inside SYSTEM INTERFACE ${KALCELL_INCLUDES})
 target_compile_definitions(kalcell_inside INTERFACE CL_TARGET_OPENCL_VERSION=120 KC_VERSION="${PROJECT_VERSION}")
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/base/*.c src/io/*.c src/model/*.c src/engine/*.c src/analysis/*.c src/report/*.c)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/base/*.c src/io/*.c src/model/*.c src/engine/*.c src/ledger/*.c src/jobs/*.c src/analysis/*.c src/report/*.c)
 add_library(kalcell_objects OBJECT ${sources} embedded_files.c)
 target_link_libraries(kalcell_objects PRIVATE kalcell_inside)
 target_compile_options(kalcell_objects PRIVATE ${warnings} -fno-math-errno)

@@ -17,7 +17,7 @@ int main(int argc, char **argv)
     size_t reals = 0;
     const char *source = NULL;
     if (argc > 2 && kc_method_load(&context, &arena, argv[1], &method) == KC_OK &&
-        kc_model_load(&context, &arena, argv[2], &model) == KC_OK &&
+        kc_model_load(&context, &arena, argv[2], NAN, &model) == KC_OK &&
         kc_model_append_patches(&context, &arena, &model, &patches, &reals) == KC_OK) {
         method.network_delays = 20;
         method.network_units = 10;

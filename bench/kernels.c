@@ -4,8 +4,8 @@
 #include "scalar.h"
 
 #include "base/text.h"
-#include "engine/estimate.h"
-#include "engine/study.h"
+#include "jobs/estimate/estimate.h"
+#include "jobs/trials/study.h"
 #include "model/network.h"
 
 #include <omp.h>

@@ -34,7 +34,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    return kc_estimate_soc(kc_circuit_soc(&state->circuit), state->variance);
+    return kc_belief_of_soc(kc_circuit_soc(&state->circuit), state->variance);
 }

@@ -36,7 +36,7 @@ static kc_status feed(kc_context *context, int block, const kc_result *before, k
     kc_fleet *fleet = NULL;
     kc_status status = kc_fleet_open(context, &read, &fleet);
     if (status == KC_OK)
-        status = kc_estimate_fleet(context, fleet, &run, &job, after);
+        status = kc_estimate(context, fleet, &run, &job, after);
     kc_fleet_free(fleet);
     return status;
 }

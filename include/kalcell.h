@@ -2,7 +2,9 @@
  *
  * Units are s, A, V, Ah, ohm and degC. SOC and SOH are fractions. A positive current charges.
  *
- * A call that can fail returns a kc_status, and leaves its message on the context. The library never prints or exits.
+ * A call that can fail returns a kc_status, and leaves its message on the context. It then leaves NULL where its result
+ * or fleet would go. The library never prints or exits.
+ *
  * Options are structs that later versions may extend: fill one with its _init function, passing sizeof, then change
  * what you need. A number that is NaN, and a string that is NULL, mean "not given".
  *
@@ -52,16 +54,18 @@ KC_API void kc_on_progress(kc_context *context, kc_progress_fn *callback, void *
 
 /* Processes that share an estimate or a study, such as the ranks of MPI. Each makes the same calls with the same
  * options; rank 0 gets the result and writes the files. If a call fails in one, the caller must stop the others. */
-typedef int kc_pass_fn(void *user, size_t rank, void *bytes, size_t count); /* in order; returns 0 once it is done */
+typedef int kc_transfer_fn(void *user, size_t rank, void *bytes,
+                           size_t count); /* in order; returns 0 once it is done */
 
 typedef struct {
-    size_t size; /* sizeof(kc_team) */
+    size_t size;
     size_t rank, count;
     size_t local_rank; /* among those on this machine, which take its devices in turn */
-    kc_pass_fn *send, *receive;
+    kc_transfer_fn *send, *receive;
     void *user;
 } kc_team;
 
+KC_API void kc_team_init(kc_team *team, size_t size);
 KC_API kc_status kc_set_team(kc_context *context, const kc_team *team); /* NULL to work alone again */
 
 /* ---- Results: named facts, and named tables whose columns hold numbers or text. A result owns all that it gives. */
@@ -81,12 +85,14 @@ KC_API size_t kc_table_rows(const kc_table *table);
 KC_API const char *kc_table_column_name(const kc_table *table, size_t index);        /* NULL past the last */
 KC_API const double *kc_table_numbers(const kc_table *table, const char *column);    /* NULL unless it holds numbers */
 KC_API const char *const *kc_table_texts(const kc_table *table, const char *column); /* NULL unless it holds text */
+KC_API int kc_table_holds_counts(const kc_table *table, const char *column);         /* numbers that are always whole */
 KC_API kc_status kc_table_write_csv(kc_context *context, const kc_table *table, const char *path);
 
 /* ---- What there is. */
 
 KC_API kc_status kc_list_devices(kc_context *context, kc_result **result); /* table "devices" */
-KC_API kc_status kc_list_models(kc_context *context, kc_result **result);  /* table "models" */
+/* With no name, the table "models". With a name, a file or JSON text, that model's facts; "model" is its JSON. */
+KC_API kc_status kc_list_models(kc_context *context, const char *name, kc_result **result);
 /* With no name, the table "methods". With a name or a file, that method's facts and its table "settings". */
 KC_API kc_status kc_list_methods(kc_context *context, const char *name, kc_result **result);
 
@@ -137,7 +143,7 @@ typedef struct {
     int log_per_folder;                                  /* or each folder's files into a log named after it */
     const kc_log_def *logs;                              /* in memory, beside the inputs or in their place */
     size_t log_count;
-    size_t share; /* 1: in a team, open only this rank's share of the inputs, for kc_estimate_fleet */
+    int share; /* in a team, open only this rank's share of the inputs, for kc_estimate */
 } kc_read_def;
 
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);
@@ -185,14 +191,14 @@ typedef struct {
     const char *tables;     /* a folder, for every table as CSV */
     double end_of_life_soh; /* what the life left is counted to; 0.8 */
     /* To feed a block of rows at a time, set keep_state, and give each call the result of the one before. */
-    size_t keep_state;
+    int keep_state;
     const kc_result *resume_from;
 } kc_estimate_def;
 
 KC_API void kc_estimate_def_init(kc_estimate_def *def, size_t size);
 /* Gives the tables "cells", "cleaning", "findings", "packs" and "fleet". */
-KC_API kc_status kc_estimate_fleet(kc_context *context, kc_fleet *fleet, const kc_run_def *run,
-                                   const kc_estimate_def *def, kc_result **result);
+KC_API kc_status kc_estimate(kc_context *context, kc_fleet *fleet, const kc_run_def *run, const kc_estimate_def *def,
+                             kc_result **result);
 
 /* The tables of a result, a study or a simulated fleet, from its file, with the facts "format" and "settings". */
 KC_API kc_status kc_read_tables(kc_context *context, const char *path, kc_result **result);
@@ -217,7 +223,7 @@ typedef struct {
     const char *const *sweeps; /* "KEY=A,B,...", over a disturbance, a setting or soc0 */
     size_t sweep_count;
     const char *replay; /* "worst", or the number of the one trial to run: its trace goes in the study file */
-    double scored_after_s, settled_within;
+    double score_after_s, settled_within;
     int against_undisturbed; /* even where the logs have a reference */
 } kc_trials_def;
 
@@ -277,15 +283,15 @@ KC_API kc_status kc_train(kc_context *context, kc_fleet *fleet, const kc_train_d
 
 typedef struct {
     size_t size;
+    const char *output; /* the fleet file */
     const char *model;
-    double capacity_ah;   /* scales the model */
     const char *profile;  /* a name, or a table of time and current, power or speed */
-    const char *output;   /* the fleet file */
+    double capacity_ah;   /* scales the model */
     size_t cells, series; /* in all, and in each pack */
     size_t seed;
     double duration_s, step_s;
     double soc0, soc_min, soc_max; /* a pack starts at the first, is charged at the second, up to the third */
-    double charge_c, ambient_c;
+    double charge_c_rate, ambient_c;
     double soh, soh_spread;                                /* of the packs */
     double capacity_spread, resistance_spread, soc_spread; /* of the cells in a pack: standard deviations */
     double fade_per_cycle, resistance_growth_per_cycle;    /* shares, for each equivalent full cycle */

@@ -116,9 +116,9 @@ KC_FN void kc_circuit_correct(kc_circuit *circuit, const kc_wide *gain, kc_wide 
 }
 
 /* An estimate of the SOC alone, to which a method adds whatever else it knows. */
-KC_FN kc_estimate kc_estimate_soc(kc_wide soc, kc_wide soc_variance)
+KC_FN kc_belief kc_belief_of_soc(kc_wide soc, kc_wide soc_variance)
 {
-    const kc_estimate estimate = {soc, soc_variance, NAN, NAN, NAN, NAN};
+    const kc_belief estimate = {soc, soc_variance, NAN, NAN, NAN, NAN};
     return estimate;
 }
 
@@ -129,7 +129,7 @@ KC_FN kc_wide kc_capacity_change(kc_sum inverse_capacity, kc_wide change)
 }
 
 /* Fills in the capacity from the model's capacity over the cell's. */
-KC_FN void kc_estimate_capacity(kc_estimate *estimate, const kc_cell *cell, kc_wide inverse_capacity, kc_wide variance)
+KC_FN void kc_believe_capacity(kc_belief *estimate, const kc_cell *cell, kc_wide inverse_capacity, kc_wide variance)
 {
     estimate->capacity_ah = cell->capacity_ah / inverse_capacity;
     estimate->capacity_variance = variance * kc_square(estimate->capacity_ah / inverse_capacity);

@@ -59,8 +59,8 @@ typedef struct {
 /* What a method believes. NaN for what it does not estimate. */
 typedef struct {
     kc_wide soc, soc_variance, capacity_ah, capacity_variance, resistance_ohm, resistance_variance;
-} kc_estimate;
-#define KC_NO_ESTIMATE                                                                                                 \
+} kc_belief;
+#define KC_NO_BELIEF                                                                                                   \
     {                                                                                                                  \
         NAN, NAN, NAN, NAN, NAN, NAN                                                                                   \
     }
@@ -81,7 +81,7 @@ typedef struct {
 
 typedef struct {
     kc_lane_given given;
-    kc_estimate estimate;
+    kc_belief estimate;
     kc_lane_progress progress;
 } kc_lane;
 
@@ -104,7 +104,7 @@ typedef struct {
 typedef struct {
     kc_faults faults;
     kc_halves number, seed[2];
-    kc_wide scored_after_s, settled_within, wants_likelihood;
+    kc_wide score_after_s, settled_within, wants_likelihood;
 } kc_trial_given;
 
 typedef struct {
@@ -136,7 +136,7 @@ typedef struct {
 
 /* A traced row. Only a study's has the last three: what the estimator was told, and the truth. */
 typedef struct {
-    kc_estimate estimate;
+    kc_belief estimate;
     kc_wide throughput_ah, gaps;
     kc_wide current_a, voltage_v, reference_soc;
 } kc_trace_row;

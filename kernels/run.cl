@@ -162,9 +162,9 @@ KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
 #endif
 #if KC_STUDY
     kc_trial_progress *score = &me->trial.progress;
-    const kc_estimate believed = kc_read(&me->state, &walk->cell, &me->settings);
+    const kc_belief believed = kc_read(&me->state, &walk->cell, &me->settings);
     const kc_mask started = me->lane.progress.started != 0.0;
-    const kc_mask late = started & (score->elapsed_s.high >= me->trial.given.scored_after_s);
+    const kc_mask late = started & (score->elapsed_s.high >= me->trial.given.score_after_s);
     kc_score_soc(score, &me->trial.given, &believed, kc_reference(walk, KC_CHANNEL_REFERENCE_SOC, row), started, late);
     if (KC_ESTIMATES_CAPACITY)
         kc_score_capacity(score, &believed, kc_reference(walk, KC_CHANNEL_REFERENCE_CAPACITY, row), late);
@@ -196,16 +196,16 @@ KC_FN void kc_start_lanes(kc_instance *me, kc_cell *cell, kc_sample *sample)
     me->lane.progress.started = kc_select(starting, 1.0, me->lane.progress.started);
 }
 
-KC_FN kc_estimate kc_read_started(const kc_instance *me, kc_cell *cell)
+KC_FN kc_belief kc_read_started(const kc_instance *me, kc_cell *cell)
 {
-    kc_estimate estimate = kc_read(&me->state, cell, &me->settings);
-    const kc_estimate unknown = kc_estimate_soc(NAN, NAN);
+    kc_belief estimate = kc_read(&me->state, cell, &me->settings);
+    const kc_belief unknown = kc_belief_of_soc(NAN, NAN);
     KC_KEEP_WHERE(me->lane.progress.started == 0.0, estimate, unknown);
     return estimate;
 }
 
 /* Stores the lanes whose last row of the slice this was. They run on over padding, and are never stored again. */
-KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, kc_estimate estimate)
+KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, kc_belief estimate)
 {
     kc_lane_progress progress = me->lane.progress;
     kc_cleaner_settle(&progress.cleaner);

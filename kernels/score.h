@@ -1,6 +1,6 @@
 /* Reduces a trial's errors as it runs, so that no trace has to be kept. A reference is NaN where it is unknown. */
 
-KC_FN void kc_score_soc(kc_trial_progress *score, const kc_trial_given *trial, const kc_estimate *estimate,
+KC_FN void kc_score_soc(kc_trial_progress *score, const kc_trial_given *trial, const kc_belief *estimate,
                         kc_wide reference, kc_mask started, kc_mask late)
 {
     const kc_mask known = started & kc_is_number(reference), scored = known & late;
@@ -14,7 +14,7 @@ KC_FN void kc_score_soc(kc_trial_progress *score, const kc_trial_given *trial, c
 }
 
 /* The capacity's error is a share of the reference. */
-KC_FN void kc_score_capacity(kc_trial_progress *score, const kc_estimate *estimate, kc_wide reference_ah, kc_mask late)
+KC_FN void kc_score_capacity(kc_trial_progress *score, const kc_belief *estimate, kc_wide reference_ah, kc_mask late)
 {
     const kc_mask scored = late & (reference_ah > 0.0);
     if (!kc_any(scored))

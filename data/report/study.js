@@ -55,7 +55,7 @@ function start() {
   const disturbed = [...(settings.disturbances || []), ...(settings.sweeps || [])].join("; ") || "nothing";
   show([[data.file]], [
     el("h1", null, title),
-    el("p", { class: "lead" }, `${plural(settings.trials, "trial")} of each cell, with the same draws for every method, scored against the ${R.soc_against[0]} from ${settings.scored_after_s} s on. Varied: ${disturbed}.`),
+    el("p", { class: "lead" }, `${plural(settings.trials, "trial")} of each cell, with the same draws for every method, scored against the ${R.soc_against[0]} from ${settings.score_after_s} s on. Varied: ${disturbed}.`),
     section("Ranking", table(range(K.method.length), [number(K, "Rank", "rank_by_error", 1, { decimals: 0 }), method(K),
       number(K, "Mean SOC RMSE, points", "soc_rmse", 100, { decimals: 3 }), number(K, "Capacity RMSE, %", "capacity_rmse", 100, { decimals: 2 }),
       number(K, "Diverged, %", "diverged_share", 100, { decimals: 1 }), number(K, "Cost, ns a step", "ns_per_step", 1, { decimals: 1 })])),

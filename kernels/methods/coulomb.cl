@@ -31,10 +31,10 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
     const kc_wide soc = kc_circuit_soc(&state->circuit);
     const kc_wide drift = settings->current_offset_c * kc_sum_value(state->hours);
     const kc_wide stretch = settings->capacity_sigma * (soc - state->first_soc);
-    return kc_estimate_soc(soc, kc_sum_value(state->variance) + kc_square(drift) + kc_square(stretch));
+    return kc_belief_of_soc(soc, kc_sum_value(state->variance) + kc_square(drift) + kc_square(stretch));
 }

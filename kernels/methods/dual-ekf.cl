@@ -46,12 +46,12 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    kc_estimate estimate = kc_filter_read(&state->filter);
+    kc_belief estimate = kc_filter_read(&state->filter);
     const kc_params standard = kc_standard_params(cell, cell->soh / state->inverse_capacity.high);
     estimate.soc_variance += kc_square(state->moved[0][0]) * state->p[0];
     estimate.resistance_ohm = kc_pulse_ohm(&standard) + (kc_sum_value(state->r0_ratio) - 1.0) * standard.r0_ohm;
-    kc_estimate_capacity(&estimate, cell, kc_sum_value(state->inverse_capacity), state->p[0]);
+    kc_believe_capacity(&estimate, cell, kc_sum_value(state->inverse_capacity), state->p[0]);
     return estimate;
 }

@@ -110,10 +110,10 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
     const kc_wide rated_ah = cell->capacity_ah / cell->soh;
-    kc_estimate estimate = kc_estimate_soc(kc_circuit_soc(&state->circuit), state->p[0]);
+    kc_belief estimate = kc_belief_of_soc(kc_circuit_soc(&state->circuit), state->p[0]);
     estimate.capacity_ah = rated_ah * kc_sum_value(state->soh);
     estimate.capacity_variance = kc_square(rated_ah) * state->p[KC_AT(SOH, SOH)];
     return estimate;

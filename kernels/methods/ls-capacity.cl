@@ -76,9 +76,9 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    kc_estimate estimate = kc_filter_read(&state->soc.filter);
-    kc_estimate_capacity(&estimate, cell, state->inverse_capacity, state->variance);
+    kc_belief estimate = kc_filter_read(&state->soc.filter);
+    kc_believe_capacity(&estimate, cell, state->inverse_capacity, state->variance);
     return estimate;
 }

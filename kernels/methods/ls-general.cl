@@ -97,12 +97,12 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
     const kc_wide soc = kc_circuit_soc(&state->circuit), counted = (soc - state->known_soc) / state->inverse_capacity;
     const kc_params standard = kc_standard_params(cell, cell->soh / state->inverse_capacity);
-    kc_estimate estimate = kc_estimate_soc(soc, state->soc_variance + kc_square(counted) * state->capacity_variance);
+    kc_belief estimate = kc_belief_of_soc(soc, state->soc_variance + kc_square(counted) * state->capacity_variance);
     estimate.resistance_ohm = kc_pulse_ohm(&standard) + state->added_ohm;
-    kc_estimate_capacity(&estimate, cell, state->inverse_capacity, state->capacity_variance);
+    kc_believe_capacity(&estimate, cell, state->inverse_capacity, state->capacity_variance);
     return estimate;
 }

@@ -10,14 +10,14 @@
  * their derivative by the capacity are summed beside them, so the macro filter needs no noise setting of its own. */
 typedef struct {
     kc_wide samples, swing, corrections, variance, slope;
-} kc_window;
+} macro_window;
 
 typedef struct {
     kc_filter micro;
     kc_wide moved[KC_STATES]; /* the micro filter's states per unit of inverse_capacity */
     kc_sum inverse_capacity;
     kc_wide variance;
-    kc_window window;
+    macro_window window;
 } kc_state;
 
 KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample, kc_wide soc)
@@ -29,7 +29,7 @@ KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, 
 
 KC_FN void macro_update(kc_state *state, const kc_settings *settings, kc_mask due)
 {
-    kc_window *window = &state->window;
+    macro_window *window = &state->window;
     kc_wide gain;
     state->variance += kc_select(due, kc_square(settings->capacity_walk) * window->swing, 0.0);
     kc_kalman_update(1, &state->variance, &window->slope, window->variance, due & (window->variance > 0.0), &gain);
@@ -38,7 +38,7 @@ KC_FN void macro_update(kc_state *state, const kc_settings *settings, kc_mask du
     kc_sum_add(&added, change);
     KC_KEEP_WHERE(due, state->inverse_capacity, added);
     kc_circuit_correct(&state->micro.circuit, state->moved, change);
-    const kc_window empty = {0.0};
+    const macro_window empty = {0.0};
     KC_KEEP_WHERE(due, *window, empty);
 }
 
@@ -52,7 +52,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     kc_sensitivity_predict(state->moved, &next, next.counted_soc);
     const kc_wide voltage_per_unit = kc_sensitivity_correct(state->moved, &next, gain, 0.0);
 
-    kc_window *window = &state->window;
+    macro_window *window = &state->window;
     window->samples += 1.0;
     window->swing += fabs(next.soc_change);
     window->corrections += gain[0] * innovation.miss_v;
@@ -64,10 +64,10 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    kc_estimate estimate = kc_filter_read(&state->micro);
+    kc_belief estimate = kc_filter_read(&state->micro);
     estimate.soc_variance += kc_square(state->moved[0]) * state->variance;
-    kc_estimate_capacity(&estimate, cell, kc_sum_value(state->inverse_capacity), state->variance);
+    kc_believe_capacity(&estimate, cell, kc_sum_value(state->inverse_capacity), state->variance);
     return estimate;
 }

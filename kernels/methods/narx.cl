@@ -45,11 +45,12 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
 }
 
 /* The sigmas are the closed-loop errors on the logs that validated the training. */
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
     global const kc_real *errors = cell->weights + KC_NETWORK_ERRORS;
-    kc_estimate estimate =
-        kc_estimate_soc(kc_network_unscale(cell->weights, KC_SIGNAL_SOC, state->outputs[0]), kc_square(errors[0]));
+    kc_belief estimate =
+        kc_belief_of_soc(kc_network_unscale(cell->weights, KC_SIGNAL_SOC, state->outputs[0]), kc_square(errors[0]));
+    /* The last term makes it NaN for a network that never learnt the SOH. */
     estimate.capacity_ah =
         cell->capacity_ah * kc_network_unscale(cell->weights, KC_SIGNAL_SOH, state->outputs[1]) + 0.0 * errors[1];
     estimate.capacity_variance = kc_square(cell->capacity_ah * errors[1]);

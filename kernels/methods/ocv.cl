@@ -31,7 +31,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    return kc_estimate_soc(state->circuit.soc.high, state->variance);
+    return kc_belief_of_soc(state->circuit.soc.high, state->variance);
 }

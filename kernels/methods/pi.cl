@@ -45,13 +45,13 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
     const kc_wide lasting =
         (kc_square(settings->voltage_sigma) + kc_square(state->error_v)) / kc_max(kc_square(state->slope), 1e-6);
     const kc_wide overshoot =
         settings->soc_integral * state->integral_vs / kc_max(settings->soc_proportional * state->slope, 1e-6);
-    return kc_estimate_soc(
+    return kc_belief_of_soc(
         kc_circuit_soc(&state->circuit),
         kc_min(kc_square(state->start_error) + kc_square(overshoot) + lasting, kc_square(KC_UNKNOWN_SOC_SIGMA)));
 }

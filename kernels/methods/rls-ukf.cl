@@ -106,9 +106,9 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
 }
 
 /* What was identified holds for that SOC and temperature; the model carries it to the standard ones. */
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    kc_estimate estimate = kc_filter_read(&state->filter);
+    kc_belief estimate = kc_filter_read(&state->filter);
     kc_params standard = kc_standard_params(cell, cell->soh);
     const kc_wide to_standard = kc_pulse_ohm(&standard) / kc_max(state->model_ohm, 1e-12);
     standard.r0_ohm = state->r0_ohm * to_standard;

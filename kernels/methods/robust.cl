@@ -6,19 +6,17 @@
 //! uses window
 //! uses worn-curve
 //! uses model-error
+//! uses unknown-past
+//! uses rest
 //! setting start_sigma | 0.3 | 0 | 1 | 1 | How far the first SOC may be off
 //! setting capacity_sigma | 0.04 | 0 | 1 | 1 | How far the model's capacity may be off, as a share of it
 //! setting resistance_sigma | 0.04 | 0 | 10 | 1 | The same for its series resistance
 //! setting rc_sigma | 0.15 | 0 | 10 | 1 | And for its RC pairs' resistances
 //! setting offset_sigma | 0.02 | 0 | 1 | C | How large the current sensor's offset may be
-//! setting rest_offset_c | 0.0018 | 1e-5 | 1 | C | How large it may be once the sensor has read zero at rest; 1 for a sensor with a dead band
-//! setting past_sigma | 0.45 | 0.001 | 100 | C | How far the current before a start under load may differ from that after it
-//! setting gap_past_sigma | 2 | 0 | 100 | C | How large the current may have been at the end of a gap
-//! setting gap_error_v | 0.015 | 0 | 1 | V | What else a gap may have left in the voltage
+//! setting gap_error_v | 0.015 | 0 | 1 | V | What a gap may have left in the voltage, besides its current
 //! setting count_noise | 0.0075 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
 //! setting sampling_noise | 0.3 | 0 | 10 | 1 | And for each step, as a share of its length times the change of current across it
-//! setting noise_learning | 0.5 | 0 | 2 | 1 | The noise's variance is at least this share of what the innovations show
-//! setting soc_walk | 0.0003 | 0 | 1 | 1/sqrt(h) | And with time
+//! setting soc_walk | 0.0003 | 0 | 1 | 1/sqrt(h) | Random walk of the SOC, with time
 //! setting offset_walk | 0.00025 | 0 | 1 | C/sqrt(h) | Random walk of the offset
 //! setting capacity_walk | 0.0145 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
 //! setting resistance_walk | 0.007 | 0 | 10 | 1/sqrt(cycle) | And of the series resistance
@@ -26,6 +24,7 @@
 //! setting shape_walk | 0.009 | 0 | 1 | 1/sqrt(cycle) | And of the curve's shape, while the curve fits badly
 //! setting unseen_shape | 0.85 | 0 | 10 | 1 | Doubt of a capacity whose empty end has not been seen lately, per unit of shape
 //! setting unseen_wear | 0.03 | 0 | 10 | 1 | And per unit by which it differs from the model's
+//! setting noise_learning | 0.5 | 0 | 2 | 1 | The noise's variance is at least this share of what the innovations show
 //! setting outlier_sigmas | 1 | 0.1 | 100 | 1 | An innovation past this is damped
 
 /* A filter that took the model's error for white noise would average it away and grow sure of a wrong answer, so here
@@ -35,9 +34,6 @@ enum { SOC, PAST_C, SLOW_V, CURVE_V, OFFSET_C, INVERSE_CAPACITY, SHAPE, R0_RATIO
 enum { GRID_SAMPLES = 4, SCATTER_WINDOWS = 50 };
 #define VAGUE_SIGMA 0.02
 #define FAST_PAST_C 1.7 /* the fast pairs saw the last few seconds' current, not the mean */
-#define OPENING_S 600.0 /* the current over this much of a log tells of that before it */
-#define QUIET_C 0.002
-#define QUIET_S 25.0
 #define MISSHAPEN_V 0.004
 #define UNSEEN_SWINGS 4.0
 
@@ -46,11 +42,11 @@ typedef struct {
     kc_wide x[SIZE]; /* the SOC is the circuit's; the ratios are less one, which keeps their small steps */
     kc_wide p[KC_TRIANGLE(SIZE)];
     kc_window window;
-    kc_wide clock_s;                /* runs on through early corrections, which keeps a pack's lanes in step */
-    kc_wide grid_samples;           /* still to be linearised on the grid */
-    kc_wide load_c;                 /* the size of the recent current */
-    kc_wide unsettled[KC_RC_SLOTS]; /* the share of each RC voltage that is still from before the start or the gap */
-    kc_wide opening_s, opening_soc, quiet_s, swing_since_empty;
+    kc_wide clock_s;      /* runs on through early corrections, which keeps a pack's lanes in step */
+    kc_wide grid_samples; /* still to be linearised on the grid */
+    kc_wide load_c;       /* the size of the recent current */
+    kc_past past;
+    kc_wide quiet_s, swing_since_empty;
     kc_wide last_current_a, last_miss_v, scatter_v2; /* the scatter is the white part of the innovations */
     kc_wide bias_v, variance;                        /* of the last correction, for the innovations until the next */
 } kc_state;
@@ -61,14 +57,10 @@ KC_FN kc_wear wear_of(const kc_state *state, const kc_cell *cell, const kc_sampl
     return wear;
 }
 
-/* After a start under load, or a gap, the RC pairs hold what an unknown current left there. */
 KC_FN void forget_past(kc_state *state, const kc_cell *cell, const kc_params *p, const kc_sample *sample, kc_mask lanes,
                        kc_wide sigma_c, kc_wide error_v)
 {
-    const kc_wide loaded = kc_min(fabs(sample->current_a) / (0.2 * cell->capacity_ah), 1.0);
-    KC_UNROLL
-    for (int n = 0; n < KC_RC; n++)
-        state->unsettled[n] = kc_select(lanes, loaded, state->unsettled[n]);
+    const kc_wide loaded = kc_past_forget(&state->past, cell, sample, lanes);
     KC_UNROLL
     for (int n = 0; n < SIZE; n++)
         state->p[KC_AT(PAST_C, n)] =
@@ -127,13 +119,12 @@ KC_FN void spread(kc_state *state, const kc_cell *cell, const kc_settings *setti
     kc_covariance_decay(SIZE, state->p, decay, noise);
     state->x[SLOW_V] *= decay[SLOW_V];
     state->x[CURVE_V] *= decay[CURVE_V];
-    KC_UNROLL
-    for (int n = 0; n < KC_RC; n++)
-        state->unsettled[n] *= 1.0 - kc_rise(window->seconds / p->tau_s[n]);
+    kc_past_settle(&state->past, p, window->seconds);
     if (sample->any_gap) {
         state->p[KC_AT(SOC, SOC)] += kc_square(sample->gap_soc_sigma);
         forget_past(state, cell, p, sample, gap, settings->gap_past_sigma, settings->gap_error_v);
-        state->opening_s = kc_select(gap, OPENING_S, state->opening_s); /* a gap often ends as the load changes */
+        /* A gap often ends as the load changes, so the current after it tells nothing of that in it. */
+        state->past.opening_s = kc_select(gap, KC_OPENING_S, state->past.opening_s);
     }
 }
 
@@ -151,16 +142,15 @@ KC_FN void follow_voltage(kc_state *state, kc_cell *cell, const kc_settings *set
     const kc_wide *x = state->x, soc = state->circuit.soc.high, r0_v = window->heard.r0_v;
     const kc_wear wear = wear_of(state, cell, sample);
     const kc_mask heard = window->heard.voltages > 0.0;
-    kc_wide ohm = p->r0_ohm, past_v = 0.0, fast_v = 0.0; /* those two for each C of the unknown current */
+    const kc_past_effect past = kc_past_voltage(&state->past, cell, p);
+    const kc_wide past_v = past.all_v;
+    kc_wide ohm = p->r0_ohm;
     KC_UNROLL
-    for (int n = 0; n < KC_RC; n++) {
-        fast_v = past_v;
-        past_v += p->r_ohm[n] * state->unsettled[n] * cell->capacity_ah;
+    for (int n = 0; n < KC_RC; n++)
         ohm += p->r_ohm[n];
-    }
     const kc_wide noise =
         kc_max(kc_white_variance(settings, overpotential_of(window)), settings->noise_learning * state->scatter_v2) +
-        kc_square(FAST_PAST_C * fast_v);
+        kc_square(FAST_PAST_C * past.fast_v);
     kc_wide miss_v = window->heard.miss_v - (x[SLOW_V] + x[CURVE_V] + x[PAST_C] * past_v);
 
     kc_line line = kc_secant_line(cell, settings, wear, p, soc, state->p[0]);
@@ -195,20 +185,11 @@ KC_FN void follow_voltage(kc_state *state, kc_cell *cell, const kc_settings *set
     state->last_miss_v = kc_select(heard, miss_v, state->last_miss_v);
 }
 
-/* A current that drops to zero and stays there is a rest, and shows that the sensor has no offset. One that creeps
- * there may be a tapering charge as it passes the offset. */
 KC_FN void notice_rest(kc_state *state, const kc_settings *settings, const kc_sample *sample, const kc_window *window)
 {
-    const kc_wide per_hour = KC_SECONDS_PER_HOUR / kc_max(window->seconds, 1e-6);
-    const kc_wide read_c = kc_max(fabs(state->x[OFFSET_C] + window->counted_soc * per_hour),
-                                  (window->swing - fabs(window->counted_soc)) * per_hour);
-    const kc_wide longer_s = state->quiet_s + kc_min(window->seconds, 0.6 * QUIET_S);
-    const kc_wide quiet_s = kc_select(read_c < QUIET_C, longer_s, kc_select(read_c < 1.5 * QUIET_C, -600.0, 0.0));
-    state->quiet_s =
-        kc_select(window->seconds > 0.0, kc_select(sample->gap_soc_sigma > 0.0, 0.0, quiet_s), state->quiet_s);
     const kc_wide floor_c2 = kc_square(settings->rest_offset_c);
-    const kc_mask zeroed =
-        (window->seconds > 0.0) & (state->quiet_s > QUIET_S) & (state->p[KC_AT(OFFSET_C, OFFSET_C)] > floor_c2);
+    const kc_mask zeroed = kc_reads_rest(&state->quiet_s, sample, window, state->x[OFFSET_C]) &
+                           (state->p[KC_AT(OFFSET_C, OFFSET_C)] > floor_c2);
     if (kc_rarely_any(zeroed)) {
         const kc_wide slopes[SIZE] = {[OFFSET_C] = 1.0};
         kc_wide gain[SIZE];
@@ -217,26 +198,16 @@ KC_FN void notice_rest(kc_state *state, const kc_settings *settings, const kc_sa
     }
 }
 
-KC_FN kc_wide opening_current_c(const kc_state *state)
-{
-    return state->opening_soc * KC_SECONDS_PER_HOUR / (state->opening_s + 30.0);
-}
-
-/* The current before a start was probably like that since. Moving a constant's prior mean moves every state by its
- * covariance with it, just as if the filter had begun there. */
+/* Moving a constant's prior mean moves every state by its covariance with it, just as if the filter had begun there. */
 KC_FN void guess_past(kc_state *state, const kc_settings *settings, const kc_window *window)
 {
-    const kc_mask opening = state->opening_s < OPENING_S;
-    if (!kc_rarely_any(opening))
+    if (!kc_rarely_any(state->past.opening_s < KC_OPENING_S))
         return;
-    const kc_wide before_c = opening_current_c(state);
-    state->opening_s += kc_select(opening, window->seconds, 0.0);
-    state->opening_soc += kc_select(opening, window->counted_soc, 0.0);
     kc_wide gain[SIZE];
     KC_UNROLL
     for (int n = 0; n < SIZE; n++)
         gain[n] = state->p[KC_AT(PAST_C, n)] / kc_square(settings->past_sigma);
-    move(state, gain, opening_current_c(state) - before_c);
+    move(state, gain, kc_past_guess(&state->past, window->seconds, window->counted_soc));
 }
 
 KC_FN void correct(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
@@ -290,11 +261,11 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return innovation;
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
     const kc_wide *x = state->x, inverse_capacity = 1.0 + x[INVERSE_CAPACITY];
     const kc_params standard = kc_standard_params(cell, cell->soh / inverse_capacity);
-    kc_estimate estimate = kc_estimate_soc(kc_circuit_soc(&state->circuit), state->p[0]);
+    kc_belief estimate = kc_belief_of_soc(kc_circuit_soc(&state->circuit), state->p[0]);
     const kc_wide r0_ohm = standard.r0_ohm, rc_ohm = kc_pulse_ohm(&standard) - r0_ohm;
     estimate.resistance_ohm = (1.0 + x[R0_RATIO]) * r0_ohm + (1.0 + x[RC_RATIO]) * rc_ohm;
     estimate.resistance_variance = r0_ohm * r0_ohm * state->p[KC_AT(R0_RATIO, R0_RATIO)] +
@@ -304,9 +275,9 @@ KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_setting
     const kc_wide since = kc_square(state->swing_since_empty), unseen = since / (since + kc_square(UNSEEN_SWINGS));
     const kc_wide doubt =
         kc_square(settings->unseen_shape * x[SHAPE]) + kc_square(settings->unseen_wear * x[INVERSE_CAPACITY]);
-    kc_estimate_capacity(&estimate, cell, inverse_capacity,
-                         state->p[KC_AT(INVERSE_CAPACITY, INVERSE_CAPACITY)] +
-                             unseen * doubt * kc_square(inverse_capacity));
+    kc_believe_capacity(&estimate, cell, inverse_capacity,
+                        state->p[KC_AT(INVERSE_CAPACITY, INVERSE_CAPACITY)] +
+                            unseen * doubt * kc_square(inverse_capacity));
     return estimate;
 }
 

@@ -19,7 +19,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     return kc_filter_correct(state, sample, &next, kc_voltage_noise(cell, settings, &next.model.at) + bend, gain);
 }
 
-KC_FN kc_estimate kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
+KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
     return kc_filter_read(state);
 }

@@ -89,9 +89,9 @@ KC_FN kc_innovation kc_filter_correct(kc_filter *filter, const kc_sample *sample
     return innovation;
 }
 
-KC_FN kc_estimate kc_filter_read(const kc_filter *filter)
+KC_FN kc_belief kc_filter_read(const kc_filter *filter)
 {
-    return kc_estimate_soc(kc_circuit_soc(&filter->circuit), filter->p[0]);
+    return kc_belief_of_soc(kc_circuit_soc(&filter->circuit), filter->p[0]);
 }
 
 /* The recursive total derivative. `moved` holds how far each estimated state would move per unit of a parameter;

@@ -12,9 +12,16 @@ import numpy as np
 import pandas as pd
 
 from kalcell._library import InputError, call, library, options_for
-from kalcell._structs import STRUCTS, Array, as_texts
+from kalcell._structs import CHANNELS, STRUCTS, Array, as_texts
 
-CHANNELS = "time", "current", "voltage", "temperature", "reference_soc", "reference_capacity_ah"
+TABLE_OPTIONS = "time", "current", "voltage", "temperature", "reference_soc", "cell"
+
+
+def _as_numbers(given: Any, channel: str) -> Any:
+    values = np.asarray(given.astype(float).filled(np.nan) if np.ma.is_masked(given) else given)
+    if values.dtype.kind in "Mm" and channel == "time":
+        return (values - np.zeros((), values.dtype)) / np.timedelta64(1, "s")
+    return values
 
 
 def _describe(name: str, log: Mapping[str, Any], kept: list[object]) -> Any:
@@ -23,9 +30,7 @@ def _describe(name: str, log: Mapping[str, Any], kept: list[object]) -> Any:
         raise InputError(f"{name}: {sorted(unknown)} is not part of a log, which has {', '.join(CHANNELS)}")
     struct, cells = options_for("log", {"name": name}), 1
     for channel in filter(log.__contains__, CHANNELS):
-        values = np.asarray(log[channel])
-        if values.dtype.kind == "M" and channel == "time":
-            values = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        values = _as_numbers(log[channel], channel)
         if values.dtype.kind not in "fiu" or values.ndim not in (1, 2) or not values.size:
             raise InputError(
                 f"{name}: {channel} is {values.dtype} {values.shape}; give numbers, [rows] or [rows, cells]"
@@ -54,7 +59,8 @@ def _as_arrays(frame: pd.DataFrame) -> dict[str, Any] | None:
     groups: dict[str, list[str]] = {}
     for column in map(str, frame.columns):
         groups.setdefault(column.split(".")[0], []).append(column)
-    if not set(CHANNELS[:3]) <= set(groups) <= set(CHANNELS):
+    are_plain = all(isinstance(kind, np.dtype) and kind.kind in "fiuMm" for kind in frame.dtypes)
+    if not (are_plain and set(CHANNELS[:3]) <= set(groups) <= set(CHANNELS)):
         return None
     log: dict[str, Any] = {
         key: frame[names[0] if len(names) == 1 else names].to_numpy() for key, names in groups.items()
@@ -86,11 +92,15 @@ def open_fleet(logs: Any, read: Any) -> Iterator[c.c_void_p]:
     paths, described = [], []
     with tempfile.TemporaryDirectory(prefix="kalcell-") as folder:
         for name, source in _sources(logs):
-            arrays = _as_arrays(source) if isinstance(source, pd.DataFrame) else source
+            arrays = source
+            if isinstance(source, pd.DataFrame):
+                arrays = None if any(getattr(read, option) for option in TABLE_OPTIONS) else _as_arrays(source)
             if isinstance(arrays, Mapping):
                 described.append(_describe(name, arrays, kept))
             elif arrays is None:
                 paths.append(Path(folder, f"{name.replace('/', '_')}.csv"))
+                if paths.count(paths[-1]) > 1:
+                    raise InputError(f"two logs are named {name}; give a dict with a name for each")
                 source.to_csv(paths[-1], index=isinstance(source.index, pd.DatetimeIndex) or bool(source.index.name))
             else:
                 paths.append(source)

@@ -1,86 +1,108 @@
-"""The jobs. Their further options are the members of the structs in kalcell.h, under the same names."""
+"""The jobs. kalcell.options lists their further options."""
+
+from __future__ import annotations
 
 import ctypes as c
+import difflib
 import json
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
 from kalcell._inputs import open_fleet
 from kalcell._library import call, options_for, take
 from kalcell._result import Result
-from kalcell._structs import as_text
+from kalcell._structs import as_text, settable
+from kalcell.options import EstimateOptions, FitOptions, Reading, Simulating, TrainOptions, TrialsOptions, TuneOptions
 
-File = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+File: TypeAlias = str | os.PathLike[str]
 Logs: TypeAlias = File | pd.DataFrame | Mapping[str, Any] | Sequence[Any]
-Model = File | Mapping[str, Any]
+Model: TypeAlias = File | Mapping[str, Any]
 
 
-def _structs(jobs: str, options: dict[str, Any]) -> list[Any]:
-    if isinstance(options.get("model"), Mapping):
-        options["model"] = json.dumps(options["model"], default=lambda array: array.tolist())
+def _model_text(model: Model) -> File:
+    return json.dumps(dict(model), default=lambda array: array.tolist()) if isinstance(model, Mapping) else model
+
+
+def _structs(jobs: str, given: Mapping[str, Any]) -> list[Any]:
+    options = dict(given)
     structs = [options_for(job, options) for job in jobs.split()]
-    if options:
-        known = [name for struct in structs for name, _ in struct._fields_[1:] if name[0] != "_"]
-        raise TypeError(f"there is no option {next(iter(options))}; there are {', '.join(known)}")
+    for unknown in options:
+        known = [name for struct in structs for name in settable(struct)]
+        near = difflib.get_close_matches(unknown, known)
+        raise TypeError(f"there is no option {unknown}; {'try' if near else 'there are'} {', '.join(near or known)}")
     return structs
 
 
-def _run(function: str, jobs: str, logs: Logs, result: Result, options: dict[str, Any]) -> Result:
-    reading, *structs = _structs(f"read {jobs}", options | {"output": result.path})
+def _run(job: str, logs: Logs, result: Result, options: Mapping[str, Any]) -> Result:
+    on_device = job in ("estimate", "trials", "tune")
+    reading, *structs = _structs(f"read {'run' * on_device} {job}", {**options, "output": result.path})
     with open_fleet(logs, reading) as fleet:
-        result.facts, result.tables = take(call(function, fleet, *map(c.byref, structs)))
+        result.facts, result.tables = take(call(f"kc_{job}", fleet, *map(c.byref, structs)))
     return result
 
 
-def read(logs: Logs, name: str | None = None, **options: Any) -> pd.DataFrame:
+def read(logs: Logs, name: str | None = None, **options: Unpack[Reading]) -> pd.DataFrame:
     """One log as kalcell reads it, in its units and sign."""
     with open_fleet(logs, *_structs("read", options)) as fleet:
         return take(call("kc_fleet_rows", fleet, None if name is None else as_text(name)))[1]["rows"]
 
 
-def fit(logs: Logs, output: File | None = None, **options: Any) -> Result:
+def inspect(logs: Logs, **options: Unpack[Reading]) -> pd.DataFrame:
+    """A row for each log: what was recognised, and the range of each column."""
+    with open_fleet(logs, *_structs("read", options)) as fleet:
+        return take(call("kc_fleet_describe", fleet))[1]["logs"]
+
+
+def fit(logs: Logs, output: File | None = None, **options: Unpack[FitOptions]) -> Result:
     """Fits a model. The result serves as one, and has the table `models`."""
-    result = Result(output, "models" if options.get("per_log") else "model.json")
-    return _run("kc_fit", "fit", logs, result, options)
+    return _run("fit", logs, Result(output, "models" if options.get("per_log") else "model.json"), options)
 
 
-def estimate(logs: Logs, model: Model, output: File | None = None, **options: Any) -> Result:
+def estimate(logs: Logs, model: Model, output: File | None = None, **options: Unpack[EstimateOptions]) -> Result:
     """Estimates every cell. The tables are `cells`, `findings`, `packs`, `fleet` and `cleaning`."""
     result = Result(output, None if options.get("trace") == "none" else "result.h5")
-    return _run("kc_estimate_fleet", "run estimate", logs, result, options | {"model": model})
+    return _run("estimate", logs, result, {**options, "model": _model_text(model)})
 
 
-def trials(logs: Logs, model: Model, output: File | None = None, **options: Any) -> Result:
+def trials(logs: Logs, model: Model, output: File | None = None, **options: Unpack[TrialsOptions]) -> Result:
     """Scores methods under `disturbances` and `sweeps`. The tables are `ranking`, `results`, `logs` and `cells`."""
-    return _run("kc_trials", "run trials", logs, Result(output, "study.h5"), options | {"model": model})
+    return _run("trials", logs, Result(output, "study.h5"), {**options, "model": _model_text(model)})
 
 
-def tune(logs: Logs, model: Model, output: File | None = None, **options: Any) -> Result:
+def tune(logs: Logs, model: Model, output: File | None = None, **options: Unpack[TuneOptions]) -> Result:
     """Searches a method's settings. The result serves as a `settings_file`, and has `settings` and `scores`."""
-    return _run("kc_tune", "run tune", logs, Result(output, "settings.json"), options | {"model": model})
+    return _run("tune", logs, Result(output, "settings.json"), {**options, "model": _model_text(model)})
+
+
+def train(logs: Logs, model: Model, output: File | None = None, **options: Unpack[TrainOptions]) -> Result:
+    """Trains a network for the narx method. The result serves as a `network`, and has the table `scores`."""
+    return _run("train", logs, Result(output, "network.json"), {**options, "model": _model_text(model)})
 
 
 def simulate(
-    model: Model, output: File | None = None, profile: File | pd.DataFrame = "drive", **options: Any
+    model: Model, output: File | None = None, profile: File | pd.DataFrame = "drive", **options: Unpack[Simulating]
 ) -> Result:
     """Makes a fleet. The result serves as logs, and has the table `truth`."""
     result, table = Result(output, "fleet.h5"), Result(ending="profile.csv")
     if isinstance(profile, pd.DataFrame):
         profile.to_csv(table.path, index=False)
         profile = table
-    (struct,) = _structs("simulate", options | {"model": model, "output": result, "profile": profile})
+    (struct,) = _structs("simulate", {**options, "model": _model_text(model), "output": result, "profile": profile})
     result.facts, result.tables = take(call("kc_simulate", c.byref(struct)))
     return result
 
 
 def report(source: Model, output: File, pack: str | None = None) -> Path:
     """Writes the page of a result, a study or a model."""
-    named = json.dumps(source) if isinstance(source, Mapping) else source
-    take(call("kc_report", c.byref(*_structs("report", {"input": named, "output": output, "pack": pack}))))
+    (struct,) = _structs("report", {"input": _model_text(source), "output": output, "pack": pack})
+    take(call("kc_report", c.byref(struct)))
     return Path(output)
 
 
@@ -89,3 +111,24 @@ def load(path: File) -> Result:
     result = Result(path)
     result.facts, result.tables = take(call("kc_read_tables", as_text(path)))
     return result
+
+
+def load_model(model: Model) -> dict[str, Any]:
+    """Checks a model, and gives it as a dict."""
+    return dict(json.loads(take(call("kc_list_models", as_text(_model_text(model))))[0]["model"]))
+
+
+def models() -> pd.DataFrame:
+    """The built-in models."""
+    return take(call("kc_list_models", None))[1]["models"]
+
+
+def methods(name: File | None = None) -> pd.DataFrame:
+    """The estimators, or the settings of one."""
+    tables = take(call("kc_list_methods", None if name is None else as_text(name)))[1]
+    return tables["methods" if name is None else "settings"]
+
+
+def devices() -> pd.DataFrame:
+    """The OpenCL devices."""
+    return take(call("kc_list_devices"))[1]["devices"]

@@ -34,7 +34,7 @@ NOTE = c.CFUNCTYPE(None, c.c_void_p, c.c_int, c.c_char_p)
 PROGRESS = c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_char_p, c.c_double)
 BAD_INPUT, CANCELLED, QUIET_S = 1, 5, 1.0
 
-# One context keeps the built programs, and HDF5 is not safe across threads; so calls take turns.
+# One context keeps the built programs. It serves one thread at a time, so calls take turns.
 _context = c.c_void_p(library.kc_context_create())
 _turn = threading.RLock()
 
@@ -107,13 +107,16 @@ def _names(function: Any, owner: c.c_void_p) -> Iterator[bytes]:
 
 
 def _frame(table: c.c_void_p) -> pd.DataFrame:
-    rows, columns = library.kc_table_rows(table), {}
+    rows = library.kc_table_rows(table)
+    columns: dict[str, Any] = {}
     for name in _names(library.kc_table_column_name, table):
         texts, numbers = library.kc_table_texts(table, name), library.kc_table_numbers(table, name)
-        columns[decode(name)] = (
-            [decode(text) for text in texts[:rows]] if texts else np.ctypeslib.as_array(numbers, (rows,))
-        )
-    return pd.DataFrame(columns, copy=True)
+        if texts:
+            columns[decode(name)] = [decode(text) for text in texts[:rows]]
+        else:
+            kind = int if library.kc_table_holds_counts(table, name) else float
+            columns[decode(name)] = np.ctypeslib.as_array(numbers, (rows,)).astype(kind)
+    return pd.DataFrame(columns)
 
 
 def take(result: c.c_void_p) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:

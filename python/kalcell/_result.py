@@ -37,6 +37,9 @@ class Result(os.PathLike[str]):
             raise AttributeError(f"there is no table {name}; this result has {', '.join(tables)}")
         return tables[name]
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
     def __fspath__(self) -> str:
         if self.path is None:
             raise InputError('this result has no file; give output=, or a trace other than "none"')

@@ -1,16 +1,13 @@
 """Models to and from PyBaMM's Thevenin model. It has no hysteresis, coulombic efficiency or SOH, and kalcell's
 parameters do not depend on the current."""
 
-import json
-import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kalcell._library import InputError
+from kalcell._jobs import Model, load_model
 
 KELVIN = 273.15
 
@@ -35,13 +32,11 @@ def _function(parameter: Any, soh: float) -> Callable[[Any, Any], Any]:
     return look_up
 
 
-def to_pybamm(model: Mapping[str, Any] | str | os.PathLike[str], soc: float = 0.5, temperature_c: float = 25) -> Any:
+def to_pybamm(model: Model, soc: float = 0.5, temperature_c: float = 25) -> Any:
     """Gives a pybamm.equivalent_circuit.Thevenin and its ParameterValues, for a cell that stays at this temperature."""
     import pybamm
 
-    cell = dict(model) if isinstance(model, Mapping) else json.loads(Path(model).read_text())
-    if "values" not in cell["ocv_v"]:
-        raise InputError("PyBaMM needs ocv_v as a table, not as coefficients")
+    cell = load_model(model)
     if lost := [key for key in ("hysteresis", "efficiency") if key in cell]:
         warnings.warn(f"PyBaMM's Thevenin model has no {' or '.join(lost)}, which is left out", stacklevel=2)
     soh = cell["capacity_ah"] / cell.get("rated_capacity_ah", cell["capacity_ah"])

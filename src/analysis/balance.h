@@ -3,7 +3,7 @@
 #ifndef KC_BALANCE_H
 #define KC_BALANCE_H
 
-#include "engine/history.h"
+#include "ledger/history.h"
 
 typedef struct {
     double level;                  /* above the pack's SOC today, near full */

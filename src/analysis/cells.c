@@ -14,11 +14,16 @@ double kc_voltage_rmse(const kc_cell_record *record)
     return sqrt(kc_sum_value(record->progress.miss_v2) / (record->samples - kc_rejected_rows(record)));
 }
 
+double kc_capacity_doubt(const kc_cell_record *record)
+{
+    return sqrt(record->estimate.capacity_variance) / record->estimate.capacity_ah;
+}
+
 static void tabulate_cell(const kc_run *run, const kc_ledger_log *log, const kc_ledger_cell *cell, kc_table *cells,
                           size_t row)
 {
     const kc_column_kind real = run->is_double ? KC_NUMBERS : KC_SINGLES;
-    const kc_estimate *last = &cell->record.estimate;
+    const kc_belief *last = &cell->record.estimate;
     kc_put_text(cells, row, "log", log->name);
     kc_put_text(cells, row, "name", cell->name);
     kc_put(cells, row, "soc", real, last->soc);
@@ -109,8 +114,7 @@ static const char *misfit_of(const kc_ledger_log *log)
                "--capacity";
     if (2 * missed > log->cell_count)
         return "the model does not match, so do not trust the estimates; check its chemistry, --capacity and "
-               "--current-sign, "
-               "or make one with 'kalcell fit'";
+               "--current-sign, or make one with 'kalcell fit'";
     return NULL;
 }
 
@@ -123,7 +127,7 @@ kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_resul
     kc_table *cleaning = tabulate_cleaning(run->context, ledger, result);
     double vague = 0.0;
     KC_EACH_CELL (ledger, log, cell)
-        vague += sqrt(cell->record.estimate.capacity_variance) > KC_VAGUE_CAPACITY * cell->record.estimate.capacity_ah;
+        vague += kc_capacity_doubt(&cell->record) > KC_VAGUE_CAPACITY;
     kc_result_set_number(result, "capacity_unknown", vague);
     for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         const char *misfit = misfit_of(log);

@@ -2,12 +2,14 @@
 #ifndef KC_CELLS_H
 #define KC_CELLS_H
 
-#include "engine/ledger.h"
+#include "ledger/ledger.h"
 
 #define KC_VAGUE_CAPACITY 0.03 /* a sigma, as a share */
 
 double kc_rejected_rows(const kc_cell_record *record);
 double kc_voltage_rmse(const kc_cell_record *record);
+/* The capacity's sigma, as a share of it. */
+double kc_capacity_doubt(const kc_cell_record *record);
 /* Gives the table "cells". */
 kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *result);
 

@@ -15,7 +15,6 @@
 #define LEAKED_SOC 0.015
 #define NOISY_V 0.01
 #define OWN_RESISTANCE_GROWTH 0.5
-#define FIGURES(...) ((const double[]){__VA_ARGS__})
 
 static const char *const flag_names[KC_FLAG_COUNT] = {"no-data",      "diverged",        "sensor",
                                                       "low-capacity", "high-resistance", "self-discharge",
@@ -31,7 +30,7 @@ static void flag(kc_verdict *v, size_t cell, int which, double value, const char
 static void judge_alone(kc_verdict *v, size_t cell)
 {
     const kc_cell_record *record = &v->log->cells[cell].record;
-    const kc_estimate *last = &record->estimate;
+    const kc_belief *last = &record->estimate;
     const double stuck = kc_sum_value(record->progress.cleaner.stuck_voltages) / record->samples;
     const bool has_capacity = last->capacity_ah > 0.0 && isfinite(last->capacity_ah);
     v->flags[cell] = 0;
@@ -41,9 +40,9 @@ static void judge_alone(kc_verdict *v, size_t cell)
     else if (!(last->soc > -0.5 && last->soc < 1.5) || last->soc_variance < 0.0 || isinf(last->soc_variance) ||
              (v->run->methods->estimates_capacity && !has_capacity))
         flag(v, cell, KC_FLAG_DIVERGED, last->soc, "the filter lost track, and ended at an SOC of # %",
-             FIGURES(100.0 * last->soc));
+             KC_FIGURES(100.0 * last->soc));
     else if (stuck > 0.05)
-        flag(v, cell, KC_FLAG_SENSOR, stuck, "its voltage was stuck for # % of the rows", FIGURES(100.0 * stuck));
+        flag(v, cell, KC_FLAG_SENSOR, stuck, "its voltage was stuck for # % of the rows", KC_FIGURES(100.0 * stuck));
 }
 
 static kc_peers compare(kc_verdict *v, double (*figure)(const kc_verdict *, size_t), double least_module)
@@ -82,8 +81,7 @@ static double log_capacity(const kc_verdict *v, size_t cell)
 
 static double capacity_doubt(const kc_verdict *v, size_t cell)
 {
-    const kc_estimate *last = &v->log->cells[cell].record.estimate;
-    return sqrt(last->capacity_variance) / last->capacity_ah;
+    return kc_capacity_doubt(&v->log->cells[cell].record);
 }
 
 static double log_resistance(const kc_verdict *v, size_t cell)
@@ -108,7 +106,7 @@ static void judge_lost_rows(kc_verdict *v)
         if (v->values[cell] > 0.2)
             flag(v, cell, KC_FLAG_SENSOR, lost_rows(v, cell),
                  "# % of its voltages were missing or impossible, against # % in its pack",
-                 FIGURES(100.0 * lost_rows(v, cell), 100.0 * peers.median));
+                 KC_FIGURES(100.0 * lost_rows(v, cell), 100.0 * peers.median));
 }
 
 /* Comes last, since a weak cell fits its model badly too. */
@@ -119,7 +117,7 @@ static void judge_noise(kc_verdict *v)
         if (!v->flags[cell] && v->values[cell] > fmax(fmax(NOISY_V, 2.0 * peers.median), peers.outlying))
             flag(v, cell, KC_FLAG_SENSOR, misfit_v(v, cell),
                  "its voltage strays # mV from the model, against # mV in its pack",
-                 FIGURES(1e3 * misfit_v(v, cell), 1e3 * peers.median));
+                 KC_FIGURES(1e3 * misfit_v(v, cell), 1e3 * peers.median));
 }
 
 static void find_middle(kc_verdict *v)
@@ -156,21 +154,21 @@ static void judge_capacities(kc_verdict *v)
     const double least = fmax(fmax(-log1p(-LOW_CAPACITY), doubt), peers.outlying);
     report_modules(v, &peers, true, "module-capacity", "% in capacity");
     for (size_t cell = 0; cell < v->log->cell_count; cell++) {
-        const kc_estimate *last = &v->log->cells[cell].record.estimate;
+        const kc_belief *last = &v->log->cells[cell].record.estimate;
         const double share = expm1(v->values[cell]), soh = last->capacity_ah / v->log->record.rated_capacity_ah;
         const kc_moment *pack, *early = share < -0.3 * LOW_CAPACITY ? early_moment(v, cell, &pack) : NULL;
         const double fallen =
             early ? log((double)early->capacity_ah / pack->capacity_ah) - (log(last->capacity_ah) - peers.median) : 0.0;
         if (v->values[cell] < -least)
             flag(v, cell, KC_FLAG_CAPACITY, share, "# Ah is # % under its neighbours, which differ by # %",
-                 FIGURES(last->capacity_ah, -100.0 * share, 100.0 * peers.spread));
+                 KC_FIGURES(last->capacity_ah, -100.0 * share, 100.0 * peers.spread));
         else if (fallen > fmax(least, 2.0 * doubt))
             flag(v, cell, KC_FLAG_CAPACITY, share, "# Ah; it has lost # % more than its pack since its history began",
-                 FIGURES(last->capacity_ah, -100.0 * expm1(-fallen)));
+                 KC_FIGURES(last->capacity_ah, -100.0 * expm1(-fallen)));
         else if (v->log->cell_count < KC_LEAST_PEERS && kc_is_trusted(v, cell) &&
                  soh * (1.0 + capacity_doubt(v, cell)) < v->end_of_life_soh)
             flag(v, cell, KC_FLAG_CAPACITY, soh - 1.0, "its SOH of # % is under the end of life, # %",
-                 FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
+                 KC_FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
     }
 }
 
@@ -185,10 +183,10 @@ static void judge_resistances(kc_verdict *v)
         const double grown = early ? ohm / early->resistance_ohm - 1.0 : 0.0;
         if (v->values[cell] > fmax(log1p(HIGH_RESISTANCE), peers.outlying))
             flag(v, cell, KC_FLAG_RESISTANCE, share, "# mohm is # % over its neighbours, which differ by # %",
-                 FIGURES(1e3 * ohm, 100.0 * share, 100.0 * peers.spread));
+                 KC_FIGURES(1e3 * ohm, 100.0 * share, 100.0 * peers.spread));
         else if (grown > OWN_RESISTANCE_GROWTH)
             flag(v, cell, KC_FLAG_RESISTANCE, grown, "# mohm is # % more than when its history began",
-                 FIGURES(1e3 * ohm, 100.0 * grown));
+                 KC_FIGURES(1e3 * ohm, 100.0 * grown));
     }
 }
 
@@ -207,7 +205,7 @@ static void judge_leaks(kc_verdict *v)
         if (falls && balance->level <= -0.7 * LEAKED_SOC)
             flag(v, cell, KC_FLAG_LEAK, leak_a,
                  "it leaks # mA: # points a day for # days, and is now # points under its pack",
-                 FIGURES(1e3 * leak_a, 100.0 * per_day, balance->days, -100.0 * balance->level));
+                 KC_FIGURES(1e3 * leak_a, 100.0 * per_day, balance->days, -100.0 * balance->level));
     }
 }
 
@@ -225,14 +223,14 @@ static void judge_balance(kc_verdict *v)
         if (-v->values[cell] > fmax(IMBALANCE, peers.outlying) && !(v->flags[cell] >> KC_FLAG_LEAK & 1))
             flag(v, cell, KC_FLAG_IMBALANCE, v->values[cell],
                  "near full it is # points under its neighbours, which differ by #",
-                 FIGURES(-100.0 * v->values[cell], 100.0 * peers.spread));
+                 KC_FIGURES(-100.0 * v->values[cell], 100.0 * peers.spread));
     }
 }
 
 static void judge_evidence(kc_verdict *v, size_t cell)
 {
     const kc_cell_record *record = &v->log->cells[cell].record;
-    const double cycles = kc_sum_value(record->progress.throughput_ah) / (2.0 * kc_nominal_ah(v->log));
+    const double cycles = kc_cycles_of(kc_sum_value(record->progress.throughput_ah), kc_nominal_ah(v->log));
     const double doubt = capacity_doubt(v, cell);
     kc_put(v->cells, v->first_cell + cell, "cycles", KC_SINGLES, cycles);
     /* A pack's cells share this, so its evidence is one finding about the pack. */

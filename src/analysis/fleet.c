@@ -58,9 +58,11 @@ static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger)
     KC_NEW(context, arena, order, ledger->log_count);
     v->findings = kc_result_add_table(result, "findings");
     v->packs = kc_result_add_table(result, "packs");
-    for (const char *const *name = (const char *const[]){"log", "name", "finding", "value", "evidence", NULL}; *name;
-         name++)
-        kc_add_column(v->findings, *name, **name == 'v' ? KC_SINGLES : KC_TEXTS);
+    kc_add_column(v->findings, "log", KC_TEXTS);
+    kc_add_column(v->findings, "name", KC_TEXTS);
+    kc_add_column(v->findings, "finding", KC_TEXTS);
+    kc_add_column(v->findings, "value", KC_SINGLES);
+    kc_add_column(v->findings, "evidence", KC_TEXTS);
     for (; v->row < ledger->log_count; v->first_cell += ledger->logs[v->row++].cell_count) {
         v->log = &ledger->logs[v->row];
         kc_flag_cells(v);

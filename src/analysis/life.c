@@ -18,7 +18,7 @@ void kc_fade_of(const kc_date *dates, const kc_moment *moments, size_t count, do
 {
     fade->count = 0;
     for (size_t n = 0; n < count; n++) {
-        const double cycles = moments[n].throughput_ah / (2.0 * cycle_ah);
+        const double cycles = kc_cycles_of(moments[n].throughput_ah, cycle_ah);
         if (!(cycles >= SETTLING_CYCLES && moments[n].capacity_ah > 0.0f && isfinite(moments[n].capacity_ah)))
             continue;
         fade->days[fade->count] = dates[n].age_s / 86400.0;

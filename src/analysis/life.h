@@ -2,7 +2,7 @@
 #ifndef KC_LIFE_H
 #define KC_LIFE_H
 
-#include "engine/history.h"
+#include "ledger/history.h"
 
 /* One cell's or pack's capacity, at the moments when it was known. */
 typedef struct {
@@ -16,7 +16,13 @@ typedef struct {
     double cycles, low_cycles, high_cycles, days_per_cycle, fade_ah_per_cycle;
 } kc_life;
 
-/* Leaves out the moments at which the filter was still settling. A cycle is twice `cycle_ah` of throughput. */
+/* Equivalent full cycles, each a charge and a discharge of `cycle_ah`. */
+static inline double kc_cycles_of(double throughput_ah, double cycle_ah)
+{
+    return throughput_ah / (2.0 * cycle_ah);
+}
+
+/* Leaves out the moments at which the filter was still settling.  */
 void kc_fade_of(const kc_date *dates, const kc_moment *moments, size_t count, double cycle_ah, kc_fade *fade);
 /* Finds the last lasting rise that wear cannot explain, and drops all before it. Gives the rise as a share, or 0. */
 double kc_fade_drop_replaced(kc_fade *fade);

@@ -19,12 +19,9 @@ void kc_add_finding(kc_verdict *v, size_t cell, const char *finding, double valu
             continue;
         }
         const double figure = *figures++;
-        length +=
-            (size_t)snprintf(text + length, sizeof text - length, "%s",
-                             kc_print_number(fabs(figure) < 100.0 ? figure : round(figure), fabs(figure) < 1.0     ? 2
-                                                                                            : fabs(figure) < 100.0 ? 3
-                                                                                                                   : 9)
-                                 .text);
+        const int digits = fabs(figure) < 1.0 ? 2 : fabs(figure) < 100.0 ? 3 : 9;
+        const kc_number_text number = kc_print_number(digits < 9 ? figure : round(figure), digits);
+        length += (size_t)snprintf(text + length, sizeof text - length, "%s", number.text);
     }
     text[length] = '\0';
     const size_t row = kc_table_rows(v->findings);
@@ -56,7 +53,7 @@ static kc_life life_of(kc_verdict *v, size_t cell, bool *replaced)
     if (rise > 0.0 && !*replaced)
         kc_add_finding(v, cell, "replaced", rise,
                        "the capacity rose by # % before day #, so a new history starts there",
-                       (double[]){100.0 * rise, fade.days[0]});
+                       KC_FIGURES(100.0 * rise, fade.days[0]));
     *replaced |= rise > 0.0 && cell == KC_WHOLE_PACK;
     return kc_life_left(&fade, v->end_of_life_soh * log->record.rated_capacity_ah);
 }
@@ -88,7 +85,7 @@ static void sum_up_charge(const kc_verdict *v)
     double left_ah = NAN, room_ah = NAN, least_ah = NAN;
     const char *weakest = "";
     for (size_t cell = 0; cell < v->log->cell_count; cell++) {
-        const kc_estimate *last = &v->log->cells[cell].record.estimate;
+        const kc_belief *last = &v->log->cells[cell].record.estimate;
         if (!kc_is_trusted(v, cell) || isnan(last->capacity_ah))
             continue;
         left_ah = fmin(left_ah, last->soc * last->capacity_ah);
@@ -113,15 +110,15 @@ static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
     if (fabs(offset_c) > fmax(LEAST_OFFSET_C, 3.0 * sqrt(MEDIAN_OF(v, progress.offset_variance))))
         kc_add_finding(v, KC_WHOLE_PACK, "current-sensor", offset_c * capacity_ah,
                        "every cell's charge drifts as if the current sensor added # mA; the estimates allow for it",
-                       (double[]){1e3 * offset_c * capacity_ah});
+                       KC_FIGURES(1e3 * offset_c * capacity_ah));
     if (soh * (1.0 + doubt) < v->end_of_life_soh)
         kc_add_finding(v, KC_WHOLE_PACK, "worn-out", soh, "its SOH of # % is under the end of life, # %",
-                       (double[]){100.0 * soh, 100.0 * v->end_of_life_soh});
+                       KC_FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
     if (untold)
         kc_add_finding(v, KC_WHOLE_PACK, "too-little-data", cycles,
                        "after # full cycles the capacity is known only to # %; it takes wide swings over a sloping "
                        "part of the curve",
-                       (double[]){cycles, 100.0 * doubt});
+                       KC_FIGURES(cycles, 100.0 * doubt));
 }
 
 void kc_sum_up_pack(kc_verdict *v)
@@ -130,7 +127,7 @@ void kc_sum_up_pack(kc_verdict *v)
     const double capacity_ah = MEDIAN_OF(v, estimate.capacity_ah),
                  sigma_ah = sqrt(MEDIAN_OF(v, estimate.capacity_variance));
     const double soh = capacity_ah / log->record.rated_capacity_ah;
-    const double cycles = MEDIAN_OF(v, progress.throughput_ah.high) / (2.0 * kc_nominal_ah(log));
+    const double cycles = kc_cycles_of(MEDIAN_OF(v, progress.throughput_ah.high), kc_nominal_ah(log));
     kc_put_text(v->packs, v->row, "log", log->name);
     kc_put_count(v->packs, v->row, "rank", 0.0);
     kc_put_count(v->packs, v->row, "cells", (double)log->cell_count);

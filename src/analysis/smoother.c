@@ -14,7 +14,7 @@ static double variance_per_ah2(const kc_smoothing *smoothing, double inverse_cap
 
 void kc_hindsight_start(const kc_smoothing *smoothing, const kc_traced_point *last, kc_hindsight *later)
 {
-    const kc_estimate *estimate = &last->estimate;
+    const kc_belief *estimate = &last->estimate;
     const kc_drift *drift = &last->odometer.drift;
     const bool has_capacity = isfinite(estimate->capacity_ah + estimate->capacity_variance);
     const double inverse = has_capacity ? smoothing->model_capacity_ah / estimate->capacity_ah : 1.0;
@@ -85,7 +85,7 @@ static void improve(const kc_smoothing *smoothing, kc_hindsight *now, const kc_h
 
 void kc_smooth_point(const kc_smoothing *smoothing, kc_traced_point *point, kc_hindsight *later)
 {
-    kc_estimate *estimate = &point->estimate;
+    kc_belief *estimate = &point->estimate;
     kc_hindsight causal;
     kc_hindsight_start(smoothing, point, &causal);
     kc_hindsight smoothed = causal, *now = &smoothed;

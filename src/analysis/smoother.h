@@ -12,7 +12,7 @@ typedef struct {
 
 /* A traced point of one cell. */
 typedef struct {
-    kc_estimate estimate;
+    kc_belief estimate;
     double throughput_ah, gaps;
     kc_odometer odometer;
 } kc_traced_point;

@@ -5,7 +5,7 @@
 
 #include "analysis/balance.h"
 #include "analysis/life.h"
-#include "engine/ledger.h"
+#include "ledger/ledger.h"
 
 /* The pack that is being judged. */
 typedef struct {
@@ -47,6 +47,8 @@ static inline bool kc_is_trusted(const kc_verdict *verdict, size_t cell)
 void kc_flag_cells(kc_verdict *verdict);
 
 /* ---- packs.c */
+
+#define KC_FIGURES(...) ((const double[]){__VA_ARGS__})
 
 /* Adds a row to "findings", about a cell or KC_WHOLE_PACK. In the evidence, each # stands for the next of the figures,
  * if there are any. */

@@ -46,12 +46,17 @@ void kc_on_progress(kc_context *context, kc_progress_fn *callback, void *user)
     context->progress_user = user;
 }
 
+void kc_team_init(kc_team *team, size_t size)
+{
+    kc_def_fill(team, size, &(kc_team){0}, sizeof *team);
+}
+
 kc_status kc_set_team(kc_context *context, const kc_team *team)
 {
-    kc_team known = {0};
+    kc_team known;
     if (!context)
         return KC_ERROR_INPUT;
-    KC_TRY(kc_def_adopt(context, &known, sizeof known, team, "kc_team"));
+    KC_TRY(KC_ADOPT(context, kc_team, &known, team));
     if (team && (known.rank >= known.count || !known.send || !known.receive))
         return kc_bad_input(context, "a team needs a rank below its count, and functions to send and to receive");
     context->team = known;

@@ -26,7 +26,7 @@ static bool make_room(kc_courier *courier, size_t count)
 static void pass_parcel(kc_courier *courier)
 {
     const kc_team *team = &courier->context->team;
-    kc_pass_fn *pass = courier->is_sending ? team->send : team->receive;
+    kc_transfer_fn *pass = courier->is_sending ? team->send : team->receive;
     const bool passed = courier->peer != KC_IN_MEMORY &&
                         pass(team->user, courier->peer, &courier->held, sizeof courier->held) == 0 &&
                         courier->held <= PARCEL_BYTES && make_room(courier, courier->held) &&

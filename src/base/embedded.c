@@ -1,5 +1,7 @@
 #include "base/embedded.h"
 
+#include "base/text.h"
+
 #include <stdio.h>
 #include <string.h>
 
@@ -22,4 +24,13 @@ const char *kc_embedded_at(const char *folder, size_t index, char *name, size_t 
             return file->text;
         }
     return NULL;
+}
+
+const char *kc_embedded_names(kc_arena *arena, const char *folder)
+{
+    char name[64];
+    kc_builder names = {.arena = arena};
+    for (size_t n = 0; kc_embedded_at(folder, n, name, sizeof name); n++)
+        kc_append_item(&names, ", ", name);
+    return kc_built(&names);
 }

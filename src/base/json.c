@@ -5,21 +5,7 @@
 #include <math.h>
 #include <string.h>
 
-static kc_status check_format(kc_context *context, const cJSON *root, const char *format, int newest)
-{
-    const char *found = cJSON_GetStringValue(cJSON_GetObjectItemCaseSensitive(root, "format"));
-    if (!found || strcmp(found, format) != 0)
-        return kc_bad_input(context, "its \"format\" is %s; expected \"%s\"", found ? found : "missing", format);
-    const cJSON *version = cJSON_GetObjectItemCaseSensitive(root, "version");
-    if (!cJSON_IsNumber(version) || version->valuedouble < 1)
-        return kc_bad_input(context, "its \"version\" is missing or wrong; write \"version\": %d", newest);
-    if (version->valuedouble > newest)
-        return kc_bad_input(context, "it is of version %g, and this kalcell reads up to %d; upgrade kalcell",
-                            version->valuedouble, newest);
-    return KC_OK;
-}
-
-kc_status kc_json_parse_document(kc_context *context, const char *text, const char *format, int newest, cJSON **root)
+kc_status kc_json_parse_document(kc_context *context, const char *text, kc_file_format format, cJSON **root)
 {
     const char *end = text;
     *root = cJSON_ParseWithOpts(text, &end, true);
@@ -32,7 +18,9 @@ kc_status kc_json_parse_document(kc_context *context, const char *text, const ch
                             "bracket",
                             line, (int)KC_MIN(strcspn(end, "\r\n"), 20), end);
     }
-    const kc_status status = check_format(context, *root, format, newest);
+    const kc_status status =
+        kc_check_format(context, format, cJSON_GetStringValue(cJSON_GetObjectItemCaseSensitive(*root, "format")),
+                        cJSON_GetNumberValue(cJSON_GetObjectItemCaseSensitive(*root, "version")));
     if (status != KC_OK) {
         cJSON_Delete(*root);
         *root = NULL;
@@ -40,11 +28,11 @@ kc_status kc_json_parse_document(kc_context *context, const char *text, const ch
     return status;
 }
 
-cJSON *kc_json_new_document(const char *format, int version)
+cJSON *kc_json_new_document(kc_file_format format)
 {
     cJSON *root = cJSON_CreateObject();
-    kc_json_add_text(root, "format", format);
-    kc_json_add_number(root, "version", version);
+    kc_json_add_text(root, "format", format.name);
+    kc_json_add_number(root, "version", format.version);
     return root;
 }
 

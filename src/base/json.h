@@ -3,12 +3,13 @@
 #define KC_JSON_H
 
 #include "base/arena.h"
+#include "base/formats.h"
 
 #include <cjson/cJSON.h>
 
-/* Parses one of kalcell's files, and checks that it has this format and a version up to `newest`. */
-kc_status kc_json_parse_document(kc_context *context, const char *text, const char *format, int newest, cJSON **root);
-cJSON *kc_json_new_document(const char *format, int version);
+/* Parses one of kalcell's files, and checks that it is of this format. */
+kc_status kc_json_parse_document(kc_context *context, const char *text, kc_file_format format, cJSON **root);
+cJSON *kc_json_new_document(kc_file_format format);
 
 /* Reads a finite number within [low, high]. `name` is for the message. */
 kc_status kc_json_get_number(kc_context *context, const cJSON *item, const char *name, double low, double high,

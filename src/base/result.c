@@ -9,9 +9,10 @@
 kc_status kc_result_start(kc_context *context, kc_result **destination, kc_result **result)
 {
     *result = NULL;
+    if (destination)
+        *destination = NULL;
     if (!context || !destination)
         return kc_bad_input(context, "the place for the result is NULL");
-    *destination = NULL;
     KC_NEED(context, *result, calloc(1, sizeof **result));
     (*result)->facts = (kc_table){.result = *result, .name = ""};
     return KC_OK;
@@ -205,6 +206,12 @@ const char *const *kc_table_texts(const kc_table *table, const char *column)
 {
     const kc_column *found = find_column(table, column);
     return found ? found->texts : NULL;
+}
+
+int kc_table_holds_counts(const kc_table *table, const char *column)
+{
+    const kc_column *found = find_column(table, column);
+    return found && found->kind == KC_COUNTS;
 }
 
 cJSON *kc_row_as_json(const kc_table *table, size_t row)

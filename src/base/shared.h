@@ -9,4 +9,9 @@
 #include "kernels/random.h"
 #include "kernels/layout.h"
 
+static inline kc_dice kc_dice_of(uint64_t seed, uint32_t trial, uint32_t cell)
+{
+    return (kc_dice){{(uint32_t)seed, (uint32_t)(seed >> 32)}, trial, cell};
+}
+
 #endif

@@ -69,6 +69,16 @@ bool parse_options(session *s, const option_group *groups, size_t count, int *st
 void *session_keep(session *s, void *memory);
 int usage_error(const session *s, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* ---- spelling.c */
+
+typedef struct {
+    const char *word; /* NULL while none is near */
+    size_t edits;
+} suggestion;
+
+/* Keeps `known` if it is the nearest so far to what was typed, up to any '='. */
+void consider_spelling(suggestion *best, const char *typed, const char *known);
+
 /* ---- shared_options.c: the groups that several commands have. Each fills its struct with the defaults. */
 
 option_group reading_options(kc_read_def *def);

@@ -84,7 +84,7 @@ static int run(session *s)
     if (status == KC_OK)
         status = open_inputs(s, &read, &fleet);
     if (status == KC_OK)
-        status = kc_estimate_fleet(s->context, fleet, &run_def, &def, &result);
+        status = kc_estimate(s->context, fleet, &run_def, &def, &result);
     const kc_report_def page = {.size = sizeof page, .input = def.output, .output = path_in(s, folder, "report.html")};
     kc_result *reported = NULL;
     if (status == KC_OK)

@@ -85,7 +85,7 @@ static int run(session *s)
     kc_result *result = NULL;
     kc_status status = open_inputs(s, &read, &fleet);
     if (status == KC_OK)
-        status = kc_estimate_fleet(s->context, fleet, &run_def, &def, &result);
+        status = kc_estimate(s->context, fleet, &run_def, &def, &result);
     kc_fleet_free(fleet);
     return conclude(s, status, result, show);
 }

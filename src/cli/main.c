@@ -39,25 +39,36 @@ static int run(const command *chosen, int argc, char **argv)
         free(s.owned[n]);
     free((void *)s.owned);
     /* The exit handlers are skipped: LLVM's are slow, and HDF5 1.10's crashes if it could not close a file. */
-#ifndef __SANITIZE_ADDRESS__
-    _Exit(fflush(NULL) == 0 || status ? status : EXIT_FAILED);
+    status = fflush(NULL) == 0 || status ? status : EXIT_FAILED;
+#ifdef __SANITIZE_ADDRESS__
+    if (status != EXIT_FAILED) /* the check for leaks is one of them */
+        return status;
 #endif
-    if (status == EXIT_FAILED && fflush(NULL) == 0)
-        _Exit(status);
-    return status;
+    _Exit(status);
 }
 
 int main(int argc, char **argv)
 {
+    if (argc == 3 && strcmp(argv[1], "help") == 0) {
+        argv[1] = argv[2];
+        argv[2] = "--help";
+    }
     const char *word = argc > 1 ? argv[1] : "";
-    for (size_t n = 0; n < COUNT(commands); n++)
+    suggestion best = {0};
+    for (size_t n = 0; n < COUNT(commands); n++) {
         if (strcmp(word, commands[n]->name) == 0)
             return run(commands[n], argc - 1, argv + 1);
+        consider_spelling(&best, word, commands[n]->name);
+    }
     if (strcmp(word, "--version") == 0) {
         printf("kalcell %s\n", kc_version());
         return EXIT_DONE;
     }
     const bool asked = strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0 || strcmp(word, "help") == 0;
+    if (!asked && best.word) {
+        fprintf(stderr, "kalcell: there is no command '%s'; did you mean %s?\n", word, best.word);
+        return EXIT_BAD_INPUT;
+    }
     if (!asked && *word)
         fprintf(stderr, "kalcell: there is no command '%s'\n\n", word);
     print_commands(asked ? stdout : stderr);

@@ -1,6 +1,13 @@
 #include "cli/cli.h"
 
-static void show(const kc_result *result)
+#include <stdio.h>
+
+static void show_one(const kc_result *result)
+{
+    puts(kc_result_text(result, "model"));
+}
+
+static void show_all(const kc_result *result)
 {
     static const shown_column columns[] = {
         {"name", "model", 1, 0}, {"capacity_ah", "Ah", 1, -1}, {"rc_pairs", "RC", 1, 0}, {"source", "source", 1, 0}};
@@ -14,8 +21,10 @@ static int run(session *s)
     kc_result *result;
     if (!parse_options(s, NULL, 0, &exit_status))
         return exit_status;
-    const kc_status status = kc_list_models(s->context, &result);
-    return conclude(s, status, result, show);
+    const char *name = s->operands.count ? s->operands.items[0] : NULL;
+    const kc_status status = kc_list_models(s->context, name, &result);
+    return conclude(s, status, result, name ? show_one : show_all);
 }
 
-const command models_command = {"models", "", "List the built-in cell models", NULL, run};
+const command models_command = {"models", "[MODEL]", "List the built-in cell models, or check one and print its JSON",
+                                "kalcell models nca > cell.json", run};

@@ -97,6 +97,22 @@ static bool store(session *s, const option *o, void *target, const char *text)
     return true;
 }
 
+static int refuse_option(const session *s, const char *word, const struct option *known)
+{
+    suggestion best = {0};
+    for (; known->name; known++)
+        consider_spelling(&best, word + strspn(word, "-"), known->name);
+    return best.word ? usage_error(s, "there is no option %s; did you mean --%s?", word, best.word)
+                     : usage_error(s, "there is no option %s", word);
+}
+
+/* getopt takes the start of a name for the whole, and a script that relied on that would break when an option is added.
+ */
+static bool is_shortened(const char *word, const char *name)
+{
+    return strncmp(word + 2, name, strlen(name)) != 0;
+}
+
 bool parse_options(session *s, const option_group *given, size_t count, int *status)
 {
     option_group groups[MOST_GROUPS];
@@ -116,8 +132,8 @@ bool parse_options(session *s, const option_group *given, size_t count, int *sta
         }
 
     *status = EXIT_BAD_INPUT;
-    for (int code, at; (code = getopt_long(s->argc, s->argv, output < 0 ? ":h" : ":ho:", known, &at)) != -1;) {
-        const char *word = s->argv[optind - 1];
+    for (int code, at = 0; (code = getopt_long(s->argc, s->argv, output < 0 ? ":h" : ":ho:", known, &at)) != -1;) {
+        const char *word = s->argv[optind - 1 - (optarg == s->argv[optind - 1])];
         if (code == 'h') {
             print_help(s->command, groups, count);
             *status = EXIT_DONE;
@@ -127,7 +143,9 @@ bool parse_options(session *s, const option_group *given, size_t count, int *sta
             return !usage_error(s, "%s needs a value", word);
         if (code == '?')
             return optopt > 0 && optopt < FIRST_CODE ? !usage_error(s, "there is no option -%c", optopt)
-                                                     : !usage_error(s, "there is no option %s", word);
+                                                     : !refuse_option(s, word, known);
+        if (code >= FIRST_CODE && is_shortened(word, known[at].name))
+            return !refuse_option(s, word, known);
         const int which = code == 'o' ? output : code - FIRST_CODE;
         if (which < 0 || !options[which] || !store(s, options[which], targets[which], optarg))
             return false;

@@ -36,7 +36,7 @@ static int run(session *s)
         {"soc0", "X", "the first SOC (default: --soc-max)", OPTION_NUMBER, AT(soc0)},
         {"soc-min", "X", "a pack counts as empty here", OPTION_NUMBER, AT(soc_min)},
         {"soc-max", "X", "and is charged up to here", OPTION_NUMBER, AT(soc_max)},
-        {"charge-rate", "C", "of the CC-CV charge (default: 0.5)", OPTION_NUMBER, AT(charge_c)},
+        {"charge-rate", "C", "of the CC-CV charge (default: 0.5)", OPTION_NUMBER, AT(charge_c_rate)},
         {"ambient", "DEGC", "(default: 25)", OPTION_NUMBER, AT(ambient_c)},
         {"vehicle-mass", "KG", "for a profile of speed (default: 1700)", OPTION_NUMBER, AT(vehicle_kg)},
         {"drag-area", "M2", "drag coefficient times frontal area (default: 0.65)", OPTION_NUMBER, AT(drag_area_m2)},

@@ -10,6 +10,8 @@ static size_t launched_count(void)
     const char *count = getenv("OMPI_COMM_WORLD_SIZE");
     if (!count && getenv("PMIX_RANK")) /* by srun --mpi=pmix */
         count = getenv("SLURM_STEP_NUM_TASKS");
+    if (!count) /* by MPICH's or Intel's mpiexec, or srun --mpi=pmi2 */
+        count = getenv("PMI_SIZE");
     return count ? strtoul(count, NULL, 10) : 1;
 }
 
@@ -51,12 +53,20 @@ static int start_mpi(session *s)
     MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &threads);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     MPI_Comm_size(MPI_COMM_WORLD, &count);
+    if ((size_t)count != launched_count() ||
+        threads < MPI_THREAD_FUNNELED) /* each would do all the work, and write it */
+        return usage_error(s, "MPI did not join the processes, or allows no threads; start them with the mpirun of the "
+                              "MPI that kalcell was built with");
     MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
     MPI_Comm_rank(machine, &local_rank);
     MPI_Comm_free(&machine);
     MPI_Comm_set_errhandler(MPI_COMM_WORLD, MPI_ERRORS_RETURN);
-    s->team =
-        (kc_team){sizeof s->team, (size_t)rank, (size_t)count, (size_t)local_rank, send_bytes, receive_bytes, NULL};
+    kc_team_init(&s->team, sizeof s->team);
+    s->team.rank = (size_t)rank;
+    s->team.count = (size_t)count;
+    s->team.local_rank = (size_t)local_rank;
+    s->team.send = send_bytes;
+    s->team.receive = receive_bytes;
     return kc_set_team(s->context, &s->team) == KC_OK ? EXIT_DONE : EXIT_FAILED;
 }
 

@@ -69,7 +69,7 @@ static int run(session *s)
          AT(sweeps)},
         {"replay", "worst|N", "trace the worst trial in the study file; or run only trial N, and trace it", OPTION_TEXT,
          AT(replay)},
-        {"score-after", "SECONDS", "(default: 300)", OPTION_NUMBER, AT(scored_after_s)},
+        {"score-after", "SECONDS", "(default: 300)", OPTION_NUMBER, AT(score_after_s)},
         {"settled-within", "X", "the SOC error that counts as settled (default: 0.02)", OPTION_NUMBER,
          AT(settled_within)},
         {"against-undisturbed", NULL, "score against the undisturbed run, even where there is a reference", OPTION_FLAG,

@@ -7,10 +7,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_PLATFORMS = 16, MOST_DEVICES = KC_MOST_DEVICES };
+enum { MOST_PLATFORMS = 16 };
 
 typedef struct {
-    kc_device devices[MOST_DEVICES];
+    kc_device devices[KC_MOST_DEVICES];
     size_t count;
 } device_list;
 
@@ -29,7 +29,7 @@ kc_status kc_cl_check(kc_context *context, cl_int code, const char *doing)
 
 static kc_device describe(cl_platform_id platform, cl_device_id id)
 {
-    kc_device device = {.id = id};
+    kc_device device = {.platform_id = platform, .id = id};
     cl_device_type type = 0;
     cl_device_fp_config doubles = 0;
     cl_uint units = 1, width = 1;
@@ -55,22 +55,40 @@ static kc_device describe(cl_platform_id platform, cl_device_id id)
     return device;
 }
 
+/* An old or half-installed driver may list a GPU that cannot build the kernels, which must not become the default. */
+static bool is_usable(cl_device_id id)
+{
+    char version[1024] = "";
+    cl_bool is_available = CL_FALSE, has_compiler = CL_FALSE;
+    clGetDeviceInfo(id, CL_DEVICE_VERSION, sizeof version - 1, version, NULL);
+    clGetDeviceInfo(id, CL_DEVICE_AVAILABLE, sizeof is_available, &is_available, NULL);
+    clGetDeviceInfo(id, CL_DEVICE_COMPILER_AVAILABLE, sizeof has_compiler, &has_compiler, NULL);
+    return is_available && has_compiler && strverscmp(version, "OpenCL 1.2") >= 0;
+}
+
 static kc_status find_devices(kc_context *context, device_list *list)
 {
     cl_platform_id platforms[MOST_PLATFORMS];
-    cl_uint platform_count = 0;
+    cl_uint platform_count = 0, unusable = 0;
     if (clGetPlatformIDs(MOST_PLATFORMS, platforms, &platform_count) != CL_SUCCESS || !platform_count)
         return kc_fail(context, KC_ERROR_DEVICE,
                        "no OpenCL device was found, as no runtime is installed; install your "
                        "GPU's driver, or for the CPU: sudo apt install pocl-opencl-icd");
     for (cl_uint n = 0; n < KC_MIN(platform_count, MOST_PLATFORMS); n++) {
-        cl_device_id ids[MOST_DEVICES];
+        cl_device_id ids[KC_MOST_DEVICES];
         cl_uint count = 0;
-        if (clGetDeviceIDs(platforms[n], CL_DEVICE_TYPE_ALL, MOST_DEVICES, ids, &count) != CL_SUCCESS)
+        if (clGetDeviceIDs(platforms[n], CL_DEVICE_TYPE_ALL, KC_MOST_DEVICES, ids, &count) != CL_SUCCESS)
             continue;
-        for (cl_uint k = 0; k < count && list->count < MOST_DEVICES; k++)
-            list->devices[list->count++] = describe(platforms[n], ids[k]);
+        for (cl_uint k = 0; k < KC_MIN(count, KC_MOST_DEVICES) && list->count < KC_MOST_DEVICES; k++)
+            if (is_usable(ids[k]))
+                list->devices[list->count++] = describe(platforms[n], ids[k]);
+            else
+                unusable++;
     }
+    if (!list->count && unusable)
+        return kc_fail(context, KC_ERROR_DEVICE,
+                       "no OpenCL device was found that has version 1.2 and a compiler; upgrade your "
+                       "GPU's driver, or for the CPU: sudo apt install pocl-opencl-icd");
     if (!list->count)
         return kc_fail(context, KC_ERROR_DEVICE,
                        "no OpenCL device was found, though a runtime is installed. PoCL shows "
@@ -92,7 +110,7 @@ static bool fits(const device_list *list, size_t n, const char *word)
     double index;
     if (!word || strcasecmp(word, "all") == 0)
         return device->is_gpu || !list->devices[default_device(list)].is_gpu;
-    if (kc_parse_number(word, &index) && index < MOST_DEVICES)
+    if (kc_parse_number(word, &index) && index < KC_MOST_DEVICES)
         return index == (double)n;
     if (strcasecmp(word, "gpu") == 0 || strcasecmp(word, "cpu") == 0)
         return strcasecmp(word, kc_device_kind(device)) == 0;
@@ -101,7 +119,7 @@ static bool fits(const device_list *list, size_t n, const char *word)
 
 static kc_status choose_devices(kc_context *context, const device_list *list, const char *word, bool *chosen)
 {
-    size_t fitting[MOST_DEVICES], count = 0;
+    size_t fitting[KC_MOST_DEVICES], count = 0;
     for (size_t n = 0; n < list->count; n++)
         if (fits(list, n, word))
             fitting[count++] = n;
@@ -137,7 +155,8 @@ static kc_status start_device(kc_context *context, const kc_device *found, kc_de
     cl_int code;
     KC_NEED(context, device, malloc(sizeof *device));
     *device = *found;
-    device->context = clCreateContext(NULL, 1, &device->id, NULL, NULL, &code);
+    const cl_context_properties properties[] = {CL_CONTEXT_PLATFORM, (cl_context_properties)device->platform_id, 0};
+    device->context = clCreateContext(properties, 1, &device->id, NULL, NULL, &code);
     if (code == CL_SUCCESS)
         device->compute = clCreateCommandQueue(device->context, device->id, CL_QUEUE_PROFILING_ENABLE, &code);
     if (code == CL_SUCCESS)
@@ -155,7 +174,7 @@ static kc_status start_device(kc_context *context, const kc_device *found, kc_de
 kc_status kc_devices_open(kc_context *context, const char *wanted, kc_device *devices[KC_MOST_DEVICES], size_t *count)
 {
     device_list list = {0};
-    bool chosen[MOST_DEVICES] = {false};
+    bool chosen[KC_MOST_DEVICES] = {false};
     kc_arena arena = {0};
     size_t word_count = 1;
     char **words = wanted ? kc_split(&arena, wanted, ',', &word_count) : NULL;

@@ -7,6 +7,7 @@
 #include <CL/cl.h>
 
 typedef struct kc_device {
+    cl_platform_id platform_id;
     cl_device_id id;
     char name[256], platform[128], driver[128];
     bool is_gpu, is_cpu, has_double;

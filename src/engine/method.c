@@ -138,12 +138,10 @@ static kc_status find_source(kc_context *context, kc_arena *arena, const char *n
         return KC_OK;
     }
     if (!strchr(name, '/') && !kc_ends_with(name, ".cl")) {
-        char known[64];
-        kc_builder names = {.arena = arena};
-        for (size_t n = 0; kc_embedded_at(METHODS, n, known, sizeof known); n++)
-            kc_append_item(&names, ", ", known);
+        const char *names;
+        KC_NEED(context, names, kc_embedded_names(arena, METHODS));
         return kc_bad_input(context, "there is no method '%s'; give a .cl file of your own, or one of: %s", name,
-                            kc_built(&names) ? names.text : "");
+                            names);
     }
     char *text;
     KC_TRY(kc_read_text_file(context, arena, name, &text));
@@ -202,8 +200,10 @@ static kc_status list_methods(kc_context *context, const char *name, kc_result *
 kc_status kc_write_starter_method(kc_context *context, const char *path)
 {
     const char *text = kc_embedded("data/", "starter", ".cl");
-    if (!context || !path || kc_exists(path))
-        return kc_bad_input(context, "%s: exists already; choose another name", path ? path : "NULL");
+    if (!context || !path)
+        return kc_bad_input(context, "the path is NULL");
+    if (kc_exists(path))
+        return kc_bad_input(context, "%s: exists already; choose another name", path);
     return kc_write_file(context, path, text, strlen(text));
 }
 

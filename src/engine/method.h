@@ -5,8 +5,7 @@
 #include "base/arena.h"
 
 #define KC_DEFAULT_METHOD "robust"
-#define KC_SETTINGS_FORMAT "kalcell-settings"
-enum { KC_METHOD_INTERFACE = 1, KC_SETTINGS_VERSION = 1, KC_MOST_PARTS = 8 };
+enum { KC_METHOD_INTERFACE = 1, KC_MOST_PARTS = 16 };
 
 typedef struct {
     const char *name, *unit, *help;

@@ -19,8 +19,8 @@ void kc_run_def_init(kc_run_def *def, size_t size)
 static kc_status check_numbers(kc_context *context, kc_run_def *def)
 {
     KC_TRY(kc_check_range(context, "--soc0 (a fraction, not a percentage)", def->soc0, 0.0, 1.0));
-    KC_TRY(kc_check_range(context, "--capacity", def->capacity_ah, 1e-9, 1e7));
-    KC_TRY(kc_check_range(context, "--rated-capacity", def->rated_capacity_ah, 1e-9, 1e7));
+
+    KC_TRY(kc_check_range(context, "--rated-capacity", def->rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
     KC_TRY(kc_check_range(context, "--memory", def->memory_mib, 1.0, 1e7));
     if (def->width > 16 || (def->width & (def->width - 1)))
         return kc_bad_input(context, "--width is %zu; give 1, 2, 4, 8 or 16", def->width);
@@ -83,9 +83,7 @@ static kc_status load_models(kc_run *run)
             KC_NEED(context, name, kc_format(&run->arena, "%s/%s.json", def->model, fleet->logs[n].name));
         if (per_log && !kc_exists(name))
             return kc_bad_input(context, "%s: is missing; a folder of models needs one for each log", name);
-        KC_TRY(kc_model_load(context, &run->arena, name, &run->models[n]));
-        if (!isnan(def->capacity_ah))
-            kc_model_scale(&run->models[n], def->capacity_ah);
+        KC_TRY(kc_model_load(context, &run->arena, name, def->capacity_ah, &run->models[n]));
         if (!isnan(def->rated_capacity_ah))
             run->models[n].rated_capacity_ah = def->rated_capacity_ah;
     }
@@ -156,6 +154,17 @@ kc_status kc_run_open(kc_context *context, kc_run *run, const kc_fleet *fleet, c
 void kc_run_close(kc_run *run)
 {
     kc_arena_free(&run->arena);
+}
+
+kc_status kc_run_check_output(const kc_run *run, const char *path)
+{
+    KC_TRY(kc_fleet_check_output(run->context, run->fleet, path));
+    for (size_t n = 0; n < run->model_count; n++)
+        KC_TRY(kc_check_output(run->context, path, run->models[n].name));
+    for (size_t n = 0; n < run->method_count; n++)
+        KC_TRY(kc_check_output(run->context, path, run->methods[n].source.path));
+    KC_TRY(kc_check_output(run->context, path, run->def.settings_file));
+    return kc_check_output(run->context, path, run->def.network);
 }
 
 const kc_model *kc_run_model(const kc_run *run, size_t log)

@@ -20,7 +20,8 @@ typedef struct {
     double *weights; /* of a trained network */
     size_t weight_count;
 
-    kc_device *devices[KC_MOST_DEVICES], *device; /* the last is the first of them */
+    kc_device *devices[KC_MOST_DEVICES];
+    kc_device *device; /* the first of them */
     size_t device_count;
     double device_steps[KC_MOST_DEVICES];
     bool is_double, is_announced;
@@ -90,6 +91,8 @@ struct kc_work {
 kc_status kc_run_open(kc_context *context, kc_run *run, const kc_fleet *fleet, const kc_run_def *def,
                       size_t most_methods);
 void kc_run_close(kc_run *run);
+/* Refuses to write over any file that the run reads. */
+kc_status kc_run_check_output(const kc_run *run, const char *path);
 const kc_model *kc_run_model(const kc_run *run, size_t log);
 size_t kc_run_real_size(const kc_run *run);
 /* Reads and writes arrays of the device's reals. */

@@ -3,8 +3,8 @@
  * Lanes are grouped in tiles, one for each work-item, and tiles in blocks, whose rows are read together: a pack's
  * cells, several small logs side by side, or copies of a cell in a study. The device holds the state of a pool of
  * blocks. Each launch advances them all by a slice of rows, while the host reads the next slice; when a block ends,
- * another takes its place. blocks.c forms the blocks, slice.c fills and empties the buffers, pool.c holds a device's
- * buffers, and scheduler.c drives the devices. */
+ * another takes its place. blocks.c forms the blocks, slice_fill.c and slice_deliver.c fill and empty the buffers,
+ * pool.c holds a device's buffers, and scheduler.c drives the devices. */
 #ifndef KC_SCHEDULER_H
 #define KC_SCHEDULER_H
 
@@ -51,7 +51,7 @@ kc_status kc_next_block(const kc_pass *pass, kc_arena *arena, kc_place *place, s
 kc_part *kc_lane_owner(const kc_pass *pass, const kc_block *block, size_t lane, kc_instance *instance);
 void kc_block_free(kc_arena *arena, kc_block *block);
 
-/* ---- slice.c */
+/* ---- slice_fill.c and slice_deliver.c */
 
 typedef struct {
     kc_block *block;
@@ -84,6 +84,10 @@ typedef struct {
     size_t input, output;
 } kc_bytes;
 
+/* The words that a lane traces in each traced row. */
+size_t kc_trace_words(const kc_pass *pass);
+/* Where the parts of a lane lie among its words. */
+kc_lane_words kc_words_of(const kc_pass *pass, double *words);
 kc_bytes kc_bytes_per_tile(const kc_pass *pass);
 kc_bytes kc_bytes_per_row(const kc_pass *pass, const kc_block *block);
 /* Reads up to `rows` rows of each block in the list. */

@@ -1,9 +1,8 @@
 /* A method's settings, from a file and from KEY=VALUE. */
 #include "engine/method.h"
 
-#include "base/json.h"
 #include "base/text.h"
-#include "io/files.h"
+#include "io/documents.h"
 
 #include <string.h>
 
@@ -53,8 +52,18 @@ static kc_status assign(kc_context *context, kc_method *methods, size_t count, c
     return found ? KC_OK : kc_no_such_setting(context, methods, count, key);
 }
 
-static kc_status apply_document(kc_context *context, kc_method *methods, size_t count, const cJSON *root)
+typedef struct {
+    kc_context *context;
+    kc_method *methods;
+    size_t count;
+} applying;
+
+static kc_status apply_document(void *user, const cJSON *root)
 {
+    const applying *to = user;
+    kc_context *context = to->context;
+    kc_method *methods = to->methods;
+    size_t count = to->count;
     const char *name = cJSON_GetStringValue(cJSON_GetObjectItemCaseSensitive(root, "method"));
     const cJSON *settings = cJSON_GetObjectItemCaseSensitive(root, "settings");
     if (name) {
@@ -79,16 +88,9 @@ static kc_status apply_document(kc_context *context, kc_method *methods, size_t 
 static kc_status apply_all(kc_context *context, kc_arena *arena, kc_method *methods, size_t count, const char *file,
                            const char *const *assignments, size_t assignment_count)
 {
-    if (file) {
-        char *text;
-        cJSON *root;
-        KC_TRY(kc_read_text_file(context, arena, file, &text));
-        kc_status status = kc_json_parse_document(context, text, KC_SETTINGS_FORMAT, KC_SETTINGS_VERSION, &root);
-        if (status == KC_OK)
-            status = apply_document(context, methods, count, root);
-        cJSON_Delete(root);
-        KC_TRY(kc_failed_at(context, status, file));
-    }
+    if (file)
+        KC_TRY(kc_read_document(context, file, file, KC_SETTINGS_FILE, apply_document,
+                                &(applying){context, methods, count}));
     for (size_t n = 0; assignments && n < assignment_count; n++) {
         const char *assignment = assignments[n] ? assignments[n] : "";
         size_t parts;

@@ -85,8 +85,9 @@ kc_status kc_add_battdat(kc_context *context, kc_fleet *fleet, hid_t file, const
             KC_TRY(kc_failed_at(context, add_table(context, fleet, file, inner, segment), names[n]));
     }
     if (fleet->segment_count == before)
-        return kc_bad_input(context, "this HDF5 file is neither a fleet nor battery-data-toolkit's; a fleet has the "
-                                     "attributes format = \"" KC_FLEET_FORMAT
-                                     "\" and version = 1, and /logs/<name>/time, current and voltage");
+        return kc_bad_input(context,
+                            "this HDF5 file is neither a fleet nor battery-data-toolkit's; a fleet has the "
+                            "attributes format = \"%s\" and version = %d, and /logs/<name>/time, current and voltage",
+                            KC_FLEET_FILE.name, KC_FLEET_FILE.version);
     return KC_OK;
 }

@@ -39,6 +39,7 @@ static kc_status attach(kc_context *context, kc_fleet *fleet, const char *path, 
                                 series.time_s[n]);
     KC_NEW(context, &fleet->arena, log->checks, series.count);
     log->check_count = 0;
+    log->checks_path = path;
     log->columns[KC_CHANNEL_REFERENCE_CAPACITY] = 1;
     kc_log_reader reader = {.fleet = fleet, .log = log};
     const kc_status status = place_checks(context, &reader, &series, log);

@@ -71,9 +71,7 @@ static kc_status describe_log(kc_context *context, const kc_fleet *fleet, size_t
 kc_status kc_fleet_describe(kc_context *context, kc_fleet *fleet, kc_result **destination)
 {
     kc_result *result;
-    if (!fleet)
-        return kc_bad_input(context, "the fleet is NULL");
-    KC_TRY(kc_result_start(context, destination, &result));
+    KC_TRY(kc_fleet_result_start(context, fleet, destination, &result));
     kc_table *logs = kc_result_add_table(result, "logs");
     const kc_h5_voice voice = kc_h5_hush();
     kc_status status = KC_OK;

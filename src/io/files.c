@@ -50,11 +50,13 @@ bool kc_exists(const char *path)
     return access(path, F_OK) == 0;
 }
 
-bool kc_same_file(const char *a, const char *b)
+kc_status kc_check_output(kc_context *context, const char *output, const char *other)
 {
     struct stat first, second;
-    return stat(a, &first) == 0 && stat(b, &second) == 0 && first.st_dev == second.st_dev &&
-           first.st_ino == second.st_ino;
+    if (output && other && stat(output, &first) == 0 && stat(other, &second) == 0 && first.st_dev == second.st_dev &&
+        first.st_ino == second.st_ino)
+        return kc_bad_input(context, "%s: is one of the inputs; write the output under another name", output);
+    return KC_OK;
 }
 
 kc_status kc_make_folder(kc_context *context, const char *path)

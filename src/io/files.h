@@ -8,7 +8,9 @@
 kc_status kc_read_text_file(kc_context *context, kc_arena *arena, const char *path, char **text);
 bool kc_is_folder(const char *path);
 bool kc_exists(const char *path);
-bool kc_same_file(const char *a, const char *b);
+
+/* Refuses an output that would replace this other file. Either may be NULL. */
+kc_status kc_check_output(kc_context *context, const char *output, const char *other);
 kc_status kc_make_folder(kc_context *context, const char *path);
 
 /* An output is written beside its place and then renamed, so an earlier file of that name stays whole meanwhile,

@@ -4,11 +4,10 @@
 #define KC_FLEET_H
 
 #include "base/shared.h"
-#include "io/plain.h"
+#include "io/hdf5/plain.h"
 #include "io/spool.h"
 
-#define KC_FLEET_FORMAT "kalcell-fleet"
-enum { KC_FLEET_VERSION = 1, KC_CHANNEL_TIME = KC_LOG_CHANNELS, KC_MOST_CELLS = 1 << 24 };
+enum { KC_CHANNEL_TIME = KC_LOG_CHANNELS, KC_MOST_CELLS = 1 << 24 };
 
 extern const char *const kc_channel_names[KC_LOG_CHANNELS + 1]; /* as in a fleet file */
 extern const char *const kc_timing_names[KC_TIMINGS];           /* by KC_TIMING_* */
@@ -87,6 +86,7 @@ typedef struct {
     size_t segment_count;
     kc_capacity_check *checks; /* replace the file's reference capacity */
     size_t check_count;
+    const char *checks_path;
     kc_bookmark *bookmarks; /* oldest first */
     size_t bookmark_count;
     kc_stand_in stand_ins[KC_LOG_CHANNELS];
@@ -112,6 +112,9 @@ struct kc_fleet {
 kc_status kc_fleet_add_segment(kc_context *context, kc_fleet *fleet, const kc_segment *segment);
 /* A copy whose logs and segments a job may change. It reads the fleet's rows; free only its arena. */
 kc_status kc_fleet_view(kc_context *context, const kc_fleet *fleet, kc_fleet *view);
+/* kc_result_start, for a call that needs a fleet. */
+kc_status kc_fleet_result_start(kc_context *context, const kc_fleet *fleet, kc_result **destination,
+                                kc_result **result);
 /* Rows times cells, over all logs. */
 double kc_fleet_steps(const kc_fleet *fleet);
 const kc_log *kc_fleet_find(const kc_fleet *fleet, const char *name);

@@ -1,5 +1,5 @@
 /* Reads the fleet format: /logs/<log>/{time, current, voltage, ...}. */
-#include "io/chunks.h"
+#include "io/hdf5/chunks.h"
 #include "io/share.h"
 
 enum { LARGEST_CHUNK_CACHE_MIB = 64 };
@@ -67,8 +67,8 @@ static kc_status measure(kc_context *context, hid_t group, kc_segment *segment, 
     else if (rank < 1 || rank > 2 || H5Sget_simple_extent_dims(space, sizes, NULL) < 0)
         status = kc_bad_input(context, "'%s' has %d dimensions; store it as [rows] or [rows, cells]", name, rank);
     else if (sizes[1] < 1 || sizes[1] > KC_MOST_CELLS)
-        status =
-            kc_bad_input(context, "'%s' has %llu columns; a log holds 1 to %d cells", name, sizes[1], KC_MOST_CELLS);
+        status = kc_bad_input(context, "'%s' has %zu columns; a log holds 1 to %d cells", name, (size_t)sizes[1],
+                              KC_MOST_CELLS);
     else
         status = kc_h5_check_filters(context, dataset, name);
     *rows = (size_t)sizes[0];
@@ -138,7 +138,7 @@ kc_status kc_add_fleet_file(kc_context *context, kc_fleet *fleet, hid_t file, co
 {
     char **names = NULL;
     size_t count = 0;
-    KC_TRY(kc_h5_check_format(context, file, KC_FLEET_FORMAT, KC_FLEET_VERSION));
+    KC_TRY(kc_h5_check_format(context, file, KC_FLEET_FILE));
     const hid_t logs = H5Gopen2(file, "logs", H5P_DEFAULT);
     const kc_status listed = logs < 0 ? KC_OK : kc_h5_list(context, &fleet->arena, logs, &names, &count);
     kc_h5_close(logs);

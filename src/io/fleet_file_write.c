@@ -52,7 +52,7 @@ static kc_status write_fleet(kc_context *context, const kc_fleet *fleet, const c
 {
     kc_h5_output out;
     KC_TRY(kc_fleet_check_output(context, fleet, path));
-    KC_TRY(kc_h5_create(context, &out, path, KC_FLEET_FORMAT, KC_FLEET_VERSION));
+    KC_TRY(kc_h5_create(context, &out, path, KC_FLEET_FILE));
     kc_status status = KC_OK;
     for (size_t n = 0; status == KC_OK && n < fleet->log_count; n++) {
         kc_arena arena = {0};

@@ -1,7 +1,7 @@
 /* Reads a log across its segments. */
 #include "io/fleet.h"
 
-#include "io/chunks.h"
+#include "io/hdf5/chunks.h"
 
 #include <stdlib.h>
 

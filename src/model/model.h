@@ -7,8 +7,8 @@
 
 #include <cjson/cJSON.h>
 
-#define KC_MODEL_FORMAT "kalcell-model"
-enum { KC_MODEL_VERSION = 1 };
+#define KC_LEAST_AH 1e-9
+#define KC_MOST_AH 1e7
 
 extern const char *const kc_axis_names[KC_AXIS_COUNT];
 
@@ -60,8 +60,10 @@ void kc_model_scale(kc_model *model, double capacity_ah);
 /* The capacity, and the voltages beyond which a reading cannot be this cell's. */
 kc_clean_rules kc_model_clean_rules(const kc_model *model);
 
-/* `name` is a file, a built-in name or JSON text. */
-kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, kc_model *model);
+/* `name` is a file, a built-in name or JSON text. The model is scaled to `capacity_ah`, unless that is NaN. */
+kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, double capacity_ah, kc_model *model);
+/* `source` is a file or JSON text, which messages call `name`. */
+kc_status kc_model_read(kc_context *context, kc_arena *arena, const char *source, const char *name, kc_model *model);
 /* Numbers are rounded to `digits`, or exact if that is 0. */
 cJSON *kc_model_to_json(const kc_model *model, int digits);
 

@@ -1,16 +1,11 @@
-/* Reads a model's JSON, and finds the built-in ones. */
+/* Reads a model's JSON. */
 #include "model/model.h"
 
-#include "base/embedded.h"
-#include "base/json.h"
-#include "base/result.h"
-#include "base/text.h"
-#include "io/files.h"
+#include "io/documents.h"
 
 #include <stdio.h>
 #include <string.h>
 
-#define BUILT_IN "data/models/"
 enum { MOST_KNOTS = 10000, MOST_VALUES = 1 << 22 };
 
 typedef struct {
@@ -206,8 +201,9 @@ static void warn_of_other_keys(const reading *in, const cJSON *root)
     }
 }
 
-static kc_status read_model(const reading *in, const cJSON *root)
+static kc_status read_model(void *user, const cJSON *root)
 {
+    const reading *in = user;
     static const struct {
         const char *key;
         kc_status (*read)(const reading *, const cJSON *);
@@ -221,8 +217,9 @@ static kc_status read_model(const reading *in, const cJSON *root)
         KC_NEED(in->context, model->fit, kc_json_finish(in->arena, cJSON_Duplicate(member(root, "fit"), true), false));
     if (cJSON_IsString(member(root, "source")))
         KC_NEED(in->context, model->source, kc_copy_text(in->arena, member(root, "source")->valuestring));
-    KC_TRY(kc_json_get_number(in->context, member(root, "capacity_ah"), "capacity_ah", 1e-9, 1e7, &model->capacity_ah));
-    KC_TRY(read_optional(in, root, "rated_capacity_ah", (range){1e-9, 1e7}, &model->rated_capacity_ah));
+    KC_TRY(kc_json_get_number(in->context, member(root, "capacity_ah"), "capacity_ah", KC_LEAST_AH, KC_MOST_AH,
+                              &model->capacity_ah));
+    KC_TRY(read_optional(in, root, "rated_capacity_ah", (range){KC_LEAST_AH, KC_MOST_AH}, &model->rated_capacity_ah));
     KC_TRY(read_optional(in, root, "voltage_min_v", volts, &model->voltage_min_v));
     KC_TRY(read_optional(in, root, "voltage_max_v", volts, &model->voltage_max_v));
     const cJSON *ocv = member(root, "ocv_v");
@@ -236,57 +233,9 @@ static kc_status read_model(const reading *in, const cJSON *root)
     return check_sense(in);
 }
 
-static kc_status parse_model(kc_context *context, kc_arena *arena, const char *name, const char *text, kc_model *model)
+kc_status kc_model_read(kc_context *context, kc_arena *arena, const char *source, const char *name, kc_model *model)
 {
-    const reading in = {context, arena, model};
-    cJSON *root;
     *model = kc_model_empty();
     KC_NEED(context, model->name, kc_copy_text(arena, name));
-    kc_status status = kc_json_parse_document(context, text, KC_MODEL_FORMAT, KC_MODEL_VERSION, &root);
-    if (status == KC_OK)
-        status = read_model(&in, root);
-    cJSON_Delete(root);
-    return kc_failed_at(context, status, name);
-}
-
-kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, kc_model *model)
-{
-    if (name && name[strspn(name, " \t\r\n")] == '{')
-        return parse_model(context, arena, "the model", name, model);
-    const char *built_in = name ? kc_embedded(BUILT_IN, name, ".json") : NULL;
-    if (built_in)
-        return parse_model(context, arena, name, built_in, model);
-    if (!name || !kc_exists(name)) {
-        char known[64];
-        kc_builder names = {.arena = arena};
-        for (size_t n = 0; kc_embedded_at(BUILT_IN, n, known, sizeof known); n++)
-            kc_append_item(&names, ", ", known);
-        return kc_bad_input(context, "%s: no such model; give --model a file, as 'kalcell fit' writes, or one of: %s",
-                            name ? name : "--model", kc_built(&names) ? names.text : "");
-    }
-    kc_arena scratch = {0};
-    char *text;
-    kc_status status = kc_read_text_file(context, &scratch, name, &text);
-    if (status == KC_OK)
-        status = parse_model(context, arena, name, text, model);
-    kc_arena_free(&scratch);
-    return status;
-}
-
-kc_status kc_list_models(kc_context *context, kc_result **destination)
-{
-    kc_result *result;
-    KC_TRY(kc_result_start(context, destination, &result));
-    kc_table *models = kc_result_add_table(result, "models");
-    kc_status status = KC_OK;
-    char name[64];
-    for (size_t n = 0; status == KC_OK && kc_embedded_at(BUILT_IN, n, name, sizeof name); n++) {
-        kc_model model = kc_model_empty();
-        status = kc_model_load(context, &result->arena, name, &model);
-        kc_put_text(models, n, "name", name);
-        kc_put_number(models, n, "capacity_ah", model.capacity_ah);
-        kc_put_count(models, n, "rc_pairs", model.rc_pairs);
-        kc_put_text(models, n, "source", model.source ? model.source : "");
-    }
-    return kc_result_finish(context, status, result, destination);
+    return kc_read_document(context, source, name, KC_MODEL_FILE, read_model, &(reading){context, arena, model});
 }

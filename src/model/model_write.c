@@ -40,7 +40,7 @@ static void add_optional(cJSON *object, const char *name, double value, int digi
 cJSON *kc_model_to_json(const kc_model *model, int digits)
 {
     const kc_parameter *parameters = model->parameters;
-    cJSON *root = kc_json_new_document(KC_MODEL_FORMAT, KC_MODEL_VERSION);
+    cJSON *root = kc_json_new_document(KC_MODEL_FILE);
     if (model->source)
         kc_json_add_text(root, "source", model->source);
     add_optional(root, "capacity_ah", model->capacity_ah, digits);

@@ -1,6 +1,6 @@
 #include "model/network.h"
 
-#include "base/json.h"
+#include "io/documents.h"
 #include "io/files.h"
 
 #include <string.h>
@@ -24,13 +24,22 @@ static size_t length_of(const kc_network *network, size_t array)
     return array + 1 < KC_COUNT(arrays) ? arrays[array + 1].first - arrays[array].first : kc_network_weights(network);
 }
 
-static kc_status read_network(kc_context *context, kc_arena *arena, const cJSON *root, kc_network *network)
+typedef struct {
+    kc_context *context;
+    kc_arena *arena;
+    kc_network *network;
+} reading;
+
+static kc_status read_network(void *user, const cJSON *root)
 {
+    const reading *in = user;
+    kc_context *context = in->context;
+    kc_network *network = in->network;
     double delays, units;
     KC_TRY(kc_json_get_number(context, cJSON_GetObjectItem(root, "delays"), "delays", 1, KC_MOST_DELAYS, &delays));
     KC_TRY(kc_json_get_number(context, cJSON_GetObjectItem(root, "units"), "units", 1, KC_MOST_UNITS, &units));
     *network = (kc_network){(int)delays, (int)units, cJSON_GetNumberValue(cJSON_GetObjectItem(root, "step_s")), NULL};
-    KC_NEW(context, arena, network->numbers, KC_NETWORK_WEIGHTS + kc_network_weights(network));
+    KC_NEW(context, in->arena, network->numbers, KC_NETWORK_WEIGHTS + kc_network_weights(network));
     for (size_t n = 0; n < KC_COUNT(arrays); n++) {
         const cJSON *array = cJSON_GetObjectItem(root, arrays[n].name);
         double *next = network->numbers + arrays[n].first;
@@ -48,22 +57,13 @@ static kc_status read_network(kc_context *context, kc_arena *arena, const cJSON 
 
 kc_status kc_network_load(kc_context *context, kc_arena *arena, const char *path, kc_network *network)
 {
-    char *text = NULL;
-    cJSON *root;
-    const bool is_text = *path == '{';
-    if (!is_text)
-        KC_TRY(kc_read_text_file(context, arena, path, &text));
-    kc_status status =
-        kc_json_parse_document(context, is_text ? path : text, KC_NETWORK_FORMAT, KC_NETWORK_VERSION, &root);
-    if (status == KC_OK)
-        status = read_network(context, arena, root, network);
-    cJSON_Delete(root);
-    return kc_failed_at(context, status, is_text ? "the network" : path);
+    return kc_read_document(context, path, kc_is_json_text(path) ? "the network" : path, KC_NETWORK_FILE, read_network,
+                            &(reading){context, arena, network});
 }
 
 char *kc_network_text(kc_arena *arena, const kc_network *network)
 {
-    cJSON *root = kc_json_new_document(KC_NETWORK_FORMAT, KC_NETWORK_VERSION);
+    cJSON *root = kc_json_new_document(KC_NETWORK_FILE);
     kc_json_add_number(root, "delays", network->delays);
     kc_json_add_number(root, "units", network->units);
     kc_json_add_number(root, "step_s", network->step_s);

@@ -6,8 +6,7 @@
 #include "base/shared.h"
 #include "kernels/parts/network.h"
 
-#define KC_NETWORK_FORMAT "kalcell-network"
-enum { KC_NETWORK_VERSION = 1, KC_MOST_DELAYS = 40, KC_MOST_UNITS = 24 };
+enum { KC_MOST_DELAYS = 40, KC_MOST_UNITS = 24 };
 
 typedef struct {
     int delays, units;

@@ -1,5 +1,5 @@
 /* A model, and what `fit` noted of it. */
-#include "base/json.h"
+#include "io/documents.h"
 #include "model/model.h"
 #include "report/page.h"
 
@@ -7,10 +7,10 @@ kc_status kc_model_page(kc_page *page)
 {
     kc_model model;
     const char *text;
-    if (page->def.input[0] != '{' && !kc_exists(page->def.input) &&
+    if (!kc_is_json_text(page->def.input) && !kc_exists(page->def.input) &&
         (kc_ends_with(page->def.input, ".h5") || kc_ends_with(page->def.input, ".hdf5")))
         return kc_bad_input(page->context, "%s: there is no such file; check the path", page->def.input);
-    KC_TRY(kc_model_load(page->context, &page->arena, page->def.input, &model));
+    KC_TRY(kc_model_load(page->context, &page->arena, page->def.input, NAN, &model));
     KC_NEED(page->context, text, kc_json_finish(&page->arena, kc_model_to_json(&model, 6), false));
     kc_page_text(page, "model", text);
     kc_page_text(page, "fit", model.fit);

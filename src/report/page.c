@@ -1,8 +1,7 @@
 #include "report/page.h"
 
 #include "base/embedded.h"
-#include "engine/ledger.h"
-#include "engine/study.h"
+#include "io/documents.h"
 
 #include <math.h>
 #include <string.h>
@@ -126,16 +125,15 @@ static kc_status gather(kc_page *page, const char **kind)
     }
     KC_TRY(kc_failed_at(page->context, kc_h5_open(page->context, input, &page->file), input));
     const char *format = kc_h5_text_attribute(&page->arena, page->file, "format");
-    const bool is_study = format && strcmp(format, KC_STUDY_FORMAT) == 0;
-    if (!is_study && !(format && strcmp(format, KC_RESULT_FORMAT) == 0))
+    const bool is_study = kc_is_format(KC_STUDY_FILE, format);
+    if (!is_study && !kc_is_format(KC_RESULT_FILE, format))
         return kc_bad_input(
             page->context,
             "%s: is not a result or a study; give the file that 'kalcell estimate -o' or 'kalcell trials -o' wrote",
             input);
     *kind = is_study ? "study" : "fleet";
     kc_page_text(page, "settings", kc_h5_text_attribute(&page->arena, page->file, "settings"));
-    kc_status status =
-        kc_h5_check_format(page->context, page->file, format, is_study ? KC_STUDY_VERSION : KC_RESULT_VERSION);
+    kc_status status = kc_h5_check_format(page->context, page->file, is_study ? KC_STUDY_FILE : KC_RESULT_FILE);
     if (status == KC_OK)
         status = is_study ? kc_study_page(page) : kc_result_page(page);
     return kc_failed_at(page->context, status, input);
@@ -168,9 +166,8 @@ static kc_status write_page(kc_page *page, const kc_report_def *given)
     KC_TRY(KC_ADOPT(context, kc_report_def, &page->def, given));
     if (!def->input || !def->output)
         return kc_bad_input(context, "give a result, a study or a model, and name the page with -o");
-    if (kc_same_file(def->input, def->output))
-        return kc_bad_input(context, "%s: is the input; write the page under another name", def->output);
-    const char *name = def->input[0] == '{' ? "the model" : strrchr(def->input, '/');
+    KC_TRY(kc_check_output(context, def->output, def->input));
+    const char *name = kc_is_json_text(def->input) ? "the model" : strrchr(def->input, '/');
     kc_page_open(page, NULL, '{');
     kc_page_text(page, "file", name ? name + (*name == '/') : def->input);
     kc_page_text(page, "version", kc_version());

@@ -4,7 +4,7 @@
 #define KC_PAGE_H
 
 #include "base/text.h"
-#include "io/h5.h"
+#include "io/hdf5/h5.h"
 
 typedef struct {
     kc_context *context;

@@ -1,14 +1,12 @@
 /* A result's tables, each pack's history, and the traces of as many cells as a page can carry. */
 #include "base/statistics.h"
-#include "engine/ledger.h"
+#include "ledger/ledger.h"
 #include "report/page.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 enum { MOST_TRACED_CELLS = 200, TRACED_VALUES = 60000, LEAST_POINTS = 250, MOST_POINTS = 1000, MOST_HISTORIES = 2000 };
-static const char *const fields[] = {
-    "soc", "soc_sigma", "capacity_ah", "capacity_sigma_ah", "resistance_ohm", "resistance_sigma_ohm"};
 
 typedef struct {
     kc_page *page;
@@ -101,10 +99,11 @@ static kc_status read_thinned(const showing *s, kc_arena *arena, hid_t group, co
 
 /* One field: the chosen cells' columns by their place in the pack, and the pack's median. */
 static kc_status put_field(const showing *s, kc_arena *arena, hid_t group, const kc_ledger_log *log, const bool *chosen,
-                           const char *name)
+                           kc_trace_field field)
 {
     kc_page *page = s->page;
-    const bool is_sigma = strstr(name, "sigma");
+    const char *name = field.name;
+    const bool is_sigma = field.is_variance;
     double *values, *column;
     kc_window got;
     KC_TRY(read_thinned(s, arena, group, name, log->cell_count, &values, &got));
@@ -133,8 +132,8 @@ static kc_status put_traces(const showing *s, kc_arena *arena, hid_t group, cons
         KC_TRY(read_thinned(s, arena, group, *name, 1, &values, &got));
         kc_page_numbers(s->page, *name, values, got.rows, 12);
     }
-    for (size_t n = 0; n < KC_COUNT(fields); n++)
-        KC_TRY(put_field(s, arena, group, log, chosen, fields[n]));
+    for (size_t n = 0; n < KC_CELL_TRACE_FIELDS; n++)
+        KC_TRY(put_field(s, arena, group, log, chosen, kc_trace_fields[n]));
     return KC_OK;
 }
 

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import resource
+import re
 import signal
 import subprocess
 import time
@@ -355,3 +356,41 @@ def test_several_runs_share_an_empty_kernel_cache(tmp_path):
     runs = [subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) for _ in range(2)]
     first, second = (json.loads(run.communicate()[0])["cells"] for run in runs)
     assert first == second and first[0]["samples"] == 1200
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        "estimate a.h5 -o model.json",
+        "estimate a.h5 --summary a.h5",
+        "estimate a.h5 --settings settings.json --summary settings.json",
+        "estimate a.h5 --reference-capacity checks.csv --summary checks.csv",
+        "estimate a.h5 --resume result.h5 --summary result.h5",
+        "estimate a.h5 -o result.h5 --summary result.h5",
+        "trials a.h5 --method ekf -o model.json",
+        "tune a.h5 --method ekf -o model.json",
+        "train a.h5 -o model.json",
+        "simulate -o model.json",
+    ],
+)
+def test_an_output_never_replaces_an_input(job):
+    estimate(write_fleet("a.h5", {"a": reference.simulate(LINEAR, driving(50, -1.0))}))
+    write_json("settings.json", {"format": "kalcell-settings", "version": 1, "settings": {}})
+    Path("checks.csv").write_text("Time (s),Capacity (Ah)\n20,2\n")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert re.search("one of the inputs|named by both", refusal(*job.split(), "--model", "model.json"))
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    "typed, said",
+    [
+        ("estimat", "did you mean estimate?"),
+        ("estimate a.h5 --mod nca", "no option --mod; did you mean --model?"),
+        ("estimate a.h5 --smoo", "did you mean --smooth?"),
+        ("estimate a.h5 --rated_capacity=3", "did you mean --rated-capacity?"),
+        ("estimate a.h5 --zzz", "no option --zzz\n"),
+    ],
+)
+def test_a_misspelt_or_shortened_word_is_refused(typed, said):
+    assert said in refusal(*typed.split())

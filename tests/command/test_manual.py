@@ -1,4 +1,4 @@
-"""The manual's walk-throughs, and an installed copy."""
+"""The manual's commands, and an installed copy."""
 
 import os
 import re
@@ -6,7 +6,11 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import PROGRAM, ROOT
+from support import PROGRAM, ROOT, attempt, kalcell, read_group, write_csv
+
+PAGES = ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))
+ON_LOOPBACK = {"OMPI_MCA_btl": "self,vader", "OMPI_MCA_oob_tcp_if_include": "lo"}
+AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 
 
 def shell(script, **environment):
@@ -15,16 +19,44 @@ def shell(script, **environment):
     return done.stdout
 
 
-@pytest.mark.parametrize(
-    "script", re.findall(r"```sh\n(.*?)```", (ROOT / "docs/walk-throughs.md").read_text(), re.S), ids=len
-)
-def test_a_walk_through_runs(script):
-    shell(script, PATH=f"{PROGRAM.parent}:{os.environ['PATH']}")
-    assert list(Path().glob("*.html"))
+def write_users_files():
+    """What the pages' commands take the reader to have."""
+    drives = [f"{folder}/{n}.csv" for folder in ("logs", "drives", "drive-cycles", "today/car1") for n in range(2)]
+    uses = {"cycling --duration 20000": ["cycles.csv"], "slow": ["slow-discharge.csv"], "drive --duration 1200": drives}
+    for use, paths in uses.items():
+        kalcell("simulate", "--model", "lco", "--profile", *use.split(), "-o", "made.h5")
+        for path in paths:
+            write_csv(path, read_group("made.h5", "logs/pack1"))
+    Path("cell.json").write_text(attempt("models", "lco").stdout)
+    kalcell("estimate", "today", "--log-per-folder", "--model", "cell.json", "-o", "result.h5")
+
+
+def scripts():
+    for page in PAGES:
+        for number, script in enumerate(re.findall(r"```sh\n(.*?)```", page.read_text(), re.S)):
+            if "scripts/" not in script:  # those install, build and run these tests
+                yield pytest.param(script, id=f"{page.stem}-{number}")
+
+
+@pytest.mark.parametrize("script", scripts())
+def test_the_manuals_commands_run(script):
+    write_users_files()
+    shell(script, PATH=f"{PROGRAM.parent}:{os.environ['PATH']}", **ON_LOOPBACK, **AS_ROOT)
+    assert all(Path(output).exists() for output in re.findall(r" -o (\S+)", script))
+
+
+def test_the_manual_names_only_flags_and_files_that_exist():
+    commands = re.findall(r"^  ([a-z]+) ", attempt("--help").stdout, re.M)
+    flags = set(re.findall(r"--[a-z0-9-]+", " ".join(attempt(name, "--help").stdout for name in commands)))
+    for page in PAGES:
+        text = re.sub(r"```.*?```", "", page.read_text(), flags=re.S)
+        assert set(re.findall(r"`(--[a-z0-9-]+)", text)) <= flags | {"--help"}, page.name
+        for path in re.findall(r"`((?:src|kernels|bench|scripts|tests|include|examples|data)/[\w./-]*)", text):
+            assert (ROOT / path).exists(), f"{page.name}: {path}"
 
 
 def test_links_lead_somewhere():
-    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+    for page in PAGES:
         for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 

@@ -1,81 +1,92 @@
-"""What was stored or written against an earlier version still works. Add to tests/promises; never change what is there."""
+"""What was stored or written against a release still works. Add to tests/promises; never change what is there."""
 
 import json
 import re
 import shutil
 import subprocess
+import zipfile
 
 import numpy as np
 import pytest
-from support import PROGRAM, ROOT, attempt, column, kalcell
+from interface import HEADER, command_lines, keeps_abi
+from support import PROGRAM, ROOT, column, kalcell
 
-STORED = ROOT / "tests/promises/v1"
-COMMANDS = "demo estimate report fit inspect import simulate trials tune train selftest devices methods models".split()
-
-
-def fields(value, path=""):
-    if isinstance(value, dict):
-        return {name for key, item in value.items() if key != "stderr" for name in fields(item, f"{path}.{key}")}
-    return {name for item in value for name in fields(item, path)} if isinstance(value, list) else {path}
+RELEASES = sorted((ROOT / "tests/promises").glob("v*"))
+each_release = pytest.mark.parametrize("stored", RELEASES, ids=lambda path: path.name)
 
 
-def interface():
-    """Every flag, setting and JSON field, as lines."""
-    logs = STORED / "fleet.h5", "--model", STORED / "model.json"
-    jobs = {
-        "estimate": logs,
-        "trials": (*logs, "--method", "ekf", "--trials", 2),
-        "tune": (*logs, "--method", "ekf", "--candidates", 16, "-o", "settings.json"),
-        "fit": (logs[0], "-o", "model.json"),
-        "inspect": logs[:1],
-        "simulate": ("--model", "lco", "-o", "made.h5"),
-        "report": (STORED / "result.h5", "-o", "report.html"),
-        **dict.fromkeys(("devices", "methods", "models"), ()),
-    }
-    lines = {f"{name} {field}" for name, arguments in jobs.items() for field in fields(kalcell(name, *arguments))}
-    for name in COMMANDS:
-        lines |= {
-            f"{name} {flag}" for flag in re.findall(r"^  (?:-o, )?(--[\w-]+)", attempt(name, "--help").stdout, re.M)
-        }
-    for name in (method["name"] for method in kalcell("methods")["methods"]):
-        lines |= {f"--set {name}.{setting['name']}" for setting in kalcell("methods", name).get("settings", [])}
-    return lines
+@each_release
+def test_no_flag_setting_field_or_model_is_lost(stored):
+    assert not set((stored / "interface.txt").read_text().splitlines()) - command_lines(stored)
 
 
-def test_no_flag_setting_or_field_is_lost():
-    assert not set((STORED / "interface.txt").read_text().splitlines()) - interface()
-
-
-def test_the_library_keeps_its_abi():
-    library = PROGRAM.with_name("libkalcell.so")
-    symbols = subprocess.check_output(["nm", "-D", "--defined-only", "-j", library], text=True).split()
-    assert symbols and all(symbol.startswith("kc_") for symbol in symbols)
-    options = (
-        "--no-added-syms",
-        "--hd2",
-        ROOT / "include",
-        "--drop-private-types",
-        "--suppr",
-        STORED.parent / "abi.suppr",
+@each_release
+def test_the_library_keeps_its_abi(stored):
+    symbols = subprocess.check_output(
+        ["nm", "-D", "--defined-only", "-j", PROGRAM.with_name("libkalcell.so")], text=True
     )
-    subprocess.run(["abidiff", *options, STORED / "libkalcell.abi", library], check=True)  # types need a debug build
+    assert set(symbols.split()) == set(re.findall(r"^KC_API [^(]*\b(kc_\w+)\(", HEADER, re.M))
+    assert keeps_abi(stored / "libkalcell.abi")
 
 
-def test_stored_files_open():
-    logs = STORED / "fleet.h5", "--model", STORED / "model.json"
-    truth = json.loads((STORED / "truth.json").read_text())
-    resumed = kalcell("estimate", *logs, "--resume", STORED / "result.h5")
+@pytest.mark.parametrize(
+    "old, new, is_kept",
+    [
+        ("} kc_fit_def;", "double more; } kc_fit_def;", True),
+        ("KC_CANCELLED = 5", "KC_CANCELLED = 5, KC_MORE = 6", True),
+        ("} kc_fit_def;", "int in_the_padding; } kc_fit_def;", False),
+        ("int rc_pairs;", "double first; int rc_pairs;", False),
+        ("int rc_pairs;", "float rc_pairs;", False),
+        ("int per_log;", "", False),
+        ("double soc0, soc_min, soc_max;", "double soc_min, soc0, soc_max;", False),
+        ("} kc_array;", "double more; } kc_array;", False),
+        ("KC_CANCELLED = 5", "KC_CANCELLED = 6", False),
+        ("int quick, ", "", False),
+        ("kc_fleet_skipped", "kc_fleet_left_out", False),
+    ],
+)
+def test_the_abi_check_tells_growth_from_a_break(old, new, is_kept):
+    assert old in HEADER and keeps_abi(RELEASES[-1] / "libkalcell.abi", HEADER.replace(old, new)) == is_kept
+
+
+@each_release
+def test_stored_files_open(stored):
+    logs = stored / "fleet.h5", "--model", stored / "model.json"
+    truth = json.loads((stored / "truth.json").read_text())
+    resumed = kalcell("estimate", *logs, "--resume", stored / "result.h5")
     assert resumed["steps"] == 3 * 200 and list(column(resumed["cells"], "samples")) == [401] * 3
-    for result in resumed, kalcell("estimate", *logs, "--method", "ekf", "--settings", STORED / "settings.json"):
+    for result in resumed, kalcell("estimate", *logs, "--method", "ekf", "--settings", stored / "settings.json"):
         assert column(result["cells"], "soc") == pytest.approx(truth["soc"], abs=0.02)
     assert column(resumed["cells"], "capacity_ah") == pytest.approx(truth["capacity_ah"], rel=0.02)
-    network = kalcell("estimate", *logs, "--method", "narx", "--network", STORED / "network.json")
-    assert np.isfinite(column(network["cells"], "soc")).all()
     for name, kind in ("result.h5", "fleet"), ("study.h5", "study"), ("model.json", "model"):
-        assert kalcell("report", STORED / name, "-o", "report.html")["kind"] == kind
+        assert kalcell("report", stored / name, "-o", "report.html")["kind"] == kind
+    network = kalcell("estimate", *logs, "--method", "narx", "--network", stored / "network.json")
+    assert np.isfinite(column(network["cells"], "soc")).all()
 
 
-def test_a_method_of_interface_1_runs():
-    shutil.copy(STORED / "method.cl.txt", "mine.cl")
-    cells = kalcell("estimate", STORED / "fleet.h5", "--model", STORED / "model.json", "--method", "./mine.cl")["cells"]
-    assert column(cells, "soc") == pytest.approx(json.loads((STORED / "truth.json").read_text())["soc"], abs=0.03)
+def stored_states():
+    for stored in RELEASES:
+        with zipfile.ZipFile(stored / "states.zip") as archive:
+            yield from (
+                pytest.param(stored, name[7:-3], id=f"{stored.name}-{name[7:-3]}")
+                for name in archive.namelist()
+                if name.startswith("states/")
+            )
+
+
+@pytest.mark.parametrize("stored, method", stored_states())
+def test_each_methods_stored_state_goes_on(stored, method):
+    """Only a few rows are left, so a state that was misread has no time to mend."""
+    shutil.unpack_archive(stored / "states.zip")
+    job = "estimate fleet.h5 --model model.json --network network.json --width 16 --method".split()
+    resumed, whole = kalcell(*job, method, "--resume", f"states/{method}.h5"), kalcell(*job, method)
+    assert resumed["steps"] == 3 * 5
+    for name, share in ("soc", 0.01), ("soc_sigma", 0.2), ("capacity_ah", 0.01), ("resistance_ohm", 0.02):
+        assert column(resumed["cells"], name) == pytest.approx(column(whole["cells"], name), rel=share, nan_ok=True)
+
+
+@each_release
+def test_a_users_method_runs(stored):
+    shutil.copy(stored / "method.cl.txt", "mine.cl")
+    cells = kalcell("estimate", stored / "fleet.h5", "--model", stored / "model.json", "--method", "./mine.cl")["cells"]
+    assert column(cells, "soc") == pytest.approx(json.loads((stored / "truth.json").read_text())["soc"], abs=0.03)

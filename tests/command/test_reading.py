@@ -312,3 +312,17 @@ def test_real_exports():
         assert [log["rows"], log["duration_s"], log["voltage_max_v"]] == pytest.approx(
             [expected["samples"], expected["duration_s"], expected["voltage_max_V"]], rel=1e-3
         ), name
+
+
+def test_a_fleet_file_heeds_units_and_none():
+    log = {"time": [0, 60e3], "current": [-500, 250], "voltage": [3600, 3700], "temperature": [20, 21]}
+    with h5py.File(write_fleet("a.h5", {"a": log}), "a") as file:  # as Fortran pads it
+        padded = h5py.h5t.FORTRAN_S1.copy()
+        padded.set_size(16)
+        del file.attrs["format"]
+        h5py.h5a.create(file.id, b"format", padded, h5py.h5s.create(h5py.h5s.SCALAR)).write(np.array(b"kalcell-fleet"))
+    units = "--time-unit ms --current-unit mA --voltage-unit mV --temperature none".split()
+    seen = kalcell("inspect", "a.h5", *units)["logs"][0]
+    assert (seen["duration_s"], seen["current_min_a"], seen["temperature_max_c"]) == (60, -0.5, None)
+    assert seen["voltage_max_v"] == pytest.approx(3.7)
+    assert "are ignored" in kalcell("inspect", "a.h5", "--voltage", "V*")["stderr"]

@@ -8,10 +8,22 @@ import numpy as np
 import pytest
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
+from selenium.webdriver.common import utils
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 from support import FULL, LINEAR, estimate, kalcell, refusal, write_fleet, write_json
 from test_fleet import MODEL, day_of, only, pack
+
+
+class ServiceByAddress(Service):
+    """A minimal Debian root has no /etc/hosts, and so no name "localhost"."""
+
+    @property
+    def service_url(self):
+        return f"http://127.0.0.1:{self.port}"
+
+    def is_connectable(self):
+        return utils.is_connectable(self.port, "127.0.0.1")
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +39,7 @@ def browser():
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")  # Chromium will not start as root without it
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(service=Service("/usr/bin/chromedriver"), options=options) as driver:
+    with webdriver.Chrome(service=ServiceByAddress("/usr/bin/chromedriver"), options=options) as driver:
         yield driver
 
 

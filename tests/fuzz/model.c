@@ -10,7 +10,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     kc_model model;
     double *reals = NULL;
     size_t count = 0;
-    if (kc_model_load(context, &arena, file_of(data, size), &model) == KC_OK) {
+    if (kc_model_load(context, &arena, file_of(data, size), NAN, &model) == KC_OK) {
         kc_model_append_patches(context, &arena, &model, &reals, &count);
         cJSON_Delete(kc_model_to_json(&model, 0));
     }

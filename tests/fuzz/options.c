@@ -1,7 +1,7 @@
 /* The small parsers: a method's declarations, settings, disturbances and networks. */
 #include "fuzz.h"
 
-#include "engine/disturbances.h"
+#include "jobs/trials/disturbances.h"
 #include "engine/program.h"
 #include "model/network.h"
 

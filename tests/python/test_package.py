@@ -3,6 +3,7 @@
 import ctypes
 import json
 import os
+import re
 import runpy
 import signal
 import subprocess
@@ -58,6 +59,7 @@ def test_results_load_trace_and_resume(made):
     frame = kalcell.read(made)
     whole = kalcell.estimate(frame, "lco", "whole.h5", trace="all")
     assert list(whole.traces().groupby("name").soc.last()) == list(kalcell.load("whole.h5").cells.soc)
+    assert list(kalcell.load("whole.h5").cells.dtypes.items()) == list(whole.cells.dtypes.items())
     rest = kalcell.estimate(frame[3000:], "lco", resume=kalcell.estimate(frame[:3000], "lco"))
     assert list(rest.cells.soc) == list(whole.cells.soc)
 
@@ -88,7 +90,8 @@ GOOD = {"time": np.arange(9), "current": np.zeros(9), "voltage": np.full(9, 3.7)
         ({"time": GOOD["time"]}, {}, ValueError, "no current"),
         ([], {}, ValueError, "no input"),
         (None, {}, TypeError, "not a log"),
-        (GOOD, {"soc": 1}, TypeError, "no option soc"),
+        (GOOD, {"soc": 1}, TypeError, "no option soc; try soc0"),
+        (GOOD, {"width": "wide"}, TypeError, "give a whole number"),
         (GOOD, {"soc0": "full"}, TypeError, "give a number"),
         (GOOD, {"soc0": 50}, ValueError, "not a percentage"),
     ],
@@ -105,6 +108,37 @@ def test_ctrl_c_stops_a_study_and_leaves_no_file():
     with pytest.raises(KeyboardInterrupt):
         kalcell.trials(drive, "lco", "study.h5", method="ekf", trials=10_000_000)
     assert not list(Path().glob("study.h5*"))
+
+
+def test_times_gaps_and_units_as_notebooks_hold_them():
+    seconds, volts = np.arange(4.0), np.array([3.7, 3.8, 3.9, 4.0])
+    dates = pd.to_datetime(1.7e9 + seconds, unit="s")
+    for time in dates, dates.tz_localize("Europe/Paris"), pd.to_timedelta(seconds, "s"):
+        for voltage in volts, pd.array(volts, "Float64"):
+            read = kalcell.read(pd.DataFrame({"time": time, "current": 1.0, "voltage": voltage}))
+            assert list(read.time - read.time[0]) == list(seconds) and list(read.voltage) == pytest.approx(volts)
+    log = {"time": seconds, "current": np.full(4, 500), "voltage": np.ma.masked_greater(volts, 3.95)}
+    read = kalcell.read(log, current_unit="mA")
+    assert list(read.current) == [0.5] * 4 and list(read.voltage.isna()) == [False, False, False, True]
+    frame = pd.DataFrame(log | {"voltage.a": volts, "voltage.b": volts - 1}).drop(columns="voltage")
+    assert kalcell.read(frame, voltage="voltage.b", current_unit="mA").voltage[0] == pytest.approx(2.7)
+
+
+def test_what_there_is(made):
+    assert "lco" in list(kalcell.models().name) and len(kalcell.devices()) and kalcell.inspect(made).cells[0] == 5
+    assert "ekf" in list(kalcell.methods().name) and "soc_walk" in list(kalcell.methods("ekf").name)
+    assert kalcell.load_model("nca")["ocv_v"] == NCA["ocv_v"]
+    logs = [kalcell.read(kalcell.simulate("lco", seed=seed, duration_s=300)) for seed in range(3)]
+    assert len(kalcell.train(logs, "lco", "network.json", delays=2, units=2, epochs=2).scores) == 3
+    assert json.loads(Path("network.json").read_text())["units"] == 2
+
+
+def test_the_manuals_code_runs():
+    cycles = kalcell.read(kalcell.simulate("lco", profile="cycling", duration_s=20_000))
+    cycles.to_csv("cycles.csv", index=False)
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
+    exec(code, {"t": cycles.time, "i": cycles.current, "v": cycles.voltage})
+    assert Path("report.html").exists()
 
 
 def test_the_example(capsys):

@@ -25,9 +25,11 @@ Test(arguments, nulls_and_wrong_arrays_are_refused)
     assert_ok(context, kc_fleet_open(context, &read, &fleet));
     for (int has_context = 0; has_context < 2; has_context++) {
         kc_context *given = has_context ? context : NULL;
+        result = (kc_result *)context; /* a failure must not leave a stale pointer to be freed */
+        cr_assert(kc_fit(given, NULL, NULL, &result) == KC_ERROR_INPUT && !result);
         const kc_status statuses[] = {kc_fleet_open(given, NULL, NULL),
-                                      kc_estimate_fleet(given, NULL, NULL, NULL, &result),
-                                      kc_estimate_fleet(given, fleet, NULL, NULL, &result),
+                                      kc_estimate(given, NULL, NULL, NULL, &result),
+                                      kc_estimate(given, fleet, NULL, NULL, &result),
                                       kc_trials(given, fleet, NULL, NULL, NULL),
                                       kc_tune(given, NULL, NULL, NULL, &result),
                                       kc_fit(given, NULL, NULL, &result),
@@ -42,6 +44,7 @@ Test(arguments, nulls_and_wrong_arrays_are_refused)
                                       kc_fleet_write(given, NULL, NULL),
                                       kc_table_write_csv(given, NULL, NULL),
                                       kc_write_starter_method(given, NULL),
+                                      kc_list_models(given, "absent", &result),
                                       kc_set_team(given, &(kc_team){.size = sizeof(kc_team)})};
         for (size_t n = 0; n < sizeof statuses / sizeof *statuses; n++)
             cr_assert(statuses[n] == KC_ERROR_INPUT && !result, "call %zu", n);

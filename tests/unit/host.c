@@ -158,7 +158,7 @@ Test(api, null_pointers_and_unfilled_structs_are_errors)
     cr_expect_eq(kc_fleet_open(context, &unfilled, &fleet), KC_ERROR_INPUT);
     cr_expect_not_null(strstr(kc_error_message(context), "kc_read_def_init"));
     cr_expect_eq(kc_fleet_open(context, NULL, &fleet), KC_ERROR_INPUT);
-    cr_expect_eq(kc_estimate_fleet(context, NULL, NULL, NULL, &result), KC_ERROR_INPUT);
+    cr_expect_eq(kc_estimate(context, NULL, NULL, NULL, &result), KC_ERROR_INPUT);
     cr_expect_eq(kc_trials(context, NULL, NULL, NULL, &result), KC_ERROR_INPUT);
     cr_expect_eq(kc_fit(context, NULL, NULL, &result), KC_ERROR_INPUT);
     cr_expect_eq(kc_simulate(context, NULL, &result), KC_ERROR_INPUT);
@@ -176,6 +176,6 @@ Test(api, a_struct_from_an_older_header_gets_defaults_for_what_it_lacks)
     older.trials = 7;
     cr_expect_eq(older.seed, SIZE_MAX, "it wrote past the caller's struct");
     assert_ok(context, KC_ADOPT(context, kc_trials_def, &ours, &older));
-    cr_expect(ours.trials == 7 && ours.seed == 0 && ours.scored_after_s == 300.0);
+    cr_expect(ours.trials == 7 && ours.seed == 0 && ours.score_after_s == 300.0);
     kc_context_free(context);
 }

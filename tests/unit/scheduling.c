@@ -53,11 +53,11 @@ static kc_result *run(kc_context *context, kc_fleet *fleet, bool is_study, size_
     def.batch_lanes = batch_lanes;
     def.slice_rows = slice_rows;
     trials.trials = 19;
-    trials.scored_after_s = 0.0;
+    trials.score_after_s = 0.0;
     trials.disturbances = disturbances;
     trials.disturbance_count = KC_COUNT(disturbances);
     assert_ok(context, is_study ? kc_trials(context, fleet, &def, &trials, &result)
-                                : kc_estimate_fleet(context, fleet, &def, NULL, &result));
+                                : kc_estimate(context, fleet, &def, NULL, &result));
     return result;
 }
 
@@ -116,7 +116,7 @@ Test(scheduling, a_device_without_double_precision_says_so)
     assert_ok(context, kc_devices_open(context, NULL, devices, &(size_t){0}));
     kc_device *device = devices[0];
     device->has_double = false;
-    cr_expect_eq(kc_estimate_fleet(context, fleet, &def, NULL, &result), KC_ERROR_INPUT);
+    cr_expect_eq(kc_estimate(context, fleet, &def, NULL, &result), KC_ERROR_INPUT);
     cr_expect_not_null(strstr(kc_error_message(context), "--precision single"));
     kc_fleet_free(fleet);
     kc_context_free(context);

@@ -5,8 +5,7 @@ static const char *advice_for(const kc_fitting *fit)
 {
     if (fit->soc_source == KC_FROM_VOLTAGE)
         return "a discharge from full to empty, or a reference SOC: until then, full is only the highest charge seen, "
-               "and "
-               "empty the lowest unless --capacity says otherwise";
+               "and empty the lowest unless --capacity says otherwise";
     if (fit->seen_low[KC_AXIS_SOC] > 0.1 || fit->seen_high[KC_AXIS_SOC] < 0.95)
         return "a discharge over the whole range of SOC";
     if (!fit->has_changes_of_load)

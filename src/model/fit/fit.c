@@ -88,8 +88,8 @@ static kc_status fit_and_write(kc_fitting *fit, const kc_fit_def *given, kc_resu
     kc_context *context = fit->context;
     KC_TRY(KC_ADOPT(context, kc_fit_def, &fit->def, given));
     KC_TRY(kc_check_range(context, "--rc", fit->def.rc_pairs, 0, KC_MAX_RC));
-    KC_TRY(kc_check_range(context, "--capacity", fit->def.capacity_ah, 1e-9, 1e7));
-    KC_TRY(kc_check_range(context, "--rated-capacity", fit->def.rated_capacity_ah, 1e-9, 1e7));
+    KC_TRY(kc_check_range(context, "--capacity", fit->def.capacity_ah, KC_LEAST_AH, KC_MOST_AH));
+    KC_TRY(kc_check_range(context, "--rated-capacity", fit->def.rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
     KC_TRY(kc_fleet_check_output(context, fit->fleet, fit->def.output));
     KC_TRY(fit_all(fit, result));
     return fit->def.output ? write_models(context, &fit->def, result) : KC_OK;
@@ -98,9 +98,7 @@ static kc_status fit_and_write(kc_fitting *fit, const kc_fit_def *given, kc_resu
 kc_status kc_fit(kc_context *context, kc_fleet *fleet, const kc_fit_def *def, kc_result **destination)
 {
     kc_result *result;
-    if (!fleet)
-        return kc_bad_input(context, "the fleet is NULL");
-    KC_TRY(kc_result_start(context, destination, &result));
+    KC_TRY(kc_fleet_result_start(context, fleet, destination, &result));
     const kc_h5_voice voice = kc_h5_hush();
     const kc_status status = fit_and_write(&(kc_fitting){.context = context, .fleet = fleet}, def, result);
     kc_h5_restore(voice);

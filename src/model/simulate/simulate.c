@@ -42,7 +42,7 @@ void kc_simulate_def_init(kc_simulate_def *def, size_t size)
                                       .soc0 = NAN,
                                       .soc_min = NAN,
                                       .soc_max = NAN,
-                                      .charge_c = 0.5,
+                                      .charge_c_rate = 0.5,
                                       .ambient_c = KC_ROOM_TEMPERATURE_C,
                                       .soh = 1.0,
                                       .capacity_spread = NAN,
@@ -76,8 +76,9 @@ static double wanted_current(const simulation *sim, const kc_stage *stage, const
     if (stage->action == KC_CONSTANT)
         return stage->amount * capacity_ah;
     if (stage->action == KC_CHARGE)
-        return room->highest_soc < def->soc_max && room->most_a > TAPERED_C * capacity_ah ? def->charge_c * capacity_ah
-                                                                                          : NAN;
+        return room->highest_soc < def->soc_max && room->most_a > TAPERED_C * capacity_ah
+                   ? def->charge_c_rate * capacity_ah
+                   : NAN;
     const double demand = kc_demand_over(&sim->profile.demand, at->followed_s, def->step_s);
     return sim->profile.demand.is_power ? current_for_power(room, demand) : demand;
 }
@@ -130,7 +131,7 @@ static void measure(simulation *sim, const kc_log *log, kc_dice dice, size_t row
 
 static kc_status run_pack(simulation *sim, const kc_log *log, const kc_handles *handles, size_t index)
 {
-    const kc_dice dice = {{(uint32_t)sim->def.seed, (uint32_t)((uint64_t)sim->def.seed >> 32)}, (uint32_t)index, 0};
+    const kc_dice dice = kc_dice_of(sim->def.seed, (uint32_t)index, 0);
     position at = {0};
     kc_pack_draw(&sim->pack, dice, sim->planted);
     kc_profile_invent_trips(&sim->profile, &sim->def, &sim->model, &dice);
@@ -221,7 +222,7 @@ static kc_status settle_numbers(simulation *sim)
                    {"--soc-min", &def->soc_min, profile->soc_min, 0, 0.9},
                    {"--soc-max", &def->soc_max, profile->soc_max, 0.05, 1},
                    {"--soc0", &def->soc0, isnan(def->soc_max) ? profile->soc_max : def->soc_max, 0, 1},
-                   {"--charge-rate", &def->charge_c, 0.5, 0.01, 20},
+                   {"--charge-rate", &def->charge_c_rate, 0.5, 0.01, 20},
                    {"--ambient", &def->ambient_c, KC_ROOM_TEMPERATURE_C, -50, 80},
                    {"--soh", &def->soh, 1, 0.1, 2},
                    {"--soh-spread", &def->soh_spread, 0, 0, 0.3},
@@ -273,13 +274,11 @@ static kc_status simulate(simulation *sim, const kc_simulate_def *given, kc_resu
     kc_context *context = sim->context;
     const kc_simulate_def *def = &sim->def;
     KC_TRY(KC_ADOPT(context, kc_simulate_def, &sim->def, given));
-    KC_TRY(kc_check_range(context, "--capacity", def->capacity_ah, 1e-9, 1e7));
+
     if (!def->profile || !(def->vehicle_kg > 0.0 && def->drag_area_m2 >= 0.0 && def->vehicle_kwh > 0.0))
         return kc_bad_input(context,
                             "give a --profile, and a positive --vehicle-mass, --drag-area and --vehicle-energy");
-    KC_TRY(kc_model_load(context, &sim->arena, def->model, &sim->model));
-    if (!isnan(def->capacity_ah))
-        kc_model_scale(&sim->model, def->capacity_ah);
+    KC_TRY(kc_model_load(context, &sim->arena, def->model, def->capacity_ah, &sim->model));
     KC_TRY(kc_profile_load(context, &sim->arena, def, &sim->model, &sim->profile));
     KC_TRY(settle_numbers(sim));
     KC_TRY(choose_faults(sim));
@@ -288,9 +287,9 @@ static kc_status simulate(simulation *sim, const kc_simulate_def *given, kc_resu
                           .model = &sim->model,
                           .lowest_v = fmax(sim->model.voltage_min_v, 0.0),
                           .highest_v = fmin(sim->model.voltage_max_v, INFINITY)};
-    if (def->output && kc_same_file(def->output, def->profile))
-        return kc_bad_input(context, "%s: is the profile; write the output under another name", def->output);
-    KC_TRY(kc_h5_create(context, &sim->out, def->output, KC_FLEET_FORMAT, KC_FLEET_VERSION));
+    KC_TRY(kc_check_output(context, def->output, def->profile));
+    KC_TRY(kc_check_output(context, def->output, def->model));
+    KC_TRY(kc_h5_create(context, &sim->out, def->output, KC_FLEET_FILE));
     kc_table *truth = kc_result_add_table(result, "truth");
     KC_TRY(run_packs(sim, truth));
     if (result->failed)

@@ -75,9 +75,7 @@ kc_status kc_gather_examples(kc_training *training, const kc_fleet *fleet)
         return kc_bad_input(
             context, "training needs three logs or more, to learn from, to stop by and to test on; there are %zu",
             fleet->log_count);
-    KC_TRY(kc_model_load(context, arena, training->def.model, &model));
-    if (!isnan(training->def.capacity_ah))
-        kc_model_scale(&model, training->def.capacity_ah);
+    KC_TRY(kc_model_load(context, arena, training->def.model, training->def.capacity_ah, &model));
     kc_clean_rules rules = kc_model_clean_rules(&model);
     rules.max_gap_s = fleet->max_gap_s;
     training->has_soh = true;

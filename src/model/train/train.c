@@ -43,9 +43,10 @@ static kc_status train(kc_training *training, const kc_fleet *fleet, const kc_tr
     KC_TRY(kc_check_range(context, "--units", (double)def->units, 1, KC_MOST_UNITS));
     KC_TRY(kc_check_range(context, "--epochs", (double)def->epochs, 1, 1e4));
     KC_TRY(kc_check_range(context, "--examples", (double)def->examples, 10, 1e7));
-    KC_TRY(kc_check_range(context, "--capacity", def->capacity_ah, 1e-9, 1e7));
+
     KC_TRY(kc_check_range(context, "--feedback-noise", isnan(def->feedback_noise) ? -1.0 : def->feedback_noise, 0, 1));
     KC_TRY(kc_fleet_check_output(context, fleet, def->output));
+    KC_TRY(kc_check_output(context, def->output, def->model));
     training->network = (kc_network){.delays = (int)def->delays, .units = (int)def->units};
     KC_NEW(context, &training->arena, training->network.numbers,
            KC_NETWORK_WEIGHTS + kc_network_weights(&training->network));
@@ -70,9 +71,7 @@ static kc_status train(kc_training *training, const kc_fleet *fleet, const kc_tr
 kc_status kc_train(kc_context *context, kc_fleet *fleet, const kc_train_def *def, kc_result **destination)
 {
     kc_result *result;
-    if (!fleet)
-        return kc_bad_input(context, "the fleet is NULL");
-    KC_TRY(kc_result_start(context, destination, &result));
+    KC_TRY(kc_fleet_result_start(context, fleet, destination, &result));
     kc_training training = {.context = context};
     const kc_h5_voice voice = kc_h5_hush();
     const kc_status status = train(&training, fleet, def, result);

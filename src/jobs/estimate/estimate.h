@@ -1,0 +1,32 @@
+/* `estimate`: a state for every cell of a fleet. estimate.c runs the job, lanes.c moves cells between the ledger and
+ * the device, traces.c and output.c write what was found, and team.c brings other processes' shares to the first. */
+#ifndef KC_ESTIMATE_H
+#define KC_ESTIMATE_H
+
+#include "jobs/estimate/traces.h"
+#include "ledger/ledger.h"
+
+/* For callers inside the project that prepare the run themselves. */
+kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *result);
+
+typedef struct {
+    kc_run *run;
+    kc_estimate_def def;
+    kc_fleet view; /* less the rows that an earlier run saw */
+    kc_ledger earlier, ledger;
+    kc_ledger_log **entries; /* by the view's logs */
+    kc_h5_output out;
+    kc_trace_writer traces;
+    bool state_differs, out_of_memory; /* noted by callbacks that cannot fail */
+} kc_estimating;
+
+/* The callbacks; the caller adds which logs to run, and what to trace. */
+kc_work kc_estimating_work(kc_estimating *job);
+/* Refuses outputs that would replace an input or each other, or that cannot be written. */
+kc_status kc_open_outputs(kc_estimating *job);
+/* Judges the cells, fills the result, and writes the files. */
+kc_status kc_write_outputs(kc_estimating *job, kc_result *result);
+/* Rank 0 takes the others' logs and traces into its own; they send them. */
+kc_status kc_gather_estimates(kc_estimating *job);
+
+#endif

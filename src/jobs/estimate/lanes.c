@@ -1,0 +1,101 @@
+/* Gives each lane its cell's state from the ledger, and takes back its history, its trace and its new state. */
+#include "jobs/estimate/estimate.h"
+
+#include <string.h>
+
+static void choose_moments(void *user, const kc_log *log, const double *time_s, const float *dt_s, size_t count)
+{
+    kc_estimating *j = user;
+    kc_ledger_log *entry = j->entries[log - j->view.logs];
+    if (!entry->calendar && (entry->calendar = kc_alloc(&j->run->arena, 1, sizeof *entry->calendar)))
+        kc_calendar_start(entry->calendar, entry->dates, (size_t)entry->record.moments, entry->record.period_s);
+    if (entry->calendar)
+        kc_calendar_add(entry->calendar, time_s, dt_s, count);
+}
+
+static kc_status open_part(const kc_work *work, kc_part *part)
+{
+    kc_estimating *j = work->user;
+    kc_ledger_log *entry = j->entries[part->log];
+    if (!entry->calendar)
+        return kc_no_memory(j->run->context);
+    if (part->stream.first_cell == 0)
+        KC_TRY(kc_ledger_extend_history(j->run, entry));
+    part->picks = entry->calendar->sources + entry->calendar->earlier;
+    part->pick_count = entry->calendar->count - entry->calendar->earlier;
+    return kc_traces(work->trace) ? kc_trace_open(&j->traces, part) : KC_OK;
+}
+
+static kc_status add_trace(const kc_work *work, const kc_traced *traced)
+{
+    kc_estimating *j = work->user;
+    if (!traced->is_pick)
+        return kc_trace_add(&j->traces, traced);
+    const kc_ledger_log *entry = j->entries[traced->part->log];
+#define TRACED(member) (float)kc_traced_value(j->run, traced, KC_FIELD(member), lane)
+    for (size_t lane = 0; lane < traced->lanes; lane++)
+        entry->cells[traced->first.cell + lane].history[entry->calendar->earlier + traced->point] =
+            (kc_moment){TRACED(estimate.soc), TRACED(estimate.capacity_ah), sqrtf(TRACED(estimate.capacity_variance)),
+                        TRACED(estimate.resistance_ohm), TRACED(throughput_ah)};
+    return KC_OK;
+}
+
+static void restore_cell(const kc_work *work, kc_instance instance, kc_lane_words words)
+{
+    kc_estimating *j = work->user;
+    const kc_ledger_cell *cell = &j->entries[instance.log]->cells[instance.cell];
+    j->state_differs |= cell->filter && words.state_words > cell->filter_words;
+    if (!cell->filter || j->state_differs)
+        return;
+    words.lane->estimate = cell->record.estimate;
+    words.lane->progress = cell->record.progress;
+    memcpy(words.state, cell->filter, words.state_words * sizeof *words.state);
+}
+
+static void keep_cell(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)
+{
+    kc_estimating *j = work->user;
+    kc_ledger_cell *cell = &j->entries[instance.log]->cells[instance.cell];
+    cell->record = (kc_cell_record){cell->record.samples + (double)j->view.logs[part->log].rows,
+                                    cell->record.bad_times + part->stream.clock.dropped, words.lane->estimate,
+                                    words.lane->progress};
+    cell->filter = kc_alloc(&j->run->arena, words.state_words, sizeof *cell->filter);
+    cell->filter_words = words.state_words;
+    j->out_of_memory |= !cell->filter;
+    if (cell->filter)
+        memcpy(cell->filter, words.state, words.state_words * sizeof *words.state);
+}
+
+static kc_status close_part(const kc_work *work, kc_part *part)
+{
+    kc_estimating *j = work->user;
+    kc_ledger_log *entry = j->entries[part->log];
+    const kc_clock *clock = &part->stream.clock;
+    kc_clock *total = &entry->record.clock;
+    if (j->state_differs)
+        return kc_bad_input(j->run->context,
+                            "%s: its filters' state does not fit this method; start afresh without --resume",
+                            j->def.resume ? j->def.resume : "the earlier result");
+    if (j->out_of_memory)
+        return kc_no_memory(j->run->context);
+    if (part->stream.first_cell == 0) {
+        /* For a cell that this run's files lack, the time has passed unseen. */
+        for (size_t n = j->view.logs[part->log].cells; n < entry->cell_count; n++)
+            entry->cells[n].record.progress.cleaner.dropped_s += fmax(clock->last_s - total->last_s, 0.0);
+        *total = (kc_clock){clock->last_s, total->dropped + clock->dropped, total->repeats + clock->repeats,
+                            total->restarts + clock->restarts};
+    }
+    return kc_traces(work->trace) ? kc_trace_close(&j->traces, part) : KC_OK;
+}
+
+kc_work kc_estimating_work(kc_estimating *j)
+{
+    return (kc_work){.method = j->run->methods,
+                     .user = j,
+                     .foresee = choose_moments,
+                     .open = open_part,
+                     .fill = restore_cell,
+                     .traced = add_trace,
+                     .finish = keep_cell,
+                     .close = close_part};
+}

@@ -1,0 +1,74 @@
+/* From a finished ledger to the result, its file and its CSV tables. */
+#include "jobs/estimate/estimate.h"
+
+#include "analysis/cells.h"
+#include "analysis/verdict.h"
+#include "base/json.h"
+
+#include <string.h>
+
+static kc_status keep_state(kc_estimating *j, kc_result *result)
+{
+    kc_courier courier = kc_courier_to(j->run->context, KC_IN_MEMORY);
+    kc_ledger_carry(&courier, &j->ledger, false);
+    result->state = kc_copy_span(&result->arena, courier.bytes, result->state_bytes = courier.held);
+    KC_TRY(kc_courier_finish(&courier));
+    return result->state ? KC_OK : kc_no_memory(j->run->context);
+}
+
+static kc_status write_tables(kc_run *run, const char *folder, const kc_result *result)
+{
+    KC_TRY(kc_make_folder(run->context, folder));
+    for (const kc_table *table = result->facts.next; table; table = table->next) {
+        const char *path;
+        KC_NEED(run->context, path, kc_format(&run->arena, "%s/%s.csv", folder, table->name));
+        KC_TRY(kc_run_check_output(run, path));
+        KC_TRY(kc_table_write_csv(run->context, table, path));
+    }
+    return KC_OK;
+}
+
+kc_status kc_write_outputs(kc_estimating *j, kc_result *result)
+{
+    kc_run *run = j->run;
+    const kc_estimate_def *def = &j->def;
+    kc_table *cells = kc_tabulate_cells(run, &j->ledger, result);
+    const double before_s = kc_seconds_now();
+    KC_TRY(kc_judge_fleet(run, &j->ledger, def->end_of_life_soh, cells));
+    kc_result_set_number(result, "analysis_seconds", kc_seconds_now() - before_s);
+    if (def->keep_state)
+        KC_TRY(keep_state(j, result));
+    if (def->output) {
+        cJSON *settings = kc_run_settings(run);
+        kc_json_add_text(settings, "trace", def->trace);
+        kc_json_add_text(settings, "resume", def->resume);
+        kc_json_add_number(settings, "end_of_life_soh", def->end_of_life_soh);
+        cJSON_AddBoolToObject(settings, "smooth", def->smooth);
+        KC_TRY(kc_h5_write_result(run->context, &j->out, settings, result));
+        KC_TRY(kc_ledger_write(run->context, &j->ledger, &j->out));
+        KC_TRY(kc_h5_check(run->context, &j->out));
+    }
+    /* Before the result takes its place, so that a summary that cannot be written leaves the earlier result too. */
+    if (def->tables)
+        KC_TRY(write_tables(run, def->tables, result));
+    return def->summary ? kc_table_write_csv(run->context, cells, def->summary) : KC_OK;
+}
+
+/* A team makes the file only at the end, as a rank that is killed cannot remove it. Until then it is only tried. */
+kc_status kc_open_outputs(kc_estimating *j)
+{
+    kc_context *context = j->run->context;
+    const kc_estimate_def *def = &j->def;
+    KC_TRY(kc_run_check_output(j->run, def->output));
+    KC_TRY(kc_run_check_output(j->run, def->summary));
+    KC_TRY(kc_check_output(context, def->summary, def->resume));
+    if (def->output && def->summary && strcmp(def->output, def->summary) == 0)
+        return kc_bad_input(context, "%s: is named by both -o and --summary; give each its own file", def->output);
+
+    if (!j->def.output || (j->traces.defers && context->team.rank))
+        return KC_OK;
+    KC_TRY(kc_h5_create(context, &j->out, j->def.output, KC_RESULT_FILE));
+    if (j->traces.defers)
+        kc_h5_finish(context, &j->out, KC_CANCELLED);
+    return KC_OK;
+}

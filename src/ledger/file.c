@@ -1,0 +1,262 @@
+/* The ledger in a result file: /state (docs/formats.md). */
+#include "ledger/ledger.h"
+
+#include <stddef.h>
+#include <string.h>
+
+typedef struct {
+    const char *name;
+    size_t offset, words;
+} member;
+
+#define MEMBER(type, name, path)                                                                                       \
+    {                                                                                                                  \
+        name, offsetof(type, path), sizeof(((type *)0)->path) / sizeof(double)                                         \
+    }
+#define OF_CELL(name, path) MEMBER(kc_cell_record, name, path)
+#define OF_CLEANER(name) OF_CELL(#name, progress.cleaner.name)
+#define OF_LOG(name, path) MEMBER(kc_log_record, name, path)
+
+static const member cell_members[] = {OF_CELL("samples", samples),
+                                      OF_CELL("bad_times", bad_times),
+                                      OF_CELL("estimate", estimate),
+                                      OF_CELL("started", progress.started),
+                                      OF_CELL("miss_v2", progress.miss_v2),
+                                      OF_CELL("throughput_ah", progress.throughput_ah),
+                                      OF_CELL("offset_c", progress.offset_c),
+                                      OF_CELL("offset_variance", progress.offset_variance),
+                                      OF_CLEANER(current_a),
+                                      OF_CLEANER(voltage_v),
+                                      OF_CLEANER(temperature_c),
+                                      OF_CLEANER(dropped_s),
+                                      OF_CLEANER(last_dt_s),
+                                      OF_CLEANER(earlier_dt_s),
+                                      OF_CLEANER(jolts),
+                                      OF_CLEANER(rejected),
+                                      OF_CLEANER(bad_currents),
+                                      OF_CLEANER(stuck_voltages),
+                                      OF_CLEANER(bad_temperatures),
+                                      OF_CLEANER(gaps)};
+static const member log_members[] = {OF_LOG("cells", cells),
+                                     OF_LOG("bookmarks", bookmarks),
+                                     OF_LOG("timing", timing),
+                                     OF_LOG("model_hash", model_hash),
+                                     OF_LOG("rated_capacity_ah", rated_capacity_ah),
+                                     OF_LOG("model_capacity_ah", model_capacity_ah),
+                                     OF_LOG("moments", moments),
+                                     OF_LOG("period_s", period_s),
+                                     OF_LOG("last_time", clock.last_s),
+                                     OF_LOG("bad_times", clock.dropped),
+                                     OF_LOG("repeated_times", clock.repeats),
+                                     OF_LOG("clock_restarts", clock.restarts)};
+enum { BOOKMARK_WORDS = sizeof(kc_bookmark) / sizeof(double), MOMENT_WORDS = sizeof(kc_moment) / sizeof(float) };
+
+/* The names and records of the logs, or of the cells. */
+typedef struct {
+    const char *group;
+    const member *members;
+    size_t member_count, count;
+    const char **names;
+    char **records;
+} sheet;
+
+static kc_status write_sheet(kc_context *context, kc_arena *arena, kc_h5_output *out, hid_t state, const sheet *s)
+{
+    double *values;
+    KC_NEW(context, arena, values, s->count * KC_WORDS(kc_belief));
+    const hid_t group = kc_h5_group(out, state, s->group);
+    kc_h5_write_texts(out, group, "name", s->names, s->count);
+    for (const member *m = s->members; m < s->members + s->member_count; m++) {
+        for (size_t n = 0; n < s->count; n++)
+            memcpy(values + n * m->words, s->records[n] + m->offset, m->words * sizeof *values);
+        kc_h5_write_array(out, group, m->name, H5T_NATIVE_DOUBLE, s->count, m->words > 1 ? m->words : 0, values);
+    }
+    kc_h5_close(group);
+    return KC_OK;
+}
+
+/* The moments of each cell in turn, gathered into writes of a good size. */
+static kc_status write_history(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
+                               hid_t state)
+{
+    enum { HELD = 1 << 16 };
+    size_t date_count = 0, total = 0;
+    kc_date *dates;
+    kc_moment *held;
+    KC_NEW(context, arena, dates, ledger->log_count * KC_MOST_MOMENTS);
+    KC_NEW(context, arena, held, HELD + KC_MOST_MOMENTS);
+    for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        for (size_t n = 0; n < (size_t)log->record.moments; n++)
+            dates[date_count++] = log->dates[n];
+        total += log->cell_count * (size_t)log->record.moments;
+    }
+    kc_h5_write_array(out, state, "dates", H5T_NATIVE_DOUBLE, date_count, 2, dates);
+    const hid_t dataset = kc_h5_dataset(out, state, "history", H5T_NATIVE_FLOAT, total, MOMENT_WORDS);
+    kc_window window = {.columns = MOMENT_WORDS};
+    KC_EACH_CELL (ledger, log, cell) {
+        for (size_t n = 0; n < (size_t)log->record.moments; n++)
+            held[window.rows++] = cell->history[n];
+        if (window.rows >= HELD || window.first_row + window.rows == total) {
+            kc_h5_write_window(out, dataset, H5T_NATIVE_FLOAT, window, held);
+            window = (kc_window){window.first_row + window.rows, 0, 0, MOMENT_WORDS};
+        }
+    }
+    kc_h5_close(dataset);
+    return KC_OK;
+}
+
+static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
+                             hid_t state)
+{
+    sheet logs = {"logs", log_members, KC_COUNT(log_members), 0, NULL, NULL},
+          cells = {"cells", cell_members, KC_COUNT(cell_members), 0, NULL, NULL};
+    kc_bookmark *bookmarks = NULL;
+    size_t bookmark_count = 0, words = 0; /* a mixed fleet's filters differ in size */
+    KC_EACH_CELL (ledger, log, cell)
+        words = KC_MAX(words, cell->filter_words);
+    double *filters;
+    KC_NEW(context, arena, logs.names, ledger->log_count);
+    KC_NEW(context, arena, logs.records, ledger->log_count);
+    KC_NEW(context, arena, cells.names, ledger->cell_count);
+    KC_NEW(context, arena, cells.records, ledger->cell_count);
+    KC_NEW(context, arena, filters, ledger->cell_count * words);
+    for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        logs.names[logs.count] = log->name;
+        logs.records[logs.count++] = (char *)&log->record;
+        for (size_t n = 0; n < (size_t)log->record.bookmarks; n++) {
+            KC_RESERVE(context, arena, bookmarks, bookmark_count + 1);
+            bookmarks[bookmark_count++] = log->bookmarks[n];
+        }
+    }
+    KC_EACH_CELL (ledger, log, cell) {
+        if (cell->filter)
+            memcpy(filters + cells.count * words, cell->filter, cell->filter_words * sizeof *filters);
+        cells.names[cells.count] = cell->name;
+        cells.records[cells.count++] = (char *)&cell->record;
+    }
+    kc_h5_set_text(out, state, "method", ledger->method);
+    kc_h5_set_number(out, state, "method_hash", ledger->method_hash);
+    kc_h5_write_array(out, state, "filters", H5T_NATIVE_DOUBLE, cells.count, words, filters);
+    kc_h5_write_array(out, state, "bookmarks", H5T_NATIVE_DOUBLE, bookmark_count, BOOKMARK_WORDS, bookmarks);
+    KC_TRY(write_history(context, arena, ledger, out, state));
+    KC_TRY(write_sheet(context, arena, out, state, &logs));
+    return write_sheet(context, arena, out, state, &cells);
+}
+
+kc_status kc_ledger_write(kc_context *context, const kc_ledger *ledger, kc_h5_output *out)
+{
+    kc_arena arena = {0};
+    const hid_t state = kc_h5_group(out, out->file, "state");
+    const kc_status status = write_state(context, &arena, ledger, out, state);
+    kc_h5_close(state);
+    kc_arena_free(&arena);
+    return status;
+}
+
+static kc_status damaged(kc_context *context)
+{
+    return kc_bad_input(context, "its /state is damaged; resume from an earlier result, or start afresh");
+}
+
+/* Reads the records into an array of structs that begin with a name. */
+static kc_status read_sheet(kc_context *context, kc_arena *arena, hid_t file, sheet s, size_t size, size_t record_at,
+                            void **items, size_t *count)
+{
+    char *path, **names;
+    KC_NEED(context, path, kc_format(arena, "state/%s/name", s.group));
+    KC_TRY(kc_h5_read_texts(context, arena, file, path, &names, count));
+    KC_NEED(context, *items, kc_alloc(arena, *count, size));
+    for (size_t n = 0; n < *count; n++)
+        memcpy((char *)*items + n * size, (const void *)&names[n], sizeof *names);
+    for (const member *m = s.members; m < s.members + s.member_count; m++) {
+        double *values;
+        size_t found;
+        KC_NEED(context, path, kc_format(arena, "state/%s/%s", s.group, m->name));
+        KC_TRY(kc_h5_read_numbers(context, arena, file, path, &values, &found));
+        if (found != *count * m->words)
+            return damaged(context);
+        for (size_t n = 0; n < *count; n++)
+            memcpy((char *)*items + n * size + record_at + m->offset, values + n * m->words, m->words * sizeof *values);
+        kc_release(arena, values);
+    }
+    return KC_OK;
+}
+
+static kc_status read_history(kc_context *context, kc_arena *arena, hid_t file, const kc_ledger *ledger)
+{
+    void *all_dates, *all_moments;
+    size_t date_values, moment_values;
+    KC_TRY(kc_h5_read_values(context, arena, file, "state/dates", H5T_NATIVE_DOUBLE, &all_dates, &date_values));
+    KC_TRY(kc_h5_read_values(context, arena, file, "state/history", H5T_NATIVE_FLOAT, &all_moments, &moment_values));
+    kc_date *dates = all_dates;
+    kc_moment *moments = all_moments;
+    for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        if (!(log->record.moments >= 0.0 && log->record.moments <= KC_MOST_MOMENTS && isfinite(log->record.period_s)))
+            return damaged(context);
+        const size_t count = (size_t)log->record.moments;
+        if (2 * count > date_values || count * log->cell_count * MOMENT_WORDS > moment_values)
+            return damaged(context);
+        date_values -= 2 * count;
+        moment_values -= count * log->cell_count * MOMENT_WORDS;
+        log->dates = dates;
+        for (; dates < log->dates + count; dates++)
+            if (!(dates->age_s >= 0.0 && isfinite(dates->age_s)))
+                return damaged(context);
+        for (size_t n = 0; n < log->cell_count; n++, moments += count)
+            log->cells[n].history = moments;
+    }
+    return KC_OK;
+}
+
+static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger)
+{
+    void *logs, *all_cells;
+    double *filters, *bookmarks;
+    size_t filter_values, bookmark_values;
+    KC_TRY(kc_h5_check_format(context, file, KC_RESULT_FILE));
+    const hid_t state = H5Gopen2(file, "state", H5P_DEFAULT);
+    ledger->method = kc_h5_text_attribute(arena, state, "method");
+    ledger->method_hash = kc_h5_number_attribute(state, "method_hash");
+    kc_h5_close(state);
+    KC_TRY(read_sheet(context, arena, file,
+                      (sheet){.group = "logs", .members = log_members, .member_count = KC_COUNT(log_members)},
+                      sizeof(kc_ledger_log), offsetof(kc_ledger_log, record), &logs, &ledger->log_count));
+    KC_TRY(read_sheet(context, arena, file,
+                      (sheet){.group = "cells", .members = cell_members, .member_count = KC_COUNT(cell_members)},
+                      sizeof(kc_ledger_cell), offsetof(kc_ledger_cell, record), &all_cells, &ledger->cell_count));
+    KC_TRY(kc_h5_read_numbers(context, arena, file, "state/filters", &filters, &filter_values));
+    KC_TRY(kc_h5_read_numbers(context, arena, file, "state/bookmarks", &bookmarks, &bookmark_values));
+    if (!ledger->method || !ledger->cell_count || filter_values % ledger->cell_count)
+        return damaged(context);
+    ledger->logs = logs;
+
+    kc_ledger_cell *cells = all_cells;
+    for (size_t n = 0; n < ledger->cell_count; n++) {
+        cells[n].filter_words = filter_values / ledger->cell_count;
+        cells[n].filter = cells[n].record.samples > 0.0 ? filters + n * cells[n].filter_words : NULL;
+    }
+    size_t cells_left = ledger->cell_count, bookmarks_left = bookmark_values / BOOKMARK_WORDS;
+    for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        const kc_log_record *record = &log->record;
+        if (!(record->cells >= 1.0 && record->cells <= (double)cells_left && record->bookmarks >= 0.0 &&
+              record->bookmarks <= (double)bookmarks_left && record->timing >= 0.0 && record->timing < KC_TIMINGS) ||
+            (log > ledger->logs && strcmp(log[-1].name, log->name) >= 0))
+            return damaged(context);
+        log->cell_count = (size_t)record->cells;
+        log->cells = cells + ledger->cell_count - cells_left;
+        log->bookmarks = (kc_bookmark *)(void *)bookmarks + bookmark_values / BOOKMARK_WORDS - bookmarks_left;
+        cells_left -= log->cell_count;
+        bookmarks_left -= (size_t)record->bookmarks;
+    }
+    return cells_left ? damaged(context) : read_history(context, arena, file, ledger);
+}
+
+kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger)
+{
+    hid_t file;
+    *ledger = (kc_ledger){0};
+    KC_TRY(kc_h5_open(context, path, &file));
+    const kc_status status = read_state(context, arena, file, ledger);
+    kc_h5_close(file);
+    return status;
+}

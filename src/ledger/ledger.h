@@ -1,0 +1,80 @@
+/* Every cell that a run knows of, with all that is needed to go on from where it stopped. A run's results are drawn
+ * from its ledger, the result file's /state stores it, and --resume reads it back. */
+#ifndef KC_LEDGER_H
+#define KC_LEDGER_H
+
+#include "base/courier.h"
+#include "ledger/history.h"
+#include "engine/run.h"
+
+/* Nothing but doubles: each is stored under its name, so that later versions can add to them. */
+typedef struct {
+    double samples, bad_times;
+    kc_belief estimate;
+    kc_lane_progress progress;
+} kc_cell_record;
+
+typedef struct {
+    const char *name;
+    kc_cell_record record;
+    double *filter; /* the method's state; NULL before its first rows */
+    size_t filter_words;
+    kc_moment *history; /* at each of its log's dates */
+} kc_ledger_cell;
+
+typedef struct {
+    double cells, bookmarks, timing, model_hash, model_capacity_ah, rated_capacity_ah, moments, period_s;
+    kc_clock clock;
+} kc_log_record;
+
+typedef struct {
+    const char *name;
+    kc_log_record record;
+    kc_ledger_cell *cells;
+    size_t cell_count;
+    kc_bookmark *bookmarks;
+    kc_date *dates;
+    bool is_active;        /* it is among this run's inputs */
+    kc_calendar *calendar; /* while new rows are on their way */
+} kc_ledger_log;
+
+typedef struct {
+    kc_ledger_log *logs; /* sorted by name */
+    size_t log_count, cell_count;
+    const char *method;
+    double method_hash;
+    size_t matched; /* cells that the earlier ledger had too */
+} kc_ledger;
+
+#define KC_EACH_CELL(ledger, log, cell)                                                                                \
+    for (kc_ledger_log *log = (ledger)->logs; log < (ledger)->logs + (ledger)->log_count; log++)                       \
+        for (kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++)
+
+/* The charge that counts as one full cycle, and that a pack's health is ranked against. */
+static inline double kc_nominal_ah(const kc_ledger_log *log)
+{
+    return isnan(log->record.rated_capacity_ah) ? log->record.model_capacity_ah : log->record.rated_capacity_ah;
+}
+
+/* ---- join.c */
+
+/* Joins an earlier ledger, which may be empty, with the view's logs, and hides the rows of those that it has seen. Each
+ * log's own cells come first in its entry, which `entries` gives by the log's index. */
+kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, kc_ledger *ledger,
+                         kc_ledger_log **entries);
+
+/* Makes room in a log's history for the rows that its calendar chose, and drops the moments that it did not keep. */
+kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log);
+
+/* ---- carry.c */
+
+void kc_ledger_carry(kc_courier *courier, kc_ledger *ledger, bool only_active);
+/* Takes in other ranks' active logs, in the place of any that were only carried over. */
+kc_status kc_ledger_merge(kc_run *run, kc_ledger *ledger, const kc_ledger *others, size_t count);
+
+/* ---- file.c */
+
+kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger);
+kc_status kc_ledger_write(kc_context *context, const kc_ledger *ledger, kc_h5_output *out);
+
+#endif

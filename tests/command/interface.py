@@ -1,0 +1,77 @@
+"""What a program can rely on, gathered from the command and the header."""
+
+import hashlib
+import json
+import re
+import subprocess
+import xml.etree.ElementTree as tree
+from pathlib import Path
+
+from support import ROOT, attempt, kalcell
+
+HEADER = (ROOT / "include/kalcell.h").read_text()
+
+
+def fields(value, path=""):
+    if isinstance(value, dict):
+        return {name for key, item in value.items() if key != "stderr" for name in fields(item, f"{path}.{key}")}
+    return {name for item in value for name in fields(item, path)} if isinstance(value, list) else {path}
+
+
+def command_lines(stored):
+    """Every flag, setting, JSON field and built-in model."""
+    logs = stored / "fleet.h5", "--model", stored / "model.json"
+    jobs = {
+        "estimate": logs,
+        "trials": (*logs, "--method", "ekf", "--trials", 2),
+        "tune": (*logs, "--method", "ekf", "--candidates", 16, "-o", "settings.json"),
+        "fit": (logs[0], "-o", "model.json"),
+        "inspect": logs[:1],
+        "simulate": ("--model", "lco", "-o", "made.h5"),
+        "report": (stored / "result.h5", "-o", "report.html"),
+        **dict.fromkeys(("devices", "methods", "models"), ()),
+    }
+    lines = {f"{name} {field}" for name, arguments in jobs.items() for field in fields(kalcell(name, *arguments))}
+    for name in re.findall(r"^  ([a-z]+) ", attempt("--help").stdout, re.M):
+        flags = re.findall(r"^  (?:-o, )?(--[\w-]+)", attempt(name, "--help").stdout, re.M)
+        lines |= {f"{name} {flag}" for flag in flags}
+    for name in (method["name"] for method in kalcell("methods")["methods"]):
+        lines |= {f"--set {name}.{setting['name']}" for setting in kalcell("methods", name)["settings"]}
+    for name in (model["name"] for model in kalcell("models")["models"]):  # --resume needs the very same numbers
+        numbers = json.loads(kalcell("models", name)["model"]) | {"source": "", "version": 0}
+        lines.add(f"--model {name} {hashlib.sha256(json.dumps(numbers, sort_keys=True).encode()).hexdigest()[:16]}")
+    return lines
+
+
+def write_abi(path, header=HEADER):
+    """Builds the header's functions with empty bodies, so that the types can be read whatever the library's build."""
+    Path("kalcell.c").write_text(re.sub(r"^(KC_API [^;]*);", r"\1 {}", header, flags=re.M))
+    subprocess.run("cc -g -w -shared -fPIC -fdebug-prefix-map=$PWD=. kalcell.c -o header.so", shell=True, check=True)
+    plain = "--no-corpus-path --no-comp-dir-path --no-show-locs --no-elf-needed --no-parameter-names".split()
+    subprocess.run(["abidw", *plain, "--out-file", path, "header.so"], check=True)
+    return path
+
+
+def option_structs(abi):
+    """Each struct that may grow, with its size and its members' offsets."""
+    return {
+        struct.get("name"): (
+            int(struct.get("size-in-bits")),
+            {member[0].get("name"): int(member.get("layout-offset-in-bits")) for member in struct},
+        )
+        for struct in tree.parse(abi).iter("class-decl")
+        if struct.find("data-member/var-decl[@name='size']") is not None
+    }
+
+
+def keeps_abi(old, header=HEADER):
+    """abidiff judges the header less the members that were added; those must lie past the old struct's end."""
+    before, now = option_structs(old), option_structs(write_abi("now.abi", header))
+    for name, (size, members) in before.items():
+        for added, offset in now.get(name, (0, {}))[1].items():
+            if added not in members and offset < size:
+                return False
+        end = rf"(\b{list(members)[-1]};)[^{{}}]*(}} {name};)"
+        header = re.sub(end, r"\1\2", header)
+    command = ["abidiff", "--no-added-syms", "--no-default-suppression", old, write_abi("now.abi", header)]
+    return subprocess.run(command, check=False).returncode == 0
