@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import time
-import tracemalloc
 from pathlib import Path
 
 import h5py
@@ -47,6 +46,10 @@ def report() -> None:
     print(f"Their report: {seconds:.1f} s, {Path('report.html').stat().st_size / 1e6:.1f} MB")
 
 
+def peak_mb() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+
+
 def python() -> None:
     sys.path.insert(0, str(ROOT / "python"))
     os.environ["KALCELL_LIBRARY"] = str(PROGRAM.with_name("libkalcell.so"))
@@ -61,14 +64,11 @@ def python() -> None:
         start = time.perf_counter()
         facts = package.estimate(log, "nca", trace="none").facts
         shares.append((time.perf_counter() - start) / facts["seconds"] - 1)
-    tracemalloc.start()
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak, which counts the library's memory too
+    before_mb = peak_mb()
     package.estimate(log, "nca", trace="none")
-    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-    print(
-        f"From {log['voltage'].nbytes / 1e6:.0f} MB of NumPy arrays: {100 * min(shares):.0f} % more than the C call's own",
-        end=" ",
-    )
-    print(f"time, with {peak_mb:.1f} MB allocated in Python")
+    print(f"From {log['voltage'].nbytes / 1e6:.0f} MB of NumPy arrays: {100 * min(shares):.1f} % more time", end=" ")
+    print(f"than the C call's own, and {peak_mb() - before_mb:.0f} MB more memory at its peak")
 
 
 if __name__ == "__main__":

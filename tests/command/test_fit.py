@@ -95,6 +95,20 @@ def test_from_ordinary_cycles_with_no_reference():
     assert ocv_error(model) < 0.012 and np.all(np.diff(model["ocv_v"]["values"]) > 0)
 
 
+def test_the_curve_goes_straight_on_where_it_was_not_seen():
+    log = made(
+        "pulses", "--soc-min", 0.3, "--soc-max", 0.8, "--voltage-noise", 0, model=LINEAR, references=["reference_soc"]
+    )
+    facts, model = fit({"middle": log})
+    assert [reference.look_up(model["ocv_v"], (soc, 25, 1)) for soc in (0, 1)] == pytest.approx([3.2, 4.2], abs=0.03)
+    assert "mean load" not in facts["stderr"]
+
+
+def test_a_lone_slow_discharge_counts_in_full():
+    facts, model = fit({"slow": made("slow", references=["reference_soc"])})
+    assert reference.look_up(model["voltage_error_v"], (0.5, 25, 1)) < 0.003 and ocv_error(model) < 0.01
+
+
 def test_from_slow_cycles_logged_every_few_minutes():
     log = made("slow", "--duration", 230000, "--charge-rate", 0.1, "--step", 10)
     changed = np.diff(np.floor(log["voltage"] / 0.02), prepend=0) != 0

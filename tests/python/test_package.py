@@ -7,6 +7,7 @@ import re
 import runpy
 import signal
 import subprocess
+import sys
 import threading
 from pathlib import Path
 
@@ -171,23 +172,13 @@ def test_the_same_current_gives_the_same_voltage_in_pybamm(way):
 
 
 def test_a_cell_from_pybamms_physics_is_fitted_and_estimated():
-    def drive(seed):
-        parameters = pybamm.ParameterValues("Chen2020")
-        time = np.arange(0, 6600, 2.0)
-        current = np.repeat(np.random.default_rng(seed).normal(0, 2.5, 220), 15)
-        current = np.where(time < 60, 0, current - current.mean() - 2.2)
-        parameters["Current function [A]"] = pybamm.Interpolant(time, -current, pybamm.t)
-        solution = pybamm.Simulation(pybamm.lithium_ion.SPMe(), parameter_values=parameters).solve(
-            time, initial_soc=0.92
-        )
-        soc = 0.92 - solution["Discharge capacity [A.h]"](time) / 5.153
-        return {"time": time, "current": current, "voltage": solution["Voltage [V]"](time), "reference_soc": soc}
+    sys.path.insert(0, str(ROOT / "bench"))
+    from physics import drive, score, slow_discharge
 
-    model = kalcell.fit([drive(0), drive(1)], current_timing="instant")
-    unseen = drive(2)
-    truth = unseen.pop("reference_soc")
-    trace = kalcell.estimate(unseen, model, soc0=0.5, trace="all", current_timing="instant").traces()
-    error = trace.soc - truth
-    # It starts on a plateau, and is too sure for a while after it (docs/accuracy.md). By the last third it has mended.
-    assert error[150:].abs().max() < 0.05
-    assert np.sqrt(np.mean(error[2200:] ** 2)) < 0.01 and (error.abs() < 2 * trace.soc_sigma)[2200:].mean() > 0.9
+    *training, unseen = (drive("Chen2020", seed) for seed in range(3))
+    rmse, covered = score(unseen, kalcell.fit([*training, slow_discharge("Chen2020")], current_timing="instant"))
+    assert rmse < 0.01 and covered > 0.9
+    with pytest.warns(UserWarning) as said:  # without the slow one it is too sure (docs/accuracy.md), and must say so
+        model = kalcell.fit(training, current_timing="instant")
+    assert any("mean load is always about the same" in str(note.message) for note in said)
+    assert score(unseen, model)[0] < 0.03

@@ -1,6 +1,33 @@
 /* What a fit saw, and which further test would help it most. */
 #include "model/fit/fit.h"
 
+#define SUSTAINED_S 500.0 /* as long as the slowest pair remembers */
+enum { SOC_BANDS = 10 };
+
+/* Whether the sustained current is much the same whenever the logs pass an SOC. Any OCV then fits, with a slow
+ * resistance to match, and the residuals cannot show it. */
+static bool has_one_load(const kc_fitting *fit)
+{
+    double weights[SOC_BANDS] = {0}, sums[SOC_BANDS] = {0}, squares[SOC_BANDS] = {0}, sustained_a = 0.0;
+    KC_EACH_ROW (fit, row) {
+        sustained_a = row == record->rows
+                          ? 0.0
+                          : kc_rc_step(sustained_a, kc_rise(row->dt_s / SUSTAINED_S), 1.0, row->mean_current_a);
+        if (!(row->weight > 0.0f))
+            continue;
+        const size_t band = (size_t)kc_clamp(SOC_BANDS * row->soc, 0.0, SOC_BANDS - 1);
+        weights[band] += row->weight;
+        sums[band] += row->weight * sustained_a;
+        squares[band] += row->weight * kc_square(sustained_a);
+    }
+    double common = 0.0, all = 0.0;
+    for (size_t band = 0; band < SOC_BANDS; band++) {
+        common += weights[band] > 0.0 ? kc_square(sums[band]) / weights[band] : 0.0;
+        all += squares[band];
+    }
+    return !fit->slow && all - common < kc_square(0.3) * common;
+}
+
 static const char *advice_for(const kc_fitting *fit)
 {
     if (fit->soc_source == KC_FROM_VOLTAGE)
@@ -36,6 +63,11 @@ void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row)
     kc_put_number(table, row, "soh_min", kc_model_uses_axis(model, KC_AXIS_SOH) ? fit->seen_low[KC_AXIS_SOH] : NAN);
     kc_put_text(table, row, "soc_from", sources[fit->soc_source]);
     kc_put_text(table, row, "next_test", advice_for(fit));
+    if (has_one_load(fit))
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: the mean load is always about the same, so the OCV may be some tens of mV off, and "
+                "estimates too sure; add a slow discharge, long rests, a charge or another load",
+                model->name);
     if (fit->seen_low[KC_AXIS_SOC] > 0.05 || fit->seen_high[KC_AXIS_SOC] < 0.95)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: only %.0f to %.0f %% SOC was seen; outside that the OCV merely goes straight "

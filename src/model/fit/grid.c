@@ -71,7 +71,9 @@ void kc_smooth_table(kc_normal_equations *equations, size_t first, const kc_para
         const size_t at = first + node;
         const double weight = 1.0 / kc_square(scale * (sizes ? sizes[node] : 1.0));
         size_t stride = 1;
-        kc_equations_add(equations, (kc_term[]){{at, 1}}, 1, 0.0, 1e-7 * weight);
+        /* A faint pull to zero settles what no row does. A whole curve is volts from zero, and that would bend its
+         * unseen ends. */
+        kc_equations_add(equations, (kc_term[]){{at, 1}}, 1, 0.0, (bends ? 1e-14 : 1e-7) * weight);
         for (int axis = KC_AXIS_COUNT - 1; axis >= 0; stride *= KC_MAX(grid->counts[axis], 1), axis--) {
             const size_t count = grid->counts[axis], n = count ? node / stride % count : 0;
             if (axis == KC_AXIS_SOC && bends && n + 2 < count) {

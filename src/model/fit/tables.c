@@ -90,7 +90,8 @@ static void walk(const problem *p, const kc_record *record, const kc_record_row 
     /* After a gap under load, the slow pair's voltage is unknown for a while. */
     w->unsettled =
         row->after_gap && fabsf(row->current_a) > 0.1 * model->capacity_ah && p->tables > 1 ? 1.0 : w->unsettled;
-    w->weight = row->weight * (1.0 - w->unsettled) * (record == p->fit->slow ? SLOW_LOG_WEIGHT : 1.0);
+    w->weight = row->weight * (1.0 - w->unsettled) *
+                (record == p->fit->slow && p->fit->record_count > 1 ? SLOW_LOG_WEIGHT : 1.0);
     w->weighed_s += row->weight > 0.0f ? row->dt_s : 0.0;
     w->fold = (int)fmod(w->weighed_s / FOLD_SECONDS, FOLDS);
     w->target_v = row->voltage_v - kc_model_value(model, KC_OCV, point);
