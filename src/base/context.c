@@ -135,7 +135,7 @@ kc_status kc_check_range(kc_context *context, const char *name, double value, do
 {
     if (isnan(value) || (value >= low && value <= high))
         return KC_OK;
-    return kc_bad_input(context, "%s is %g; give a value from %g to %g", name, value, low, high);
+    return kc_bad_input(context, "%s is %.9g; give a value from %.9g to %.9g", name, value, low, high);
 }
 
 kc_status kc_choose(kc_context *context, const char *name, const char *text, const char *const *choices, size_t count,

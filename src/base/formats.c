@@ -22,7 +22,8 @@ bool kc_is_format(kc_file_format format, const char *name)
 kc_status kc_check_format(kc_context *context, kc_file_format format, const char *name, double version)
 {
     if (!kc_is_format(format, name))
-        return kc_bad_input(context, "its \"format\" is %s; expected \"%s\"", name ? name : "missing", format.name);
+        return kc_bad_input(context, "its \"format\" is %s; give a file whose format is \"%s\"",
+                            name ? name : "missing", format.name);
     if (!(version >= 1))
         return kc_bad_input(context, "its \"version\" is missing or wrong; set it to %d", format.version);
     if (version > format.version)

@@ -13,6 +13,9 @@ kc_status kc_json_parse_document(kc_context *context, const char *text, kc_file_
         size_t line = 1;
         for (const char *at = text; at < end; at++)
             line += *at == '\n';
+        if (!strcspn(end, "\r\n"))
+            return kc_bad_input(
+                context, "line %zu: not valid JSON at its end; look for a missing or extra comma or bracket", line);
         return kc_bad_input(context,
                             "line %zu: not valid JSON near '%.*s'; look for a missing or extra comma, quote or "
                             "bracket",

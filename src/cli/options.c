@@ -40,7 +40,7 @@ int usage_error(const session *s, const char *format, ...)
 
 static void print_help(const command *c, const option_group *groups, size_t count)
 {
-    printf("usage: kalcell %s %s\n\n%s.\n", c->name, c->operands, c->summary);
+    printf("usage: kalcell %s%s%s\n\n%s.\n", c->name, *c->operands ? " " : "", c->operands, c->summary);
     for (const option_group *group = groups; group < groups + count; group++) {
         printf("\n%s:\n", group->title);
         for (const option *o = group->options; o->name; o++) {

@@ -18,16 +18,23 @@ static void show(const kc_result *result)
 
 static int run(session *s)
 {
-    static const option quickness[] = {{"quick", NULL, "check the answers, and time nothing", OPTION_FLAG, 0}, {0}};
-    static const option choice[] = {
-        {"method", "NAME", "test this method alone", OPTION_TEXT, offsetof(kc_run_def, method)}, {0}};
-    int quick = 0, exit_status;
+    typedef struct {
+        int quick;
+        const char *method;
+    } choices;
+    static const option options[] = {
+        {"quick", NULL, "check the answers, and time nothing", OPTION_FLAG, offsetof(choices, quick)},
+        {"method", "NAME", "test this method alone", OPTION_TEXT, offsetof(choices, method)},
+        {0}};
+    choices chosen = {0};
+    int exit_status;
     kc_run_def def;
-    const option_group groups[] = {{"Test", quickness, &quick}, {"Method", choice, &def}, device_options(&def)};
+    const option_group groups[] = {{"Test", options, &chosen}, device_options(&def)};
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;
+    def.method = chosen.method;
     kc_result *result = NULL;
-    const kc_status status = kc_selftest(s->context, &def, quick, &result);
+    const kc_status status = kc_selftest(s->context, &def, chosen.quick, &result);
     const bool is_wrong = kc_result_number(result, "wrong") > 0.0;
     exit_status = conclude(s, status, result, show);
     return is_wrong ? EXIT_FAILED : exit_status;

@@ -28,7 +28,7 @@ static int run(session *s)
         {"examples", "N", "rows to learn from, spread over the logs (default: 8000)", OPTION_COUNT, AT(examples)},
         {"feedback-noise", "X", "on the outputs fed back in training (default: 0.005; the paper has none)",
          OPTION_NUMBER, AT(feedback_noise)},
-        {"seed", "S", "(default: 0)", OPTION_COUNT, AT(seed)},
+        {"seed", "S", "of the first weights (default: 0)", OPTION_COUNT, AT(seed)},
         {0}};
     kc_train_def def;
     kc_read_def read;

@@ -33,7 +33,7 @@ static int run(session *s)
          offsetof(kc_tune_def, candidates)},
         {"draws", "N", "of the disturbances, the same for each candidate (default: 4)", OPTION_COUNT,
          offsetof(kc_tune_def, draws)},
-        {"seed", "S", "(default: 0)", OPTION_COUNT, offsetof(kc_tune_def, seed)},
+        {"seed", "S", "of every random draw (default: 0)", OPTION_COUNT, offsetof(kc_tune_def, seed)},
         {0}};
     kc_tune_def def;
     kc_read_def read;

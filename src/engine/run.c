@@ -55,7 +55,8 @@ static kc_status load_methods(kc_run *run, size_t most)
     KC_NEED(context, names,
             kc_split(&run->arena, def->method ? def->method : KC_DEFAULT_METHOD, ',', &run->method_count));
     if (run->method_count > most)
-        return kc_bad_input(context, "--method %s: this command takes at most %zu", def->method, most);
+        return kc_bad_input(context, "--method %s: give at most %zu%s", def->method, most,
+                            most == 1 ? "; 'kalcell trials' compares several" : "");
     KC_NEW(context, &run->arena, run->methods, run->method_count);
     for (size_t n = 0; n < run->method_count; n++) {
         KC_TRY(kc_method_load(context, &run->arena, names[n], &run->methods[n]));

@@ -139,6 +139,14 @@ kc_status kc_output_close(kc_context *context, kc_output *output, kc_status stat
     return status;
 }
 
+kc_status kc_try_output(kc_context *context, const char *path)
+{
+    kc_output output = {0};
+    const kc_status status = path ? kc_output_open(context, &output, path) : KC_OK;
+    kc_output_close(context, &output, KC_CANCELLED);
+    return status;
+}
+
 kc_status kc_write_file(kc_context *context, const char *path, const void *bytes, size_t count)
 {
     kc_output output = {0};

@@ -22,6 +22,8 @@ typedef struct {
 kc_status kc_output_open(kc_context *context, kc_output *output, const char *path);
 /* Puts the file in place if the status is KC_OK, and removes it otherwise. */
 kc_status kc_output_close(kc_context *context, kc_output *output, kc_status status);
+/* Finds out before a long job whether its output, if it has one, can be written. Leaves nothing behind. */
+kc_status kc_try_output(kc_context *context, const char *path);
 /* The failure of a write, with the cause from errno. */
 kc_status kc_write_failed(kc_context *context, const char *path);
 kc_status kc_write_file(kc_context *context, const char *path, const void *bytes, size_t count);

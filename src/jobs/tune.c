@@ -276,6 +276,7 @@ static kc_status read_def(tuning *t, const kc_tune_def *given)
         kc_check_range(run->context, "--candidates", t->def.candidates ? (double)t->def.candidates : NAN, 16, 1 << 16));
     run->def.settings_file = NULL; /* it has been read, and tuning may well replace it */
     KC_TRY(kc_run_check_output(run, t->def.output));
+    KC_TRY(kc_try_output(run->context, t->def.output));
     t->plan =
         (kc_trial_plan){kc_no_disturbances(), t->def.seed, KC_USUAL_SCORE_AFTER_S, KC_USUAL_SETTLED_WITHIN, false};
     KC_TRY(kc_disturbances_assign(run->context, &run->arena, &t->plan.disturbances, t->def.disturbances,

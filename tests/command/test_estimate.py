@@ -394,3 +394,10 @@ def test_an_output_never_replaces_an_input(job):
 )
 def test_a_misspelt_or_shortened_word_is_refused(typed, said):
     assert said in refusal(*typed.split())
+
+
+@pytest.mark.parametrize("job", ["estimate --summary no/a.csv", "estimate --tables no/a", "tune -o no/a.json"])
+def test_an_output_that_cannot_be_written_is_refused_before_the_work(job):
+    fleet = write_fleet("a.h5", {"a": reference.simulate(LINEAR, driving(50, -1.0))})
+    said = refusal(*job.split(), fleet, "--model", write_json("model.json", LINEAR))
+    assert "no/a" in said and "running on" not in said

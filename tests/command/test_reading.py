@@ -326,3 +326,10 @@ def test_a_fleet_file_heeds_units_and_none():
     assert (seen["duration_s"], seen["current_min_a"], seen["temperature_max_c"]) == (60, -0.5, None)
     assert seen["voltage_max_v"] == pytest.approx(3.7)
     assert "are ignored" in kalcell("inspect", "a.h5", "--voltage", "V*")["stderr"]
+
+
+def test_a_cell_keeps_its_rows_when_the_encoding_changes():
+    rows = [f"{30 * n},{name},-1,3.7\n".encode("utf-8" if n < 5 else "cp1252") for n in range(9) for name in "äb"]
+    Path("a.csv").write_bytes(b"Time (s),Cell,Current (A),Voltage (V)\n" + b"".join(rows))
+    (seen,) = kalcell("inspect", "a.csv")["logs"]
+    assert (seen["cells"], seen["rows"], seen["missing_values"]) == (2, 9, 0)

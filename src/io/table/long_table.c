@@ -7,23 +7,29 @@
 
 #include <string.h>
 
-enum { MOST_CELLS = 1 << 14, SLOTS = 2 * MOST_CELLS, CELL_PAGE_BYTES = 1 << 12, WINDOW_ROWS = 128 };
+enum { MOST_CELLS = 1 << 14, SLOTS = 4 * MOST_CELLS, CELL_PAGE_BYTES = 1 << 12, WINDOW_ROWS = 128 };
 
 typedef struct {
-    kc_span key;
     kc_pages pages;
     size_t row, first_held; /* in the merge */
     double time_s[WINDOW_ROWS];
     float values[KC_LOG_CHANNELS][WINDOW_ROWS];
 } cell;
 
+/* One way that a cell's name is written. */
+typedef struct {
+    kc_span key;
+    cell *cell;
+} spelling;
+
 struct kc_long_table {
     kc_context *context;
     kc_arena *arena;
     kc_fleet *fleet;
     kc_segment one_cell;
-    cell *slots[SLOTS], *cells[MOST_CELLS];
-    size_t count;
+    spelling slots[SLOTS];
+    cell *cells[MOST_CELLS];
+    size_t count, spellings;
 };
 
 kc_status kc_long_table_start(kc_context *context, kc_arena *arena, kc_fleet *fleet, const kc_segment *one_cell,
@@ -37,35 +43,54 @@ kc_status kc_long_table_start(kc_context *context, kc_arena *arena, kc_fleet *fl
     return KC_OK;
 }
 
-static kc_status add_cell(kc_long_table *table, kc_span name, cell **slot)
+static spelling *slot_of(kc_long_table *table, kc_span name)
 {
-    kc_context *context = table->context;
     const size_t length = (size_t)(name.end - name.start);
-    if (table->count == MOST_CELLS)
-        return kc_bad_input(context,
+    size_t at = kc_hash(KC_HASH_START, name.start, length) % SLOTS;
+    for (const spelling *s; (s = &table->slots[at])->cell; at = (at + 1) % SLOTS)
+        if ((size_t)(s->key.end - s->key.start) == length && memcmp(s->key.start, name.start, length) == 0)
+            break;
+    return &table->slots[at];
+}
+
+static kc_status add_cell(kc_long_table *table, char *name, spelling *slot)
+{
+    kc_segment segment = table->one_cell;
+    KC_NEW(table->context, &table->fleet->arena, segment.cell_names, 1);
+    segment.cell_names[0] = name;
+    KC_NEW(table->context, table->arena, slot->cell, 1);
+    slot->key = (kc_span){name, name + strlen(name)};
+    table->cells[table->count++] = slot->cell;
+    return kc_pages_start(table->context, &slot->cell->pages, table->fleet, table->arena, &segment, CELL_PAGE_BYTES);
+}
+
+/* Files that were pasted together may write one name in two encodings. */
+static kc_status add_spelling(kc_long_table *table, kc_span written)
+{
+    const size_t length = (size_t)(written.end - written.start);
+    char *name, *key;
+    if (table->spellings++ == MOST_CELLS)
+        return kc_bad_input(table->context,
                             "it names over %d cells; is the column of cells the right one? --cell names it, and "
                             "'--cell none' ignores it",
                             MOST_CELLS);
-    kc_segment segment = table->one_cell;
-    KC_NEW(context, table->arena, *slot, 1);
-    KC_NEED(context, (*slot)->key.start, kc_copy_span(table->arena, name.start, length));
-    (*slot)->key.end = (*slot)->key.start + length;
-    KC_NEW(context, &table->fleet->arena, segment.cell_names, 1);
-    KC_NEED(context, segment.cell_names[0], kc_decode_name(&table->fleet->arena, name));
-    table->cells[table->count++] = *slot;
-    return kc_pages_start(context, &(*slot)->pages, table->fleet, table->arena, &segment, CELL_PAGE_BYTES);
+    KC_NEED(table->context, name, kc_decode_name(&table->fleet->arena, written));
+    KC_NEED(table->context, key, kc_copy_span(table->arena, written.start, length));
+    spelling *decoded = slot_of(table, (kc_span){name, name + strlen(name)});
+    if (!decoded->cell)
+        KC_TRY(add_cell(table, name, decoded));
+    *slot_of(table, written) = (spelling){{key, key + length}, decoded->cell};
+    return KC_OK;
 }
 
 kc_status kc_long_table_cell(kc_long_table *table, kc_span name, kc_pages **pages)
 {
-    const size_t length = (size_t)(name.end - name.start);
-    size_t at = kc_hash(KC_HASH_START, name.start, length) % SLOTS;
-    for (const cell *c; (c = table->slots[at]); at = (at + 1) % SLOTS)
-        if ((size_t)(c->key.end - c->key.start) == length && memcmp(c->key.start, name.start, length) == 0)
-            break;
-    if (!table->slots[at])
-        KC_TRY(add_cell(table, name, &table->slots[at]));
-    *pages = &table->slots[at]->pages;
+    const spelling *slot = slot_of(table, name);
+    if (!slot->cell) {
+        KC_TRY(add_spelling(table, name));
+        slot = slot_of(table, name);
+    }
+    *pages = &slot->cell->pages;
     return KC_OK;
 }
 

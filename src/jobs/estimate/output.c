@@ -18,7 +18,7 @@ static kc_status keep_state(kc_estimating *j, kc_result *result)
 
 static kc_status write_tables(kc_run *run, const char *folder, const kc_result *result)
 {
-    KC_TRY(kc_make_folder(run->context, folder));
+
     for (const kc_table *table = result->facts.next; table; table = table->next) {
         const char *path;
         KC_NEED(run->context, path, kc_format(&run->arena, "%s/%s.csv", folder, table->name));
@@ -65,10 +65,11 @@ kc_status kc_open_outputs(kc_estimating *j)
     if (def->output && def->summary && strcmp(def->output, def->summary) == 0)
         return kc_bad_input(context, "%s: is named by both -o and --summary; give each its own file", def->output);
 
-    if (!j->def.output || (j->traces.defers && context->team.rank))
+    if (j->traces.defers && context->team.rank)
         return KC_OK;
-    KC_TRY(kc_h5_create(context, &j->out, j->def.output, KC_RESULT_FILE));
-    if (j->traces.defers)
-        kc_h5_finish(context, &j->out, KC_CANCELLED);
-    return KC_OK;
+    if (def->tables)
+        KC_TRY(kc_make_folder(context, def->tables));
+    KC_TRY(kc_try_output(context, def->summary));
+    return def->output && !j->traces.defers ? kc_h5_create(context, &j->out, def->output, KC_RESULT_FILE)
+                                            : kc_try_output(context, def->output);
 }

@@ -91,6 +91,7 @@ static kc_status fit_and_write(kc_fitting *fit, const kc_fit_def *given, kc_resu
     KC_TRY(kc_check_range(context, "--capacity", fit->def.capacity_ah, KC_LEAST_AH, KC_MOST_AH));
     KC_TRY(kc_check_range(context, "--rated-capacity", fit->def.rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
     KC_TRY(kc_fleet_check_output(context, fit->fleet, fit->def.output));
+    KC_TRY(kc_try_output(context, fit->def.per_log ? NULL : fit->def.output));
     KC_TRY(fit_all(fit, result));
     return fit->def.output ? write_models(context, &fit->def, result) : KC_OK;
 }

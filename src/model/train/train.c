@@ -47,6 +47,7 @@ static kc_status train(kc_training *training, const kc_fleet *fleet, const kc_tr
     KC_TRY(kc_check_range(context, "--feedback-noise", isnan(def->feedback_noise) ? -1.0 : def->feedback_noise, 0, 1));
     KC_TRY(kc_fleet_check_output(context, fleet, def->output));
     KC_TRY(kc_check_output(context, def->output, def->model));
+    KC_TRY(kc_try_output(context, def->output));
     training->network = (kc_network){.delays = (int)def->delays, .units = (int)def->units};
     KC_NEW(context, &training->arena, training->network.numbers,
            KC_NETWORK_WEIGHTS + kc_network_weights(&training->network));
