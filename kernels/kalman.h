@@ -63,8 +63,12 @@ KC_FN void kc_covariance_add_outer(int n, kc_wide *p, const kc_wide *v, kc_wide 
  * positive in single precision however precise the sensor is said to be. */
 KC_FN kc_wide kc_kalman_spread(int n, const kc_wide *p, const kc_wide *h, kc_wide noise, kc_wide *spread)
 {
+    /* The count is fixed, or clang would not unroll this for a method with filters of two sizes, and a GPU would spill.
+     */
     KC_UNROLL
-    for (int i = 0; i < n; i++) {
+    for (int i = 0; i < KC_MAX_STATES; i++) {
+        if (i >= n)
+            continue;
         spread[i] = p[KC_AT(i, n - 1)] * h[n - 1];
         KC_UNROLL
         for (int j = n - 2; j >= 0; j--)

@@ -134,8 +134,6 @@ kc_status kc_add_battdat(kc_context *context, kc_fleet *fleet, hid_t file, const
 kc_status kc_add_workbook(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path,
                           const char *log_name);
 kc_status kc_add_arrays(kc_context *context, kc_fleet *fleet, const kc_log_def *given);
-/* Any file, recognised by its content. */
-kc_status kc_add_file(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path);
 kc_status kc_form_logs(kc_context *context, kc_fleet *fleet, const kc_read_def *def, int timing);
 /* Gives each log its table of measured capacities. */
 kc_status kc_attach_capacities(kc_context *context, kc_fleet *fleet, const char *const *paths, size_t count);

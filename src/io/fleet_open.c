@@ -59,7 +59,7 @@ static kc_status add_by_content(kc_context *context, kc_fleet *fleet, const kc_r
     return kc_add_table(context, fleet, def, (kc_text_source){.path = path}, path, log_name, NULL);
 }
 
-kc_status kc_add_file(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path)
+static kc_status add_file(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path)
 {
     const size_t before = fleet->segment_count;
     const uint64_t spooled = fleet->spool.size;
@@ -88,7 +88,7 @@ static kc_status add_files(kc_context *context, kc_fleet *fleet, const kc_read_d
         if (file->is_left_out || (file->in_folder && kc_is_capacity_table(file->path)))
             continue;
         KC_TRY(kc_progress(context, "opening", (double)n / (double)files.count));
-        const kc_status status = kc_add_file(context, fleet, def, file->path);
+        const kc_status status = add_file(context, fleet, def, file->path);
         if (status == KC_ERROR_INPUT && file->in_folder && files.count > 1) {
             kc_note(context, KC_NOTE_WARNING, "skipped %s", context->message);
             fleet->skipped++;

@@ -19,7 +19,7 @@ def fields(value, path=""):
 
 
 def command_lines(stored):
-    """Every flag, setting, JSON field and built-in model."""
+    """Every flag, setting, JSON field and built-in model, and what a user's method is told that it may call."""
     logs = stored / "fleet.h5", "--model", stored / "model.json"
     jobs = {
         "estimate": logs,
@@ -40,7 +40,9 @@ def command_lines(stored):
     for name in (model["name"] for model in kalcell("models")["models"]):  # --resume needs the very same numbers
         numbers = json.loads(kalcell("models", name)["model"]) | {"source": "", "version": 0}
         lines.add(f"--model {name} {hashlib.sha256(json.dumps(numbers, sort_keys=True).encode()).hexdigest()[:16]}")
-    return lines
+    defined = set(re.findall(r"\w+", " ".join(path.read_text() for path in (ROOT / "kernels").rglob("*.h"))))
+    offered = set(re.findall(r"\b(?:kc|KC)_\w+", (ROOT / "docs/writing-a-method.md").read_text()))
+    return lines | {f"kernel {name}" for name in offered & defined}
 
 
 def write_abi(path, header=HEADER):

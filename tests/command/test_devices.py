@@ -15,6 +15,7 @@ from test_fleet import MODEL, only, pack
 METHODS = sorted(path.stem for path in (ROOT / "kernels/methods").iterdir())
 OCLGRIND = ["oclgrind", "--data-races", "--uninitialized", "--check-api"]
 MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo".split()
+TWO_FILTERS = "dual-ekf", "multiscale"
 ESTIMATE = ["estimate", "--model", "model.json"]
 
 
@@ -79,8 +80,8 @@ def test_each_method_compiles_for_amd_and_nvidia(method):
     sys.path.insert(0, str(ROOT / "bench"))
     from registers import measure
 
-    _, amd_bytes, _, nvidia_bytes = measure(method, "tudoroiu-2rc")
-    if method in ("ekf", "ukf", "robust"):
+    _, amd_bytes, _, nvidia_bytes = measure(method, "nca" if method in TWO_FILTERS else "tudoroiu-2rc")
+    if method in ("ekf", "ukf", "robust", *TWO_FILTERS):
         assert max(amd_bytes, nvidia_bytes or 0) <= 16 * (method == "robust")
 
 

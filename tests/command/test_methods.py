@@ -11,8 +11,10 @@ from support import FULL, LINEAR, column, driving, estimate, kalcell, read_group
 METHODS = [row["name"] for row in kalcell("methods")["methods"]]
 CLOSED_FORM = sorted(set(METHODS) - set(reference.FILTERS))
 VARIANTS = [(width, precision) for width in (1, 8, 16) for precision in ("single", "double")]
-# Each variant takes seconds to compile. Unless all are asked for, a method meets each width and each precision once.
-USUAL_VARIANTS = VARIANTS if os.environ.get("KALCELL_ALL_VARIANTS") else [(1, "double"), (8, "single"), (16, "single")]
+# Each variant takes seconds to compile, so only ekf has them all unless they are asked for. The others meet each
+# precision and vector width once here, and width 1 on the simulated GPU.
+USUAL_VARIANTS = VARIANTS if os.environ.get("KALCELL_ALL_VARIANTS") else [(8, "double"), (16, "single")]
+MORE_VARIANTS = {"ekf": VARIANTS, "robust": [(8, "single")]}
 SIZES, DISTINCT, GUESS = (1, 13, 4099), 3, 0.613
 NETWORK = {
     "format": "kalcell-network",
@@ -33,7 +35,9 @@ CHANGED = {
 
 
 def variants_of(methods):
-    cases = [(name, *variant) for name in methods for variant in (VARIANTS if name == "ekf" else USUAL_VARIANTS)]
+    cases = [
+        (name, *variant) for name in methods for variant in sorted({*USUAL_VARIANTS, *MORE_VARIANTS.get(name, [])})
+    ]
     return pytest.mark.parametrize(("method", "width", "precision"), cases)
 
 

@@ -83,7 +83,7 @@ static const kc_maker makers[] = {
     {"Digatron", "progtime|programtime", "", "s", KC_TIMING_CYCLER},
     {"Novonix", "runtime potential", "", "h", KC_TIMING_CYCLER}};
 
-kc_squashed kc_squash(const char *name, bool keep_digits)
+static kc_squashed squash(const char *name, bool keep_digits)
 {
     kc_squashed out = {""};
     size_t length = 0;
@@ -133,7 +133,7 @@ static const kc_unit *squashed_unit(kc_quantity quantity, const char *text)
 
 const kc_unit *kc_find_unit(kc_quantity quantity, const char *text)
 {
-    return squashed_unit(quantity, kc_squash(text, true).text);
+    return squashed_unit(quantity, squash(text, true).text);
 }
 
 const kc_unit *kc_unit_in_name(kc_quantity quantity, const char *name)
@@ -168,7 +168,7 @@ static bool is_about_something_else(const char *squashed, size_t length)
 
 kc_name_match kc_match_name(const char *name, kc_quantity quantity)
 {
-    const kc_squashed squashed = kc_squash(name, false);
+    const kc_squashed squashed = squash(name, false);
     const char *text = squashed.text, *alias = quantities[quantity].aliases;
     kc_name_match match = {.numbered = strpbrk(name, "0123456789") && quantity != KC_REFERENCE_SOC};
     int rank = 1;
@@ -195,7 +195,7 @@ kc_name_match kc_match_name(const char *name, kc_quantity quantity)
 static bool header_has(char *const *names, size_t count, const char *word, size_t length)
 {
     for (size_t n = 0; n < KC_MIN(count, 200); n++)
-        if (strncmp(kc_squash(names[n], false).text, word, length) == 0)
+        if (strncmp(squash(names[n], false).text, word, length) == 0)
             return true;
     return false;
 }
@@ -218,14 +218,14 @@ const kc_maker *kc_find_maker(char *const *names, size_t count)
 
 bool kc_maker_ignores(const kc_maker *maker, const char *name)
 {
-    return maker && lists(maker->ignored, kc_squash(name, false).text);
+    return maker && lists(maker->ignored, squash(name, false).text);
 }
 
 bool kc_means_discharge(const char *start, size_t length)
 {
     char word[32] = "";
     memcpy(word, start, KC_MIN(length, sizeof word - 1));
-    const kc_squashed text = kc_squash(word, false);
+    const kc_squashed text = squash(word, false);
     return strcmp(text.text, "d") == 0 || strstr(text.text, "dch") || strstr(text.text, "disch") ||
            strstr(text.text, "entlad");
 }

@@ -47,7 +47,6 @@ typedef struct {
     int timing;
 } kc_maker;
 
-kc_squashed kc_squash(const char *name, bool keep_digits);
 const char *kc_quantity_name(kc_quantity quantity);
 kc_name_match kc_match_name(const char *name, kc_quantity quantity);
 /* The unit that this text is, or NULL. */
