@@ -33,6 +33,7 @@ def browser():
         "--headless=new",
         "--disable-background-networking",
         "--disable-dev-shm-usage",
+        "--remote-debugging-pipe",
         "--window-size=1280,900",
     ):
         options.add_argument(flag)
