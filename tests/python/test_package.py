@@ -105,6 +105,7 @@ def test_mistakes_are_exceptions(logs, options, error, said):
 def test_ctrl_c_stops_a_study_and_leaves_no_file():
     drive = kalcell.simulate("lco")
     kalcell.trials(drive, "lco", method="ekf", trials=1)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with it ignored
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         kalcell.trials(drive, "lco", "study.h5", method="ekf", trials=10_000_000)
