@@ -9,7 +9,7 @@ for group in "$@"; do
         python3-pandas python3-h5py chromium chromium-driver python3-selenium
         libopenmpi-dev openmpi-bin oclgrind clang libclc-14 abigail-tools pkg-config file python3-venv
         time git) ;;
-    lint) packages+=(clang-format clang-tidy shellcheck python3-venv) ;;
+    lint) packages+=(clang-format clang-tidy libomp-dev shellcheck python3-venv) ;;
     *) echo "unknown group '$group'; give test or lint" >&2 && exit 2 ;;
     esac
 done
