@@ -157,6 +157,19 @@ void kc_run_close(kc_run *run)
     kc_arena_free(&run->arena);
 }
 
+kc_status kc_run_job(kc_context *context, const kc_fleet *fleet, const kc_run_def *def, size_t most_methods,
+                     kc_job_fn *job, const void *job_def, kc_result **destination)
+{
+    kc_result *result;
+    kc_run run;
+    KC_TRY(kc_result_start(context, destination, &result));
+    kc_status status = kc_run_open(context, &run, fleet, def, most_methods);
+    if (status == KC_OK)
+        status = job(&run, job_def, result);
+    kc_run_close(&run);
+    return kc_result_finish(context, status, result, destination);
+}
+
 kc_status kc_run_check_output(const kc_run *run, const char *path)
 {
     KC_TRY(kc_fleet_check_output(run->context, run->fleet, path));

@@ -91,6 +91,10 @@ struct kc_work {
 kc_status kc_run_open(kc_context *context, kc_run *run, const kc_fleet *fleet, const kc_run_def *def,
                       size_t most_methods);
 void kc_run_close(kc_run *run);
+/* Opens a run, hands it to `job` with the job's own public def and a new result, and closes it. */
+typedef kc_status kc_job_fn(kc_run *run, const void *job_def, kc_result *result);
+kc_status kc_run_job(kc_context *context, const kc_fleet *fleet, const kc_run_def *def, size_t most_methods,
+                     kc_job_fn *job, const void *job_def, kc_result **destination);
 /* Refuses to write over any file that the run reads. */
 kc_status kc_run_check_output(const kc_run *run, const char *path);
 const kc_model *kc_run_model(const kc_run *run, size_t log);

@@ -317,20 +317,19 @@ static kc_status tune(tuning *t, const kc_tune_def *given, kc_result *result)
     return KC_OK;
 }
 
-kc_status kc_tune(kc_context *context, kc_fleet *fleet, const kc_run_def *run_def, const kc_tune_def *def,
-                  kc_result **destination)
+static kc_status run_tuning(kc_run *run, const void *tune_def, kc_result *result)
 {
-    kc_result *result;
-    kc_run run;
-    KC_TRY(kc_result_start(context, destination, &result));
-    tuning t = {.run = &run};
+    tuning t = {.run = run};
     const kc_h5_voice voice = kc_h5_hush();
-    kc_status status = kc_run_open(context, &run, fleet, run_def, 1);
-    if (status == KC_OK)
-        status = tune(&t, def, result);
+    const kc_status status = tune(&t, tune_def, result);
     kc_h5_restore(voice);
     kc_arena_free(&t.searched.arena);
     kc_arena_free(&t.held_out.arena);
-    kc_run_close(&run);
-    return kc_result_finish(context, status, result, destination);
+    return status;
+}
+
+kc_status kc_tune(kc_context *context, kc_fleet *fleet, const kc_run_def *run_def, const kc_tune_def *def,
+                  kc_result **destination)
+{
+    return kc_run_job(context, fleet, run_def, 1, run_tuning, def, destination);
 }

@@ -25,7 +25,6 @@ static kc_status open_ledger(kc_estimating *j, bool **has_rows)
 {
     kc_run *run = j->run;
     kc_context *context = run->context;
-
     const double all_steps = kc_fleet_steps(run->fleet);
     KC_TRY(kc_fleet_view(context, run->fleet, &j->view));
     KC_NEED(context, j->entries, kc_alloc(&run->arena, j->view.log_count, sizeof(kc_ledger_log *)));
@@ -82,20 +81,21 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
     KC_TRY(kc_run_work(run, &work));
 
     kc_result_set_text(result, "method", run->methods->name);
-    if (is_shared)
+    if (is_shared) {
         KC_TRY(kc_gather_estimates(j));
-    if (is_shared && context->team.rank)
-        return KC_OK;
-    KC_TRY(check_matched(j));
+        if (context->team.rank)
+            return KC_OK;
+        KC_TRY(check_matched(j));
+    }
     return kc_write_outputs(j, result);
 }
 
-kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *result)
+kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *result)
 {
     const kc_fleet *fleet = run->fleet;
     kc_estimating j = {.run = run};
     j.traces = (kc_trace_writer){.run = run, .out = &j.out};
-    KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &j.def, def));
+    KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &j.def, estimate_def));
     const kc_h5_voice voice = kc_h5_hush();
     const kc_status status = kc_h5_finish(run->context, &j.out, estimate(&j, result));
     kc_h5_restore(voice);
@@ -109,12 +109,5 @@ kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *re
 kc_status kc_estimate(kc_context *context, kc_fleet *fleet, const kc_run_def *run_def, const kc_estimate_def *def,
                       kc_result **destination)
 {
-    kc_result *result;
-    kc_run run;
-    KC_TRY(kc_result_start(context, destination, &result));
-    kc_status status = kc_run_open(context, &run, fleet, run_def, 1);
-    if (status == KC_OK)
-        status = kc_estimate_run(&run, def, result);
-    kc_run_close(&run);
-    return kc_result_finish(context, status, result, destination);
+    return kc_run_job(context, fleet, run_def, 1, kc_estimate_run, def, destination);
 }

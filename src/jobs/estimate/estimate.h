@@ -7,7 +7,7 @@
 #include "ledger/ledger.h"
 
 /* For callers inside the project that prepare the run themselves. */
-kc_status kc_estimate_run(kc_run *run, const kc_estimate_def *def, kc_result *result);
+kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *result);
 
 typedef struct {
     kc_run *run;

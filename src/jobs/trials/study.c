@@ -144,13 +144,13 @@ static kc_status run_entries(kc_study *s, kc_result *result)
     return KC_OK;
 }
 
-kc_status kc_trials_run(kc_run *run, const kc_trials_def *def, kc_result *result)
+kc_status kc_trials_run(kc_run *run, const void *trials_def, kc_result *result)
 {
     kc_study *s;
     KC_NEW(run->context, &run->arena, s, 1);
     s->run = run;
     s->fleet = run->fleet;
-    KC_TRY(read_def(s, def));
+    KC_TRY(read_def(s, trials_def));
     const kc_h5_voice voice = kc_h5_hush();
     cJSON *settings = kc_run_settings(run); /* before the sweeps change them */
     const bool writes = s->def.output && !run->context->team.rank;
@@ -174,12 +174,5 @@ kc_status kc_trials_run(kc_run *run, const kc_trials_def *def, kc_result *result
 kc_status kc_trials(kc_context *context, kc_fleet *fleet, const kc_run_def *run_def, const kc_trials_def *def,
                     kc_result **destination)
 {
-    kc_result *result;
-    kc_run run;
-    KC_TRY(kc_result_start(context, destination, &result));
-    kc_status status = kc_run_open(context, &run, fleet, run_def, KC_MOST_METHODS);
-    if (status == KC_OK)
-        status = kc_trials_run(&run, def, result);
-    kc_run_close(&run);
-    return kc_result_finish(context, status, result, destination);
+    return kc_run_job(context, fleet, run_def, KC_MOST_METHODS, kc_trials_run, def, destination);
 }

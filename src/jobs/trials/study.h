@@ -7,7 +7,7 @@
 #include "jobs/trials/sweeps.h"
 
 /* For callers inside the project that prepare the run themselves. */
-kc_status kc_trials_run(kc_run *run, const kc_trials_def *def, kc_result *result);
+kc_status kc_trials_run(kc_run *run, const void *trials_def, kc_result *result);
 
 enum { KC_MOST_METHODS = 32 };
 
