@@ -300,6 +300,14 @@ typedef struct {
     const char *faults;                           /* which kinds to plant, separated by commas */
     double vehicle_kg, drag_area_m2, vehicle_kwh; /* for a profile of speed */
     int no_reference;                             /* leaves out the truth over time, which is most of the file */
+    /* The logger */
+    const char *log_while;      /* always, in-use, charging or driving */
+    double log_every_s;         /* a whole number of steps */
+    const char *current_timing; /* mean or instant */
+    double standby_current_a;   /* drawn in a parked row at each end of a gap */
+    double current_offset_a;
+    double voltage_resolution_v, soc_resolution; /* the second is the reference SOC's */
+    double hysteresis_v;                         /* replaces the model's own */
 } kc_simulate_def;
 
 KC_API void kc_simulate_def_init(kc_simulate_def *def, size_t size);

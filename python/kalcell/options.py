@@ -123,6 +123,14 @@ class Simulating(TypedDict, total=False):
     drag_area_m2: Number
     vehicle_kwh: Number
     no_reference: Flag
+    log_while: Text
+    log_every_s: Number
+    current_timing: Text
+    standby_current_a: Number
+    current_offset_a: Number
+    voltage_resolution_v: Number
+    soc_resolution: Number
+    hysteresis_v: Number
 
 
 class EstimateOptions(Reading, Running, Estimating): ...

@@ -23,17 +23,16 @@ static int run(session *s)
         {"cells", "N", "in all (default: 1)", OPTION_COUNT, AT(cells)},
         {"series", "N", "cells in each pack (default: 96)", OPTION_COUNT, AT(series)},
         {"seed", "S", "of every random draw (default: 0)", OPTION_COUNT, AT(seed)},
-        {"voltage-noise", "V", "standard deviation (default: 0.001)", OPTION_NUMBER, AT(voltage_noise_v)},
-        {"current-noise", "A", "standard deviation (default: 0)", OPTION_NUMBER, AT(current_noise_a)},
-        {"no-reference", NULL, "write only the last truth, not the truth over time", OPTION_FLAG, AT(no_reference)},
+        {"hysteresis", "V", "either side of the OCV, in place of the model's own", OPTION_NUMBER, AT(hysteresis_v)},
         {0}};
     static const option use[] = {
         {"profile", "NAME|FILE",
-         "drive (default), commute, cycling, pulses, slow; or a table of current, power or speed", OPTION_TEXT,
-         AT(profile)},
+         "drive (default), commute, short-trips, bus, home, cycling, pulses, slow; or a table of current, power or "
+         "speed",
+         OPTION_TEXT, AT(profile)},
         {"duration", "SECONDS", "the profile repeats, with a charge whenever the pack is empty", OPTION_NUMBER,
          AT(duration_s)},
-        {"step", "SECONDS", "between rows (default: the profile's)", OPTION_NUMBER, AT(step_s)},
+        {"step", "SECONDS", "of the simulation (default: the profile's)", OPTION_NUMBER, AT(step_s)},
         {"soc0", "X", "the first SOC (default: --soc-max)", OPTION_NUMBER, AT(soc0)},
         {"soc-min", "X", "a pack counts as empty here (default: the profile's)", OPTION_NUMBER, AT(soc_min)},
         {"soc-max", "X", "and is charged up to here (default: the profile's)", OPTION_NUMBER, AT(soc_max)},
@@ -42,6 +41,23 @@ static int run(session *s)
         {"vehicle-mass", "KG", "for a profile of speed (default: 1700)", OPTION_NUMBER, AT(vehicle_kg)},
         {"drag-area", "M2", "drag coefficient times frontal area (default: 0.65)", OPTION_NUMBER, AT(drag_area_m2)},
         {"vehicle-energy", "KWH", "of its whole battery (default: 50)", OPTION_NUMBER, AT(vehicle_kwh)},
+        {0}};
+    static const option logger[] = {
+        {"log-while", "WHEN", "always (default), in-use (not while parked), charging or driving", OPTION_TEXT,
+         AT(log_while)},
+        {"log-every", "SECONDS", "between rows (default: --step)", OPTION_NUMBER, AT(log_every_s)},
+        {"current-timing", "mean|instant", "a row's current is the mean since the last (default), or a sample",
+         OPTION_TEXT, AT(current_timing)},
+        {"standby-current", "A", "drawn in a parked row at each end of a gap (default: no such rows)", OPTION_NUMBER,
+         AT(standby_current_a)},
+        {"current-offset", "A", "added to every reading (default: 0)", OPTION_NUMBER, AT(current_offset_a)},
+        {"current-noise", "A", "standard deviation (default: 0)", OPTION_NUMBER, AT(current_noise_a)},
+        {"voltage-noise", "V", "standard deviation (default: 0.001)", OPTION_NUMBER, AT(voltage_noise_v)},
+        {"voltage-resolution", "V", "readings are rounded to this (default: not at all)", OPTION_NUMBER,
+         AT(voltage_resolution_v)},
+        {"soc-resolution", "X", "of the reference SOC; 0.01 gives a BMS's whole percents", OPTION_NUMBER,
+         AT(soc_resolution)},
+        {"no-reference", NULL, "write only the last truth, not the truth over time", OPTION_FLAG, AT(no_reference)},
         {0}};
     static const option health[] = {
         {"soh", "X", "the packs' mean capacity, as a share of the model's (default: 1)", OPTION_NUMBER, AT(soh)},
@@ -61,7 +77,8 @@ static int run(session *s)
         {0}};
     kc_simulate_def def;
     kc_simulate_def_init(&def, sizeof def);
-    const option_group groups[] = {{"Fleet", fleet, &def}, {"Use", use, &def}, {"Health", health, &def}};
+    const option_group groups[] = {
+        {"Fleet", fleet, &def}, {"Use", use, &def}, {"Health", health, &def}, {"Logger", logger, &def}};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;

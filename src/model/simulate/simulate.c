@@ -1,15 +1,16 @@
-/* Runs each pack through its profile, and writes the measurements with the truth beside them. */
+/* Runs each pack through its profile, and writes what the logger saw with the truth beside it. */
 #include "model/simulate/simulate.h"
 
 #include "base/text.h"
-#include "io/fleet.h"
+#include "model/simulate/logger.h"
 
 #include <stdio.h>
 #include <string.h>
 
-enum { USUAL_SERIES = 96, HELD_VALUES = 1 << 18, MOST_CELLS = 10000000 };
+enum { USUAL_SERIES = 96, MOST_CELLS = 10000000 };
 #define MOST_SAMPLES 1e11
-#define TAPERED_C 0.03 /* where a charge, or a discharge held at the lower limit, ends */
+#define HYSTERESIS_RATE 60.0 /* for a model that has none: it turns within a few points of SOC, as LFP does */
+#define TAPERED_C 0.03       /* where a charge, or a discharge held at the lower limit, ends */
 
 typedef struct {
     kc_context *context;
@@ -19,10 +20,9 @@ typedef struct {
     kc_profile profile;
     kc_pack pack;
     unsigned planted;
-    size_t rows, packs, held_rows;
+    size_t steps, packs, longest_log_rows;
+    kc_logger logger;
     kc_h5_output out;
-    double *time_s;
-    float *channels[KC_LOG_CHANNELS], *last_reading_v;
 } simulation;
 
 /* Where a pack is in its profile. */
@@ -30,6 +30,7 @@ typedef struct {
     size_t stage;
     bool recharging;
     double in_stage_s, followed_s;
+    kc_activity activity; /* in the last step */
 } position;
 
 void kc_simulate_def_init(kc_simulate_def *def, size_t size)
@@ -51,7 +52,9 @@ void kc_simulate_def_init(kc_simulate_def *def, size_t size)
                                       .voltage_noise_v = 0.001,
                                       .vehicle_kg = 1700.0,
                                       .drag_area_m2 = 0.65,
-                                      .vehicle_kwh = 50.0};
+                                      .vehicle_kwh = 50.0,
+                                      .log_every_s = NAN,
+                                      .hysteresis_v = NAN};
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 
@@ -61,12 +64,22 @@ static double current_for_power(const kc_headroom *room, double power_w)
     return 2.0 * power_w / (room->open_v + root);
 }
 
+static bool is_empty(const simulation *sim, const kc_headroom *room)
+{
+    return room->lowest_soc <= sim->def.soc_min || room->least_a > -TAPERED_C * sim->model.capacity_ah;
+}
+
+static bool is_full(const simulation *sim, const kc_headroom *room)
+{
+    return !(room->highest_soc < sim->def.soc_max && room->most_a > TAPERED_C * sim->model.capacity_ah);
+}
+
 /* The current that a stage wants; NaN if it is over. */
 static double wanted_current(const simulation *sim, const kc_stage *stage, const position *at, const kc_headroom *room,
                              double now_s)
 {
     const kc_simulate_def *def = &sim->def;
-    const double capacity_ah = sim->model.capacity_ah;
+    const double capacity_ah = sim->model.capacity_ah, charger_a = def->charge_c_rate * capacity_ah;
     if (stage->action == KC_REST_UNTIL) {
         const double wait_s = fmod(stage->duration_s - fmod(now_s - at->in_stage_s, 86400.0) + 86400.0, 86400.0);
         return at->in_stage_s < wait_s ? 0.0 : NAN;
@@ -76,11 +89,19 @@ static double wanted_current(const simulation *sim, const kc_stage *stage, const
     if (stage->action == KC_CONSTANT)
         return stage->amount * capacity_ah;
     if (stage->action == KC_CHARGE)
-        return room->highest_soc < def->soc_max && room->most_a > TAPERED_C * capacity_ah
-                   ? def->charge_c_rate * capacity_ah
-                   : NAN;
+        return is_full(sim, room) ? NAN : charger_a;
     const double demand = kc_demand_over(&sim->profile.demand, at->followed_s, def->step_s);
-    return sim->profile.demand.is_power ? current_for_power(room, demand) : demand;
+    const double current_a = sim->profile.demand.is_power ? current_for_power(room, demand) : demand;
+    if (stage->action == KC_BUFFER)
+        return kc_clamp(current_a, is_empty(sim, room) ? 0.0 : -INFINITY, is_full(sim, room) ? 0.0 : charger_a);
+    return current_a;
+}
+
+static kc_activity activity_of(const kc_stage *stage, double current_a)
+{
+    if (current_a == 0.0)
+        return KC_PARKED;
+    return current_a < 0.0 || stage->action == KC_FOLLOW ? KC_DRIVING : KC_CHARGING; /* braking is part of a drive */
 }
 
 static double next_current(const simulation *sim, position *at, double now_s)
@@ -90,8 +111,7 @@ static double next_current(const simulation *sim, position *at, double now_s)
     for (;;) {
         const kc_stage *stage = at->recharging ? &recharge[at->stage] : &sim->profile.stages[at->stage];
         const double current_a = wanted_current(sim, stage, at, &room, now_s);
-        const bool empty = room.lowest_soc <= sim->def.soc_min || room.least_a > -TAPERED_C * sim->model.capacity_ah;
-        if (current_a < 0.0 && empty) {
+        if (current_a < 0.0 && is_empty(sim, &room)) {
             *at = (position){.recharging = true, .followed_s = at->followed_s};
         } else if (isnan(current_a)) {
             at->stage = (at->stage + 1) % (at->recharging ? KC_COUNT(recharge) : sim->profile.stage_count);
@@ -99,59 +119,49 @@ static double next_current(const simulation *sim, position *at, double now_s)
             at->in_stage_s = 0.0;
         } else {
             at->in_stage_s += sim->def.step_s;
-            at->followed_s += stage->action == KC_FOLLOW ? sim->def.step_s : 0.0;
+            at->followed_s += stage->action == KC_FOLLOW || stage->action == KC_BUFFER ? sim->def.step_s : 0.0;
+            at->activity = activity_of(stage, current_a);
             return kc_clamp(current_a, room.least_a, room.most_a);
         }
     }
 }
 
-static void measure(simulation *sim, const kc_log *log, kc_dice dice, size_t row, size_t held, double current_a)
-{
-    const kc_pack *pack = &sim->pack;
-    double normals[4] = {0};
-    sim->time_s[held] = (double)row * sim->def.step_s;
-    for (size_t n = 0; n <= pack->count; n++) { /* the cells' voltages, and then the pack's current */
-        dice.cell = (uint32_t)(n / 4);
-        if (n % 4 == 0)
-            kc_roll_normals(&dice, KC_STREAM_WHITE, (unsigned)row, normals);
-        if (n == pack->count)
-            break;
-        const kc_true_cell *cell = &pack->cells[n];
-        const size_t at = held * pack->count + n;
-        if (cell->fault != KC_STUCK_SENSOR || row <= sim->rows / 2)
-            sim->last_reading_v[n] = (float)(cell->voltage_v + sim->def.voltage_noise_v * normals[n % 4]);
-        sim->channels[KC_CHANNEL_VOLTAGE][at] = sim->last_reading_v[n];
-        sim->channels[KC_CHANNEL_TEMPERATURE][log->columns[KC_CHANNEL_TEMPERATURE] > 1 ? at : held] =
-            (float)cell->temperature_c;
-        sim->channels[KC_CHANNEL_REFERENCE_SOC][at] = (float)cell->soc;
-        sim->channels[KC_CHANNEL_REFERENCE_CAPACITY][at] = (float)cell->capacity_ah;
-    }
-    sim->channels[KC_CHANNEL_CURRENT][held] = (float)(current_a + sim->def.current_noise_a * normals[pack->count % 4]);
-}
-
-static kc_status run_pack(simulation *sim, const kc_log *log, const kc_handles *handles, size_t index)
+/* Without `handles` the log's rows are only counted. */
+static kc_status run_pack(simulation *sim, kc_log *log, const kc_handles *handles, size_t index)
 {
     const kc_dice dice = kc_dice_of(sim->def.seed, (uint32_t)index, 0);
-    position at = {0};
+    const double passes = kc_logger_sleeps(&sim->logger) ? 2.0 : 1.0, passes_done = handles ? passes - 1.0 : 0.0;
+    position at = {.activity = KC_PARKED};
     kc_pack_draw(&sim->pack, dice, sim->planted);
-    kc_profile_invent_trips(&sim->profile, &sim->def, &sim->model, &dice);
-    for (size_t first = 0; first < sim->rows; first += sim->held_rows) {
-        kc_window window = {first, KC_MIN(sim->held_rows, sim->rows - first), 0, 1};
-        for (size_t row = first; row < first + window.rows; row++) {
-            const double current_a = row ? next_current(sim, &at, (double)(row - 1) * sim->def.step_s) : 0.0;
-            if (row)
-                kc_pack_step(&sim->pack, current_a, sim->def.step_s);
-            measure(sim, log, dice, row, row - first, current_a);
+    kc_profile_invent(&sim->profile, &sim->def, &sim->model, &dice);
+    kc_logger_start(&sim->logger, dice, log, handles ? &sim->out : NULL, handles);
+    for (size_t step = 0; step < sim->steps; step++) {
+        if (step % sim->logger.room == 0) {
+            const double done = (passes_done + (double)step / (double)sim->steps) / passes;
+            KC_TRY(kc_h5_check(sim->context, &sim->out));
+            KC_TRY(kc_progress(sim->context, "simulating", ((double)index + done) / (double)sim->packs));
         }
-        kc_h5_write_window(&sim->out, handles->datasets[KC_CHANNEL_TIME], H5T_NATIVE_DOUBLE, window, sim->time_s);
-        for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
-            if ((window.columns = log->columns[channel]))
-                kc_h5_write_window(&sim->out, handles->datasets[channel], H5T_NATIVE_FLOAT, window,
-                                   sim->channels[channel]);
-        KC_TRY(kc_h5_check(sim->context, &sim->out));
-        KC_TRY(kc_progress(sim->context, "simulating",
-                           ((double)index + (double)first / (double)sim->rows) / (double)sim->packs));
+        const double current_a = step ? next_current(sim, &at, (double)(step - 1) * sim->def.step_s) : 0.0;
+        if (step)
+            kc_pack_step(&sim->pack, current_a, sim->def.step_s);
+        kc_logger_watch(&sim->logger, step, current_a, at.activity);
     }
+    log->rows = kc_logger_finish(&sim->logger);
+    return kc_h5_check(sim->context, &sim->out);
+}
+
+/* A log's length is fixed before it is written, so one with gaps takes a run of its own to count. */
+static kc_status count_rows(simulation *sim, kc_log *log, size_t index)
+{
+    log->rows = kc_logger_most_rows(&sim->logger);
+    if (kc_logger_sleeps(&sim->logger))
+        KC_TRY(run_pack(sim, log, NULL, index));
+    if (log->rows < KC_MIN(2, sim->steps))
+        return kc_bad_input(sim->context,
+                            "the logger keeps under two rows of %s; give a longer --duration, a shorter "
+                            "--log-every, or another --log-while",
+                            log->name);
+    sim->longest_log_rows = KC_MAX(sim->longest_log_rows, log->rows);
     return KC_OK;
 }
 
@@ -175,12 +185,7 @@ static kc_status run_packs(simulation *sim, kc_table *truth)
 {
     const size_t series = sim->def.series;
     char name[32], **cell_names;
-    sim->held_rows = KC_MAX(HELD_VALUES / series, 1);
     KC_NEW(sim->context, &sim->arena, sim->pack.cells, series);
-    KC_NEW(sim->context, &sim->arena, sim->last_reading_v, series);
-    KC_NEW(sim->context, &sim->arena, sim->time_s, sim->held_rows);
-    for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
-        KC_NEW(sim->context, &sim->arena, sim->channels[channel], sim->held_rows * series);
     KC_NEW(sim->context, &sim->arena, cell_names, series);
     for (size_t n = 0; n < series; n++)
         KC_NEED(sim->context, cell_names[n],
@@ -191,13 +196,13 @@ static kc_status run_packs(simulation *sim, kc_table *truth)
         const size_t truths = sim->def.no_reference ? 0 : cells,
                      temperatures = isnan(sim->model.heat_capacity_j_per_k) ? 1 : cells;
         snprintf(name, sizeof name, "pack%0*zu", KC_MIN(snprintf(NULL, 0, "%zu", sim->packs), 20), index + 1);
-        const kc_log log = {.name = name,
-                            .rows = sim->rows,
-                            .cells = cells,
-                            .first_cell = index * series,
-                            .columns = {1, cells, temperatures, truths, truths},
-                            .cell_names = cell_names,
-                            .timing = KC_TIMING_MEAN};
+        kc_log log = {.name = name,
+                      .cells = cells,
+                      .first_cell = index * series,
+                      .columns = {1, cells, temperatures, truths, truths},
+                      .cell_names = cell_names,
+                      .timing = sim->logger.timing};
+        KC_TRY(count_rows(sim, &log, index));
         kc_handles handles;
         kc_fleet_file_begin_log(&sim->out, &log, &handles);
         const kc_status status = run_pack(sim, &log, &handles, index);
@@ -233,6 +238,11 @@ static kc_status settle_numbers(simulation *sim)
                    {"--resistance-growth", &def->resistance_growth_per_cycle, 0, 0, 1},
                    {"--voltage-noise", &def->voltage_noise_v, 0, 0, 10},
                    {"--current-noise", &def->current_noise_a, 0, 0, 1e4},
+                   {"--log-every", &def->log_every_s, isnan(def->step_s) ? profile->step_s : def->step_s, 1e-4, 86400},
+                   {"--standby-current", &def->standby_current_a, 0, 0, 1e4},
+                   {"--current-offset", &def->current_offset_a, 0, -1e4, 1e4},
+                   {"--voltage-resolution", &def->voltage_resolution_v, 0, 0, 0.5},
+                   {"--soc-resolution", &def->soc_resolution, 0, 0, 0.5},
                    {"--fault-share", &def->fault_share, 0, 0, 1}};
     for (size_t n = 0; n < KC_COUNT(numbers); n++) {
         if (isnan(*numbers[n].value))
@@ -250,7 +260,23 @@ static kc_status settle_numbers(simulation *sim)
                             "%zu cells of %.3g rows are too many; give fewer --cells, a shorter --duration "
                             "or a longer --step",
                             def->cells, rows);
-    sim->rows = (size_t)rows;
+    sim->steps = (size_t)rows;
+    return KC_OK;
+}
+
+static kc_status set_hysteresis(simulation *sim)
+{
+    kc_parameter *parameters = sim->model.parameters;
+    double *values;
+    if (isnan(sim->def.hysteresis_v))
+        return KC_OK;
+    KC_TRY(kc_check_range(sim->context, "--hysteresis", sim->def.hysteresis_v, 0, 0.2));
+    KC_NEW(sim->context, &sim->arena, values, 2);
+    values[0] = sim->def.hysteresis_v;
+    values[1] = HYSTERESIS_RATE;
+    parameters[KC_HYSTERESIS_V] = (kc_parameter){.values = &values[0]};
+    if (!parameters[KC_HYSTERESIS_RATE].values)
+        parameters[KC_HYSTERESIS_RATE] = (kc_parameter){.values = &values[1]};
     return KC_OK;
 }
 
@@ -281,12 +307,14 @@ static kc_status simulate(simulation *sim, const kc_simulate_def *given, kc_resu
     KC_TRY(kc_model_load(context, &sim->arena, def->model, def->capacity_ah, &sim->model));
     KC_TRY(kc_profile_load(context, &sim->arena, def, &sim->model, &sim->profile));
     KC_TRY(settle_numbers(sim));
+    KC_TRY(set_hysteresis(sim));
     KC_TRY(choose_faults(sim));
     /* Without limits in the model, only the SOC ends a charge or a discharge. */
     sim->pack = (kc_pack){.def = def,
                           .model = &sim->model,
                           .lowest_v = fmax(sim->model.voltage_min_v, 0.0),
                           .highest_v = fmin(sim->model.voltage_max_v, INFINITY)};
+    KC_TRY(kc_logger_open(context, &sim->arena, &sim->pack, sim->steps, &sim->logger));
     KC_TRY(kc_check_output(context, def->output, def->profile));
     KC_TRY(kc_check_output(context, def->output, def->model));
     KC_TRY(kc_h5_create(context, &sim->out, def->output, KC_FLEET_FILE));
@@ -296,8 +324,8 @@ static kc_status simulate(simulation *sim, const kc_simulate_def *given, kc_resu
         return kc_no_memory(context);
     kc_h5_write_table(&sim->out, sim->out.file, truth);
     kc_result_set_number(result, "packs", (double)sim->packs);
-    kc_result_set_number(result, "rows", (double)sim->rows);
-    kc_result_set_number(result, "step_s", def->step_s);
+    kc_result_set_number(result, "rows", (double)sim->longest_log_rows);
+    kc_result_set_number(result, "step_s", def->log_every_s);
     return KC_OK;
 }
 

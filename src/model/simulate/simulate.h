@@ -1,5 +1,5 @@
-/* The simulator: profile.c says what is asked of a pack, pack.c how its cells respond, and simulate.c writes it down.
- */
+/* The simulator: profile.c says what is asked of a pack, pack.c how its cells respond, logger.c what is written down,
+ * and simulate.c runs them. */
 #ifndef KC_SIMULATE_H
 #define KC_SIMULATE_H
 
@@ -16,6 +16,7 @@ typedef struct {
 
 typedef enum {
     KC_FOLLOW,    /* the demand, from where it was left */
+    KC_BUFFER,    /* the demand, as far as the pack has charge or room for it: the grid takes the rest */
     KC_CONSTANT,  /* a current of `amount` C */
     KC_CHARGE,    /* constant current, then constant voltage */
     KC_REST_UNTIL /* `duration_s` into the day */
@@ -26,21 +27,25 @@ typedef struct {
     double duration_s, amount;
 } kc_stage;
 
+typedef enum { KC_PARKED, KC_DRIVING, KC_CHARGING } kc_activity;
+
+/* Where a profile's demand comes from. */
+typedef enum { KC_GIVEN, KC_ALL_ROADS, KC_TOWN, KC_HOUSEHOLD } kc_scene;
+
 /* Its stages repeat. Whenever the pack is empty, it rests, is charged and rests again, and the stages start over. */
 typedef struct {
     const char *name;
     const kc_stage *stages;
     size_t stage_count;
     double duration_s, step_s, soc_min, soc_max; /* defaults */
-    bool invents_trips;
+    kc_scene scene;
     kc_demand demand;
 } kc_profile;
 
 kc_status kc_profile_load(kc_context *context, kc_arena *arena, const kc_simulate_def *def, const kc_model *model,
                           kc_profile *profile);
-/* Gives a profile that invents its trips new ones, from these dice. */
-void kc_profile_invent_trips(kc_profile *profile, const kc_simulate_def *def, const kc_model *model,
-                             const kc_dice *dice);
+/* Gives a profile that invents its demand a new one, from these dice. */
+void kc_profile_invent(kc_profile *profile, const kc_simulate_def *def, const kc_model *model, const kc_dice *dice);
 /* The mean demand over a step; past its end, it repeats. */
 double kc_demand_over(const kc_demand *demand, double from_s, double step_s);
 
