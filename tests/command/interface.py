@@ -18,6 +18,38 @@ def fields(value, path=""):
     return {name for item in value for name in fields(item, path)} if isinstance(value, list) else {path}
 
 
+def built_in_models():
+    names = [model["name"] for model in kalcell("models")["models"]]
+    return {name: json.loads(kalcell("models", name)["model"]) for name in names}
+
+
+def model_keys_file(stored):
+    """Lists the keys that each built-in model had in a release."""
+    return stored.parent / "model-keys" / f"{stored.name}.json"
+
+
+def only(keys, value, path=""):
+    """The value without the keys that it has gained, at any depth."""
+    if path in keys or not isinstance(value, dict | list):
+        return value
+    if isinstance(value, list):
+        return [only(keys, item, path) for item in value]
+    old = [name for name in value if any(f"{key}.".startswith(f"{path}.{name}.") for key in keys)]
+    return {name: only(keys, value[name], f"{path}.{name}") for name in old}
+
+
+def model_line(stored, name, model):
+    """--resume needs the very same numbers, under the keys that the release had."""
+    keys = json.loads(model_keys_file(stored).read_text()).get(name, "").split()
+    numbers = only(keys, model) | {"source": "", "version": 0}
+    return f"--model {name} {hashlib.sha256(json.dumps(numbers, sort_keys=True).encode()).hexdigest()[:16]}"
+
+
+def write_model_keys(stored):
+    keys = {name: " ".join(sorted(fields(model))) for name, model in built_in_models().items()}
+    model_keys_file(stored).write_text(json.dumps(keys, indent=1) + "\n")
+
+
 def command_lines(stored):
     """Every flag, setting, JSON field and built-in model, and what a user's method is told that it may call."""
     logs = stored / "fleet.h5", "--model", stored / "model.json"
@@ -37,9 +69,7 @@ def command_lines(stored):
         lines |= {f"{name} {flag}" for flag in flags}
     for name in (method["name"] for method in kalcell("methods")["methods"]):
         lines |= {f"--set {name}.{setting['name']}" for setting in kalcell("methods", name)["settings"]}
-    for name in (model["name"] for model in kalcell("models")["models"]):  # --resume needs the very same numbers
-        numbers = json.loads(kalcell("models", name)["model"]) | {"source": "", "version": 0}
-        lines.add(f"--model {name} {hashlib.sha256(json.dumps(numbers, sort_keys=True).encode()).hexdigest()[:16]}")
+    lines |= {model_line(stored, name, model) for name, model in built_in_models().items()}
     defined = set(re.findall(r"\w+", " ".join(path.read_text() for path in (ROOT / "kernels").rglob("*.h"))))
     offered = set(re.findall(r"\b(?:kc|KC)_\w+", (ROOT / "docs/writing-a-method.md").read_text()))
     return lines | {f"kernel {name}" for name in offered & defined}

@@ -8,16 +8,36 @@ import zipfile
 
 import numpy as np
 import pytest
-from interface import HEADER, command_lines, keeps_abi
+from interface import HEADER, built_in_models, command_lines, keeps_abi, model_line
 from support import PROGRAM, ROOT, column, kalcell
 
 RELEASES = sorted((ROOT / "tests/promises").glob("v*"))
 each_release = pytest.mark.parametrize("stored", RELEASES, ids=lambda path: path.name)
+MIGRATED = {("v1", "robust")}  # the stored states whose method has changed its own since
 
 
 @each_release
 def test_no_flag_setting_field_or_model_is_lost(stored):
     assert not set((stored / "interface.txt").read_text().splitlines()) - command_lines(stored)
+
+
+@pytest.mark.parametrize(
+    "change, is_kept",
+    [
+        (lambda model: model.update(more=1), True),
+        (lambda model: model["hysteresis"].update(more=1), True),
+        (lambda model: model["rc"][0].update(more=1), True),
+        (lambda model: model.update(capacity_ah=1), False),
+        (lambda model: model["ocv_v"]["values"].reverse(), False),
+        (lambda model: model["rc"].append(model["rc"][0]), False),
+        (lambda model: model["hysteresis"].update(rate={"soc": [0, 1], "values": [60, 60]}), False),
+        (lambda model: model.pop("thermal"), False),
+    ],
+)
+def test_a_built_in_model_may_gain_keys_but_not_change_the_old(change, is_kept):
+    stored, model = RELEASES[0], built_in_models()["lfp"]
+    change(model)
+    assert (model_line(stored, "lfp", model) in (stored / "interface.txt").read_text().splitlines()) == is_kept
 
 
 @each_release
@@ -74,6 +94,23 @@ def stored_states():
             )
 
 
+def assert_the_same(resumed, whole):
+    for name, share in ("soc", 0.01), ("soc_sigma", 0.2), ("capacity_ah", 0.01), ("resistance_ohm", 0.02):
+        assert column(resumed, name) == pytest.approx(column(whole, name), rel=share, nan_ok=True)
+
+
+def assert_within_its_band(resumed, whole):
+    """A migration cannot recover what the old state never held, so it may be less sure, but must still say something."""
+    for name, sigma_name, widest in (
+        ("soc", "soc_sigma", 0.1),
+        ("capacity_ah", "capacity_sigma_ah", 0.2 * column(whole, "capacity_ah")),
+        ("resistance_ohm", "resistance_sigma_ohm", 0.5 * column(whole, "resistance_ohm")),
+    ):
+        sigma = column(resumed, sigma_name)
+        assert ((sigma > 0) & (sigma < widest)).all(), (sigma_name, sigma)
+        assert (np.abs(column(resumed, name) - column(whole, name)) <= 2 * sigma).all(), name
+
+
 @pytest.mark.parametrize("stored, method", stored_states())
 def test_each_methods_stored_state_goes_on(stored, method):
     """Only a few rows are left, so a state that was misread has no time to mend."""
@@ -81,8 +118,8 @@ def test_each_methods_stored_state_goes_on(stored, method):
     job = "estimate fleet.h5 --model model.json --network network.json --width 16 --method".split()
     resumed, whole = kalcell(*job, method, "--resume", f"states/{method}.h5"), kalcell(*job, method)
     assert resumed["steps"] == 3 * 5
-    for name, share in ("soc", 0.01), ("soc_sigma", 0.2), ("capacity_ah", 0.01), ("resistance_ohm", 0.02):
-        assert column(resumed["cells"], name) == pytest.approx(column(whole["cells"], name), rel=share, nan_ok=True)
+    assert_agreement = assert_within_its_band if (stored.name, method) in MIGRATED else assert_the_same
+    assert_agreement(resumed["cells"], whole["cells"])
 
 
 @each_release

@@ -10,7 +10,7 @@ import zipfile
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "command"))
-from interface import command_lines, write_abi
+from interface import command_lines, write_abi, write_model_keys
 from support import FULL, ROOT, kalcell, read_group, write_fleet, write_json
 from test_methods import METHODS, NETWORK, short_log
 
@@ -65,4 +65,5 @@ if __name__ == "__main__":
             shutil.copy(name, stored)
         record_states(stored / "states.zip")
         write_abi(stored / "libkalcell.abi")
+        write_model_keys(stored)
         (stored / "interface.txt").write_text("".join(f"{line}\n" for line in sorted(command_lines(stored))))
