@@ -5,6 +5,7 @@ The references are removed before an estimator sees a log. docs/accuracy.md desc
 
 import sys
 from collections import defaultdict
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -12,25 +13,69 @@ import pandas as pd
 from common import DATA, header, kalcell, measure, need_data, row, scratch_folder
 
 TIME, CURRENT, VOLTAGE, SOC = "Test Time / s", "Current / A", "Voltage / V", "Reference SOC / 1"
-NAMES = {TIME: "time", CURRENT: "current", VOLTAGE: "voltage", "Surface Temperature / degC": "temperature"}
+TEMPERATURE = "Surface Temperature / degC"
+NAMES = {TIME: "time", CURRENT: "current", TEMPERATURE: "temperature"}
 Logs = dict[str, pd.DataFrame]
-Traces = dict[str, dict[str, np.ndarray]]
+Trace = dict[str, np.ndarray]
+Traces = dict[str, Trace]
 
 
-def write_fleet(path: str, logs: Logs) -> None:
+def voltage_columns(log: pd.DataFrame) -> list[str]:
+    """A pack has one for each cell, with its number after the usual name."""
+    return [column for column in log if column.startswith(VOLTAGE)]
+
+
+def write_fleet(path: str, logs: Logs, with_reference: bool = False) -> str:
+    """A frame's `attrs` become the log's attributes."""
+    names = NAMES | {SOC: "reference_soc"} if with_reference else NAMES
     with h5py.File(path, "w") as file:
         file.attrs.update(format="kalcell-fleet", version=1)
         for name, log in logs.items():
-            for column in NAMES.keys() & set(log):
-                file[f"logs/{name}/{NAMES[column]}"] = log[column].to_numpy()
+            group = file.create_group(f"logs/{name}")
+            group.attrs.update(log.attrs)
+            group["voltage"] = log[voltage_columns(log)].squeeze(axis="columns").to_numpy(np.float32)
+            for column in names.keys() & set(log):
+                group[names[column]] = log[column].to_numpy(float)
+    return path
+
+
+def read_traces(path: str) -> Traces:
+    """Of a pack, the median over its cells."""
+    with h5py.File(path) as file:
+        return {
+            name: {key: np.median(np.reshape(values, (len(values), -1)), axis=1) for key, values in log.items()}
+            for name, log in file["logs"].items()
+        }
 
 
 def estimate(fleet: str, model: str, method: str, *options: object) -> Traces:
     kalcell(
         "estimate", fleet, "--model", model, "--method", *method.split(), "--trace", "all", "-o", "result.h5", *options
     )
-    with h5py.File("result.h5") as file:
-        return {name: {key: np.ravel(values) for key, values in log.items()} for name, log in file["logs"].items()}
+    return read_traces("result.h5")
+
+
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def with_offset(log: pd.DataFrame, offset_a: float) -> pd.DataFrame:
+    return log.assign(**{CURRENT: log[CURRENT] + offset_a})
+
+
+def drive_cases(log: pd.DataFrame, capacity_ah: float) -> dict[str, tuple[pd.DataFrame, float]]:
+    """Each case's rows, and its first guess of the SOC."""
+    return {
+        "wrong start": (log, 0.5),
+        "mid-drive": (log[(log[SOC] <= 0.7).cummax()], 0.4),
+        "offset": (with_offset(log, 0.03 * capacity_ah), 0.5),
+    }
+
+
+def soc_errors(trace: Trace, log: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The errors and sigmas after the first five minutes."""
+    known, late = log[[TIME, SOC]].dropna(), trace["time"] >= trace["time"][0] + 300
+    return (trace["soc"] - np.interp(trace["time"], known[TIME], known[SOC]))[late], trace["soc_sigma"][late]
 
 
 def drives(methods: list[str]) -> None:
@@ -42,9 +87,8 @@ def drives(methods: list[str]) -> None:
                 pd.read_csv(path),
                 "LFP" if cell == "a123" else "25 degC" if path.name.startswith("25C") else "cold",
             )
-            fleets[cell, 0.5][f"{kind},0,{path.name}"] = log
-            fleets[cell, 0.4][f"{kind},1,{path.name}"] = log[(log[SOC] <= 0.7).cummax()]
-            fleets[cell, 0.5][f"{kind},2,{path.name}"] = log.assign(**{CURRENT: log[CURRENT] + 0.03 * capacity_ah})
+            for case, (rows, guess) in enumerate(drive_cases(log, capacity_ah).values()):
+                fleets[cell, guess][f"{kind},{case},{path.name}"] = rows
     for (cell, guess), logs in fleets.items():
         write_fleet(f"{cell}{guess}.h5", logs)
     print(
@@ -56,10 +100,9 @@ def drives(methods: list[str]) -> None:
         rmse, covered = defaultdict(list), []
         for (cell, guess), logs in fleets.items():
             for name, trace in estimate(f"{cell}{guess}.h5", f"{cell}.json", method, "--soc0", guess).items():
-                late = trace["time"] >= trace["time"][0] + 300
-                error = (trace["soc"] - np.interp(trace["time"], logs[name][TIME], logs[name][SOC]))[late]
-                rmse[name.rsplit(",", 1)[0]].append(100 * np.sqrt(np.mean(error**2)))
-                covered.append(np.mean(np.abs(error) <= 2 * trace["soc_sigma"][late]))
+                error, sigma = soc_errors(trace, logs[name])
+                rmse[name.rsplit(",", 1)[0]].append(100 * rms(error))
+                covered.append(np.mean(np.abs(error) <= 2 * sigma))
         row(
             f"`{method}`",
             *(" / ".join(f"{np.mean(rmse[f'{kind},{case}']):.2f}" for case in range(3)) for kind in kinds),
@@ -67,38 +110,48 @@ def drives(methods: list[str]) -> None:
         )
 
 
-def aging_sets() -> dict[str, list[tuple[pd.DataFrame, np.ndarray]]]:
-    """Each cell's log, and its measured capacities over time."""
-    sets = defaultdict(list)
-    for path in sorted(DATA.glob("aging/*.csv.gz")):
-        sets[path.name.split("-")[0].upper()].append(
-            (pd.read_csv(path), pd.read_csv(str(path).replace(".csv.gz", ".capacity.csv")).to_numpy())
-        )
-    with h5py.File(next(DATA.glob("aging/camp-*.h5"))) as file:
+def read_aging(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
+    """A cell's log, and its measured capacities over time."""
+    if path.suffix != ".h5":
+        return pd.read_csv(path), pd.read_csv(str(path).replace(".csv.gz", ".capacity.csv")).to_numpy()
+    with h5py.File(path) as file:
         raw, cycles = file["raw_data"][()], file["cycle_stats"][()]
     whole = cycles[cycles["capacity_discharge"] > 0.5]
     ends = pd.Series(raw["test_time"]).groupby(raw["cycle_number"]).max()[whole["cycle_number"]]
-    sets["CAMP"].append(
-        (
-            pd.DataFrame({TIME: raw["test_time"], CURRENT: raw["current"], VOLTAGE: raw["voltage"]}),
-            np.c_[ends, whole["capacity_discharge"]],
-        )
-    )
+    log = pd.DataFrame({TIME: raw["test_time"], CURRENT: raw["current"], VOLTAGE: raw["voltage"]})
+    return log, np.c_[ends, whole["capacity_discharge"]]
+
+
+def aging_sets() -> dict[str, list[tuple[pd.DataFrame, np.ndarray]]]:
+    sets = defaultdict(list)
+    for path in [*sorted(DATA.glob("aging/*.csv.gz")), *DATA.glob("aging/camp-*.h5")]:
+        sets[path.name.split("-")[0].upper()].append(read_aging(path))
     return sets
 
 
-def capacity_scores(trace: dict[str, np.ndarray], measured: np.ndarray) -> tuple[float, float]:
-    """From the sixth measurement until the cell falls under 70 %, in percent of the first."""
+def aging_cases(log: pd.DataFrame) -> Logs:
+    return {"whole": log, "partial": log[log[VOLTAGE] >= 3.6]}
+
+
+def capacity_errors(trace: Trace, measured: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The errors and sigmas from the sixth measurement until the cell falls under 70 %, as shares of the first."""
     checks = measured[5:][np.minimum.accumulate(measured[5:, 1]) >= 0.7 * measured[0, 1]]
     at = np.searchsorted(trace["time"], checks[:, 0], side="right") - 1
-    error = trace["capacity_ah"][at] - checks[:, 1]
-    return 100 * np.sqrt(np.mean(error**2)) / measured[0, 1], 100 * np.mean(
-        np.abs(error) <= 2 * trace["capacity_sigma_ah"][at]
-    )
+    return (trace["capacity_ah"][at] - checks[:, 1]) / measured[0, 1], trace["capacity_sigma_ah"][at] / measured[0, 1]
+
+
+def capacity_scores(trace: Trace, measured: np.ndarray) -> tuple[float, float]:
+    """The RMSE and the share within two sigma, in percent."""
+    error, sigma = capacity_errors(trace, measured)
+    return 100 * rms(error), 100 * np.mean(np.abs(error) <= 2 * sigma)
+
+
+def first_cycles(log: pd.DataFrame, measured: np.ndarray) -> pd.DataFrame:
+    return log[log[TIME] <= measured[2, 0]]
 
 
 def fit_first_cycles(family: str, log: pd.DataFrame, measured: np.ndarray) -> None:
-    write_fleet("new.h5", {"new": log[log[TIME] <= measured[2, 0]]})
+    write_fleet("new.h5", {"new": first_cycles(log, measured)})
     kalcell("fit", "new.h5", "-o", f"{family}.json")
 
 
@@ -108,11 +161,7 @@ def aging(methods: list[str]) -> None:
         fit_first_cycles(family, *cells[0])
         write_fleet(
             f"{family}.h5",
-            {
-                f"{case}{n}": log if case == "whole" else log[log[VOLTAGE] >= 3.6]
-                for n, (log, _) in enumerate(cells)
-                for case in ("whole", "partial")
-            },
+            {f"{case}{n}": rows for n, (log, _) in enumerate(cells) for case, rows in aging_cases(log).items()},
         )
     header(["Capacity RMSE in % (within two sigma): whole / partial", *sets])
     for method in methods:

@@ -16,6 +16,10 @@ DATA = Path(os.environ.get("KALCELL_DATA", ROOT / "../shared/data")).resolve()
 Json = dict[str, Any]
 
 
+class Refusal(SystemExit):
+    """The command failed. Unless it is caught, its message ends the benchmark."""
+
+
 def need_data() -> None:
     if not (DATA / "aging").exists():
         raise SystemExit(f"skipped: there is no data in {DATA}; set KALCELL_DATA")
@@ -24,7 +28,7 @@ def need_data() -> None:
 def kalcell(*args: object) -> Json:
     done = subprocess.run([PROGRAM, *map(str, args), "--json", "--quiet"], capture_output=True, text=True, check=False)
     if done.returncode:
-        raise SystemExit(done.stderr)
+        raise Refusal(done.stderr)
     return dict(json.loads(done.stdout))
 
 
