@@ -29,6 +29,7 @@ void kc_ledger_carry(kc_courier *courier, kc_ledger *ledger, bool only_active)
         count += !only_active || ledger->logs[n].is_active;
     ledger->method = kc_carry_text(courier, ledger->method);
     KC_CARRY(courier, ledger->method_hash);
+    KC_CARRY(courier, ledger->version);
     KC_CARRY(courier, ledger->matched);
     KC_CARRY(courier, count);
     if (!courier->is_sending && courier->status == KC_OK) {

@@ -4,51 +4,54 @@
 #include <stddef.h>
 #include <string.h>
 
+/* To store more, add a member with the version that first has it. In an older file it takes its starting value. */
 typedef struct {
+    int since;
     const char *name;
     size_t offset, words;
 } member;
 
-#define MEMBER(type, name, path)                                                                                       \
+#define MEMBER(since, type, name, path)                                                                                \
     {                                                                                                                  \
-        name, offsetof(type, path), sizeof(((type *)0)->path) / sizeof(double)                                         \
+        since, name, offsetof(type, path), sizeof(((type *)0)->path) / sizeof(double)                                  \
     }
-#define OF_CELL(name, path) MEMBER(kc_cell_record, name, path)
-#define OF_CLEANER(name) OF_CELL(#name, progress.cleaner.name)
-#define OF_LOG(name, path) MEMBER(kc_log_record, name, path)
+#define OF_CELL(since, name, path) MEMBER(since, kc_cell_record, name, path)
+#define OF_CLEANER(since, name) OF_CELL(since, #name, progress.cleaner.name)
+#define OF_LOG(since, name, path) MEMBER(since, kc_log_record, name, path)
 
-static const member cell_members[] = {OF_CELL("samples", samples),
-                                      OF_CELL("bad_times", bad_times),
-                                      OF_CELL("estimate", estimate),
-                                      OF_CELL("started", progress.started),
-                                      OF_CELL("miss_v2", progress.miss_v2),
-                                      OF_CELL("throughput_ah", progress.throughput_ah),
-                                      OF_CELL("offset_c", progress.offset_c),
-                                      OF_CELL("offset_variance", progress.offset_variance),
-                                      OF_CLEANER(current_a),
-                                      OF_CLEANER(voltage_v),
-                                      OF_CLEANER(temperature_c),
-                                      OF_CLEANER(dropped_s),
-                                      OF_CLEANER(last_dt_s),
-                                      OF_CLEANER(earlier_dt_s),
-                                      OF_CLEANER(jolts),
-                                      OF_CLEANER(rejected),
-                                      OF_CLEANER(bad_currents),
-                                      OF_CLEANER(stuck_voltages),
-                                      OF_CLEANER(bad_temperatures),
-                                      OF_CLEANER(gaps)};
-static const member log_members[] = {OF_LOG("cells", cells),
-                                     OF_LOG("bookmarks", bookmarks),
-                                     OF_LOG("timing", timing),
-                                     OF_LOG("model_hash", model_hash),
-                                     OF_LOG("rated_capacity_ah", rated_capacity_ah),
-                                     OF_LOG("model_capacity_ah", model_capacity_ah),
-                                     OF_LOG("moments", moments),
-                                     OF_LOG("period_s", period_s),
-                                     OF_LOG("last_time", clock.last_s),
-                                     OF_LOG("bad_times", clock.dropped),
-                                     OF_LOG("repeated_times", clock.repeats),
-                                     OF_LOG("clock_restarts", clock.restarts)};
+static const member cell_members[] = {OF_CELL(1, "samples", samples),
+                                      OF_CELL(1, "bad_times", bad_times),
+                                      OF_CELL(1, "estimate", estimate),
+                                      OF_CELL(1, "started", progress.started),
+                                      OF_CELL(1, "miss_v2", progress.miss_v2),
+                                      OF_CELL(1, "throughput_ah", progress.throughput_ah),
+                                      OF_CELL(1, "offset_c", progress.offset_c),
+                                      OF_CELL(1, "offset_variance", progress.offset_variance),
+                                      OF_CLEANER(1, current_a),
+                                      OF_CLEANER(1, voltage_v),
+                                      OF_CLEANER(1, temperature_c),
+                                      OF_CLEANER(1, dropped_s),
+                                      OF_CLEANER(1, last_dt_s),
+                                      OF_CLEANER(1, earlier_dt_s),
+                                      OF_CLEANER(1, jolts),
+                                      OF_CLEANER(1, rejected),
+                                      OF_CLEANER(1, bad_currents),
+                                      OF_CLEANER(1, stuck_voltages),
+                                      OF_CLEANER(1, bad_temperatures),
+                                      OF_CLEANER(1, gaps)};
+static const member log_members[] = {OF_LOG(1, "cells", cells),
+                                     OF_LOG(1, "bookmarks", bookmarks),
+                                     OF_LOG(1, "timing", timing),
+                                     OF_LOG(1, "model_hash", model_hash),
+                                     OF_LOG(1, "rated_capacity_ah", rated_capacity_ah),
+                                     OF_LOG(1, "model_capacity_ah", model_capacity_ah),
+                                     OF_LOG(1, "moments", moments),
+                                     OF_LOG(1, "period_s", period_s),
+                                     OF_LOG(1, "last_time", clock.last_s),
+                                     OF_LOG(1, "bad_times", clock.dropped),
+                                     OF_LOG(1, "repeated_times", clock.repeats),
+                                     OF_LOG(1, "clock_restarts", clock.restarts),
+                                     OF_LOG(2, "looks_flipped", looks_flipped)};
 enum { BOOKMARK_WORDS = sizeof(kc_bookmark) / sizeof(double), MOMENT_WORDS = sizeof(kc_moment) / sizeof(float) };
 
 /* The names and records of the logs, or of the cells. */
@@ -59,11 +62,15 @@ typedef struct {
     const char **names;
     char **records;
 } sheet;
+#define SHEET(name, list) ((sheet){.group = (name), .members = (list), .member_count = KC_COUNT(list)})
 
 static kc_status write_sheet(kc_context *context, kc_arena *arena, kc_h5_output *out, hid_t state, const sheet *s)
 {
     double *values;
-    KC_NEW(context, arena, values, s->count * KC_WORDS(kc_belief));
+    size_t widest = 0;
+    for (size_t n = 0; n < s->member_count; n++)
+        widest = KC_MAX(widest, s->members[n].words);
+    KC_NEW(context, arena, values, s->count * widest);
     const hid_t group = kc_h5_group(out, state, s->group);
     kc_h5_write_texts(out, group, "name", s->names, s->count);
     for (const member *m = s->members; m < s->members + s->member_count; m++) {
@@ -108,8 +115,7 @@ static kc_status write_history(kc_context *context, kc_arena *arena, const kc_le
 static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
                              hid_t state)
 {
-    sheet logs = {"logs", log_members, KC_COUNT(log_members), 0, NULL, NULL},
-          cells = {"cells", cell_members, KC_COUNT(cell_members), 0, NULL, NULL};
+    sheet logs = SHEET("logs", log_members), cells = SHEET("cells", cell_members);
     kc_bookmark *bookmarks = NULL;
     size_t bookmark_count = 0, words = 0; /* a mixed fleet's filters differ in size */
     KC_EACH_CELL (ledger, log, cell)
@@ -158,25 +164,36 @@ static kc_status damaged(kc_context *context)
     return kc_bad_input(context, "its /state is damaged; resume from an earlier result, or start afresh");
 }
 
-/* Reads the records into an array of structs that begin with a name. */
-static kc_status read_sheet(kc_context *context, kc_arena *arena, hid_t file, sheet s, size_t size, size_t record_at,
+/* A struct that begins with a name and holds a record, as it is before any row. */
+typedef struct {
+    const void *start;
+    size_t size, record_at;
+} item;
+
+/* Reads the records of a file of that version into an array of items. */
+static kc_status read_sheet(kc_context *context, kc_arena *arena, hid_t file, int version, sheet s, item each,
                             void **items, size_t *count)
 {
     char *path, **names;
     KC_NEED(context, path, kc_format(arena, "state/%s/name", s.group));
     KC_TRY(kc_h5_read_texts(context, arena, file, path, &names, count));
-    KC_NEED(context, *items, kc_alloc(arena, *count, size));
-    for (size_t n = 0; n < *count; n++)
-        memcpy((char *)*items + n * size, (const void *)&names[n], sizeof *names);
+    KC_NEED(context, *items, kc_alloc(arena, *count, each.size));
+    for (size_t n = 0; n < *count; n++) {
+        memcpy((char *)*items + n * each.size, each.start, each.size);
+        memcpy((char *)*items + n * each.size, (const void *)&names[n], sizeof *names);
+    }
     for (const member *m = s.members; m < s.members + s.member_count; m++) {
         double *values;
         size_t found;
+        if (m->since > version)
+            continue;
         KC_NEED(context, path, kc_format(arena, "state/%s/%s", s.group, m->name));
         KC_TRY(kc_h5_read_numbers(context, arena, file, path, &values, &found));
         if (found != *count * m->words)
             return damaged(context);
         for (size_t n = 0; n < *count; n++)
-            memcpy((char *)*items + n * size + record_at + m->offset, values + n * m->words, m->words * sizeof *values);
+            memcpy((char *)*items + n * each.size + each.record_at + m->offset, values + n * m->words,
+                   m->words * sizeof *values);
         kc_release(arena, values);
     }
     return KC_OK;
@@ -214,16 +231,18 @@ static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc
     double *filters, *bookmarks;
     size_t filter_values, bookmark_values;
     KC_TRY(kc_h5_check_format(context, file, KC_RESULT_FILE));
+    ledger->version = (int)kc_h5_number_attribute(file, "version");
     const hid_t state = H5Gopen2(file, "state", H5P_DEFAULT);
     ledger->method = kc_h5_text_attribute(arena, state, "method");
     ledger->method_hash = kc_h5_number_attribute(state, "method_hash");
     kc_h5_close(state);
-    KC_TRY(read_sheet(context, arena, file,
-                      (sheet){.group = "logs", .members = log_members, .member_count = KC_COUNT(log_members)},
-                      sizeof(kc_ledger_log), offsetof(kc_ledger_log, record), &logs, &ledger->log_count));
-    KC_TRY(read_sheet(context, arena, file,
-                      (sheet){.group = "cells", .members = cell_members, .member_count = KC_COUNT(cell_members)},
-                      sizeof(kc_ledger_cell), offsetof(kc_ledger_cell, record), &all_cells, &ledger->cell_count));
+    const kc_ledger_log new_log = {.record = kc_starting_log_record()};
+    const kc_ledger_cell new_cell = {.record = kc_starting_cell_record()};
+    KC_TRY(read_sheet(context, arena, file, ledger->version, SHEET("logs", log_members),
+                      (item){&new_log, sizeof new_log, offsetof(kc_ledger_log, record)}, &logs, &ledger->log_count));
+    KC_TRY(read_sheet(context, arena, file, ledger->version, SHEET("cells", cell_members),
+                      (item){&new_cell, sizeof new_cell, offsetof(kc_ledger_cell, record)}, &all_cells,
+                      &ledger->cell_count));
     KC_TRY(kc_h5_read_numbers(context, arena, file, "state/filters", &filters, &filter_values));
     KC_TRY(kc_h5_read_numbers(context, arena, file, "state/bookmarks", &bookmarks, &bookmark_values));
     if (!ledger->method || !ledger->cell_count || filter_values % ledger->cell_count)

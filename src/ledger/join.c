@@ -54,7 +54,7 @@ static kc_status join_cells(kc_run *run, const kc_ledger_log *old, const kc_log 
     entry->cell_count = log->cells;
     for (size_t n = 0; n < log->cells; n++) {
         const kc_ledger_cell *known = find_cell(old, log, n, taken);
-        entry->cells[n] = known ? *known : (kc_ledger_cell){.record.estimate = KC_NO_BELIEF};
+        entry->cells[n] = known ? *known : (kc_ledger_cell){.record = kc_starting_cell_record()};
         entry->cells[n].name = log->cell_names[n];
         if (known)
             taken[known - old->cells] = true;
@@ -124,10 +124,12 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
     if (old->name && !view->timing_is_given) /* what its first rows showed still holds */
         log->timing = (int)old->record.timing;
 
-    log->resumed = &old->record.clock.last_s;
+    log->resumed = old->name ? &old->record.clock.last_s : NULL;
     entry->bookmarks = log->bookmarks;
     entry->record.bookmarks = (double)log->bookmark_count;
     entry->record.timing = log->timing;
+    if (log->looks_flipped && log->rows) /* the filters keep what such rows taught them, so it is never cleared */
+        entry->record.looks_flipped = 1.0;
     entry->record.model_hash = model_hash;
     entry->record.model_capacity_ah = model->capacity_ah;
     entry->record.rated_capacity_ah = model->rated_capacity_ah;
@@ -137,10 +139,11 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
 kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, kc_ledger *ledger,
                          kc_ledger_log **entries)
 {
-    static const kc_ledger_log fresh = {.record.clock.last_s = NAN};
+    const kc_ledger_log fresh = {.record = kc_starting_log_record()};
     size_t old = 0;
     double model_hash = 0.0;
-    *ledger = (kc_ledger){.method = run->methods->name, .method_hash = hash_method(run)};
+    *ledger =
+        (kc_ledger){.method = run->methods->name, .method_hash = hash_method(run), .version = KC_RESULT_FILE.version};
     if (earlier->log_count && earlier->method_hash != ledger->method_hash)
         return kc_bad_input(run->context,
                             "it was made with another method (%s); give the same --method, or start afresh "

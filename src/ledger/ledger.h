@@ -24,8 +24,22 @@ typedef struct {
 
 typedef struct {
     double cells, bookmarks, timing, model_hash, model_capacity_ah, rated_capacity_ah, moments, period_s;
+    double looks_flipped; /* 1 if its current did, in any run */
     kc_clock clock;
 } kc_log_record;
+
+/* The records before any row. A member that an older file lacks keeps its value from here. */
+static inline kc_cell_record kc_starting_cell_record(void)
+{
+    kc_cell_record record = {.estimate = KC_NO_BELIEF};
+    kc_cleaner_start(&record.progress.cleaner);
+    return record;
+}
+
+static inline kc_log_record kc_starting_log_record(void)
+{
+    return (kc_log_record){.clock.last_s = NAN};
+}
 
 typedef struct {
     const char *name;
@@ -43,6 +57,7 @@ typedef struct {
     size_t log_count, cell_count;
     const char *method;
     double method_hash;
+    int version;    /* of the result file that it was read from, or else the newest */
     size_t matched; /* cells that the earlier ledger had too */
 } kc_ledger;
 
