@@ -1,4 +1,5 @@
 /* A pack's own figures and findings, and the life left of it and its cells. */
+#include "analysis/counted.h"
 #include "analysis/verdict.h"
 #include "base/statistics.h"
 #include "base/text.h"
@@ -7,6 +8,7 @@
 #include <string.h>
 
 #define LEAST_OFFSET_C 0.005
+#define DISAGREEING_SIGMAS 3.0
 
 void kc_add_finding(kc_verdict *v, size_t cell, const char *finding, double value, const char *evidence,
                     const double *figures)
@@ -121,6 +123,25 @@ static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
                        KC_FIGURES(cycles, 100.0 * doubt));
 }
 
+static void compare_with_count(kc_verdict *v, double capacity_ah, double sigma_ah)
+{
+    const kc_counter *counter = v->log->counter;
+    const kc_counted counted = kc_counted_capacity(counter, v->log->record.clock.last_s);
+    kc_put(v->packs, v->row, "counted_capacity_ah", KC_SINGLES, counted.capacity_ah);
+    kc_put(v->packs, v->row, "counted_capacity_sigma_ah", KC_SINGLES, counted.sigma_ah);
+    if (counter && counter->is_of_first_cell != 0.0) {
+        const kc_belief *first = &v->log->cells->record.estimate;
+        capacity_ah = kc_is_trusted(v, 0) ? first->capacity_ah : NAN;
+        sigma_ah = sqrt(first->capacity_variance);
+    }
+    if (fabs(counted.capacity_ah - capacity_ah) > DISAGREEING_SIGMAS * hypot(counted.sigma_ah, sigma_ah))
+        kc_add_finding(v, KC_WHOLE_PACK, "bms-disagrees", counted.capacity_ah / capacity_ah - 1.0,
+                       "counted against the log's own SOC it holds # +- # Ah, but its voltage says # +- # Ah. Check "
+                       "that the BMS has kept up with the wear, and that its 0 and 100 % are the model's empty and "
+                       "full; a measured full charge would settle it",
+                       KC_FIGURES(counted.capacity_ah, counted.sigma_ah, capacity_ah, sigma_ah));
+}
+
 void kc_sum_up_pack(kc_verdict *v)
 {
     const kc_ledger_log *log = v->log;
@@ -142,5 +163,6 @@ void kc_sum_up_pack(kc_verdict *v)
            log->record.moments > 0.0 ? log->dates[(size_t)log->record.moments - 1].age_s / 86400.0 : 0.0);
     kc_put(v->packs, v->row, "cycles", KC_SINGLES, cycles);
     sum_up_lives(v);
+    compare_with_count(v, capacity_ah, sigma_ah);
     judge_pack(v, soh, sigma_ah / capacity_ah, cycles);
 }

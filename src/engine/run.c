@@ -186,6 +186,14 @@ const kc_model *kc_run_model(const kc_run *run, size_t log)
     return &run->models[run->model_count > 1 ? log : 0];
 }
 
+kc_clean_rules kc_run_clean_rules(const kc_run *run, size_t log)
+{
+    kc_clean_rules rules = kc_model_clean_rules(kc_run_model(run, log));
+    rules.timing = run->fleet->logs[log].timing;
+    rules.max_gap_s = run->fleet->max_gap_s;
+    return rules;
+}
+
 size_t kc_run_real_size(const kc_run *run)
 {
     return run->is_double ? sizeof(double) : sizeof(float);

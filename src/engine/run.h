@@ -98,6 +98,8 @@ kc_status kc_run_job(kc_context *context, const kc_fleet *fleet, const kc_run_de
 /* Refuses to write over any file that the run reads. */
 kc_status kc_run_check_output(const kc_run *run, const char *path);
 const kc_model *kc_run_model(const kc_run *run, size_t log);
+/* How that log's rows are cleaned. */
+kc_clean_rules kc_run_clean_rules(const kc_run *run, size_t log);
 size_t kc_run_real_size(const kc_run *run);
 /* Reads and writes arrays of the device's reals. */
 double kc_run_real(const kc_run *run, const void *reals, size_t index);

@@ -11,6 +11,9 @@ static void carry_log(kc_courier *courier, kc_ledger_log *log)
     const size_t moments = (size_t)log->record.moments;
     log->bookmarks = kc_carry_array(courier, log->bookmarks, (size_t)log->record.bookmarks, sizeof *log->bookmarks);
     log->dates = kc_carry_array(courier, log->dates, moments, sizeof *log->dates);
+    bool has_counter = log->counter;
+    KC_CARRY(courier, has_counter);
+    log->counter = has_counter ? kc_carry_array(courier, log->counter, 1, sizeof *log->counter) : NULL;
     log->cell_count = (size_t)log->record.cells;
     log->cells = kc_carry_array(courier, log->cells, log->cell_count, sizeof *log->cells);
     for (size_t n = 0; courier->status == KC_OK && n < log->cell_count; n++) {

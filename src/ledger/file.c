@@ -13,11 +13,12 @@ typedef struct {
 
 #define MEMBER(since, type, name, path)                                                                                \
     {                                                                                                                  \
-        since, name, offsetof(type, path), sizeof(((type *)0)->path) / sizeof(double)                                  \
+        since, name, offsetof(type, path), sizeof(((type *)0)->path) / (sizeof(double))                                \
     }
 #define OF_CELL(since, name, path) MEMBER(since, kc_cell_record, name, path)
 #define OF_CLEANER(since, name) OF_CELL(since, #name, progress.cleaner.name)
 #define OF_LOG(since, name, path) MEMBER(since, kc_log_record, name, path)
+#define OF_COUNTER(since, name) MEMBER(since, kc_counter, #name, name)
 
 static const member cell_members[] = {OF_CELL(1, "samples", samples),
                                       OF_CELL(1, "bad_times", bad_times),
@@ -52,9 +53,23 @@ static const member log_members[] = {OF_LOG(1, "cells", cells),
                                      OF_LOG(1, "repeated_times", clock.repeats),
                                      OF_LOG(1, "clock_restarts", clock.restarts),
                                      OF_LOG(2, "looks_flipped", looks_flipped)};
+static const member counter_members[] = {OF_COUNTER(2, is_of_first_cell),
+                                         OF_COUNTER(2, age_s),
+                                         OF_COUNTER(2, time_s),
+                                         OF_COUNTER(2, current_a),
+                                         OF_COUNTER(2, steps_s),
+                                         OF_COUNTER(2, charge_ah),
+                                         OF_COUNTER(2, variance_ah2),
+                                         OF_COUNTER(2, soc),
+                                         OF_COUNTER(2, soc_charge_ah),
+                                         OF_COUNTER(2, flowed_ah),
+                                         OF_COUNTER(2, first),
+                                         OF_COUNTER(2, farthest),
+                                         OF_COUNTER(2, open),
+                                         OF_COUNTER(2, tallies)};
 enum { BOOKMARK_WORDS = sizeof(kc_bookmark) / sizeof(double), MOMENT_WORDS = sizeof(kc_moment) / sizeof(float) };
 
-/* The names and records of the logs, or of the cells. */
+/* The names and records of the logs, the cells or the counters. */
 typedef struct {
     const char *group;
     const member *members;
@@ -112,6 +127,21 @@ static kc_status write_history(kc_context *context, kc_arena *arena, const kc_le
     return KC_OK;
 }
 
+/* Only the logs with an SOC of their own have a row, and a fleet with none has no such group. */
+static kc_status write_counters(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
+                                hid_t state)
+{
+    sheet counters = SHEET("counters", counter_members);
+    KC_NEW(context, arena, counters.names, ledger->log_count);
+    KC_NEW(context, arena, counters.records, ledger->log_count);
+    for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++)
+        if (log->counter) {
+            counters.names[counters.count] = log->name;
+            counters.records[counters.count++] = (char *)log->counter;
+        }
+    return counters.count ? write_sheet(context, arena, out, state, &counters) : KC_OK;
+}
+
 static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
                              hid_t state)
 {
@@ -145,6 +175,7 @@ static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledg
     kc_h5_write_array(out, state, "filters", H5T_NATIVE_DOUBLE, cells.count, words, filters);
     kc_h5_write_array(out, state, "bookmarks", H5T_NATIVE_DOUBLE, bookmark_count, BOOKMARK_WORDS, bookmarks);
     KC_TRY(write_history(context, arena, ledger, out, state));
+    KC_TRY(write_counters(context, arena, ledger, out, state));
     KC_TRY(write_sheet(context, arena, out, state, &logs));
     return write_sheet(context, arena, out, state, &cells);
 }
@@ -225,6 +256,26 @@ static kc_status read_history(kc_context *context, kc_arena *arena, hid_t file, 
     return KC_OK;
 }
 
+static kc_status read_counters(kc_context *context, kc_arena *arena, hid_t file, const kc_ledger *ledger)
+{
+    typedef struct {
+        const char *log;
+        kc_counter counter;
+    } named;
+    const named start = {.counter = kc_starting_counter()};
+    void *items;
+    size_t count, matched = 0;
+    if (!kc_h5_has(file, "state/counters"))
+        return KC_OK;
+    KC_TRY(read_sheet(context, arena, file, ledger->version, SHEET("counters", counter_members),
+                      (item){&start, sizeof start, offsetof(named, counter)}, &items, &count));
+    named *counters = items;
+    for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count && matched < count; log++)
+        if (strcmp(log->name, counters[matched].log) == 0)
+            log->counter = &counters[matched++].counter;
+    return matched == count ? KC_OK : damaged(context);
+}
+
 static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger)
 {
     void *logs, *all_cells;
@@ -267,6 +318,7 @@ static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc
         cells_left -= log->cell_count;
         bookmarks_left -= (size_t)record->bookmarks;
     }
+    KC_TRY(read_counters(context, arena, file, ledger));
     return cells_left ? damaged(context) : read_history(context, arena, file, ledger);
 }
 

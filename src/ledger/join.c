@@ -111,7 +111,8 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
                             "the log '%s' was estimated with another model than %s; give the same --model and "
                             "--capacity, or start afresh without --resume",
                             log->name, model->name);
-    *entry = (kc_ledger_log){.name = log->name, .record = old->record, .dates = old->dates, .is_active = true};
+    *entry = (kc_ledger_log){
+        .name = log->name, .record = old->record, .dates = old->dates, .counter = old->counter, .is_active = true};
     KC_TRY(join_cells(run, old, log, entry, matched));
     KC_TRY(give_histories(run, entry, (size_t)old->record.moments));
 

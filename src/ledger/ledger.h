@@ -4,6 +4,7 @@
 #define KC_LEDGER_H
 
 #include "base/courier.h"
+#include "ledger/counter.h"
 #include "ledger/history.h"
 #include "engine/run.h"
 
@@ -48,6 +49,7 @@ typedef struct {
     size_t cell_count;
     kc_bookmark *bookmarks;
     kc_date *dates;
+    kc_counter *counter;   /* NULL unless it has had a reference SOC */
     bool is_active;        /* it is among this run's inputs */
     kc_calendar *calendar; /* while new rows are on their way */
 } kc_ledger_log;

@@ -13,14 +13,30 @@ static void choose_moments(void *user, const kc_log *log, const double *time_s, 
         kc_calendar_add(entry->calendar, time_s, dt_s, count);
 }
 
+/* On a stream of its own, so that the log's SOC is never among the rows that the device gets. */
+static kc_status count_charge(kc_estimating *j, size_t log)
+{
+    kc_ledger_log *entry = j->entries[log];
+    if (!j->view.logs[log].columns[KC_CHANNEL_REFERENCE_SOC])
+        return KC_OK;
+    if (!entry->counter) {
+        KC_NEW(j->run->context, &j->run->arena, entry->counter, 1);
+        *entry->counter = kc_starting_counter();
+    }
+    const kc_clean_rules rules = kc_run_clean_rules(j->run, log);
+    return kc_count_log(j->run->context, &j->view, &j->view.logs[log], &rules, entry->counter);
+}
+
 static kc_status open_part(const kc_work *work, kc_part *part)
 {
     kc_estimating *j = work->user;
     kc_ledger_log *entry = j->entries[part->log];
     if (!entry->calendar)
         return kc_no_memory(j->run->context);
-    if (part->stream.first_cell == 0)
+    if (part->stream.first_cell == 0) {
         KC_TRY(kc_ledger_extend_history(j->run, entry));
+        KC_TRY(count_charge(j, part->log));
+    }
     part->picks = entry->calendar->sources + entry->calendar->earlier;
     part->pick_count = entry->calendar->count - entry->calendar->earlier;
     return kc_traces(work->trace) ? kc_trace_open(&j->traces, part) : KC_OK;
