@@ -44,8 +44,8 @@ function chooser(labels, draw) {
 }
 
 // A column has a title and value(row); show(row) if it looks other than it sorts; and `decimals` or `digits` if it is a
-// number. One that is empty throughout is left out.
-function table(rows, allColumns, { pageRows = 15, search } = {}) {
+// number. One that is empty throughout is left out. Rows that isFaint(row) are greyed.
+function table(rows, allColumns, { pageRows = 15, search, isFaint } = {}) {
   const columns = allColumns.filter((column) => rows.some((row) => ![null, undefined, ""].includes(column.value(row))));
   const isNumber = (column) => "decimals" in column || "digits" in column;
   const look = (column) => (isNumber(column) ? { class: "number" } : null);
@@ -62,7 +62,7 @@ function table(rows, allColumns, { pageRows = 15, search } = {}) {
     const shown = wanted ? all.filter((row) => search(row).toLowerCase().includes(wanted)) : all;
     first = from < shown.length ? Math.max(from, 0) : shown.length ? first : 0;
     const page = shown.slice(first, first + pageRows);
-    body.replaceChildren(...page.map((row) => el("tr", null, columns.map((column) => el("td", look(column), content(column, row))))));
+    body.replaceChildren(...page.map((row) => el("tr", isFaint?.(row) ? { class: "faint" } : null, columns.map((column) => el("td", look(column), content(column, row))))));
     const turn = (label, by) => el("button", { click: () => draw(first + by) }, label);
     const place = `${first + 1} to ${first + page.length} of ${shown.length.toLocaleString("en")}`;
     pager.replaceChildren(...(shown.length > pageRows ? [turn("Previous", -pageRows), turn("Next", pageRows), place] : []));

@@ -9,15 +9,21 @@ for (const pack of packs) {
 const cellsOf = (pack) => range(P.cells[pack]).map((n) => firstCell[pack] + n);
 const packNamed = new Map(packs.map((pack) => [P.log[pack], pack]));
 const isFlagged = (cell) => C.flags[cell] !== "" && C.flags[cell] !== "too-little-data";
+const isDoubtful = (cell) => C.flags[cell].includes("doubtful");
+const isBelieved = (cell) => !/doubtful|diverged/.test(C.flags[cell]);
+// A result of version 1 has none of these columns.
+const doubtfulCells = F.doubtful_cells?.[0] ?? 0, doubtfulIn = (pack) => P.doubtful?.[pack] ?? 0, countedAh = (pack) => P.counted_capacity_ah?.[pack];
+const isDoubtfulPack = (pack) => doubtfulIn(pack) === P.cells[pack];
 const sohOf = (cell) => (known(data.details[packOf[cell]].rated_ah) ? times(C.capacity_ah[cell], 100 / data.details[packOf[cell]].rated_ah) : null);
-const hasCapacity = C.capacity_ah.some(known), hasRating = P.soh.some(known), endOfLife = 100 * F.end_of_life_soh[0];
+const hasCapacity = C.capacity_ah.some(known), hasRating = P.soh.some(known) || packs.some((pack) => isDoubtfulPack(pack) && known(data.details[pack].rated_ah)),
+  endOfLife = 100 * F.end_of_life_soh[0];
 
 const findings = range(data.findings.log.length).map((n) => {
   const pack = packNamed.get(data.findings.log[n]), name = data.findings.name[n];
   const cell = name ? C.name.indexOf(name, firstCell[pack]) : null;
   return { pack, cell, kind: data.findings.finding[n], evidence: data.findings.evidence[n] };
 });
-const URGENCY = ["self-discharge", "low-capacity", "high-resistance", "imbalance", "sensor", "diverged", "no-data", "worn-out"];
+const URGENCY = ["doubtful", "self-discharge", "low-capacity", "high-resistance", "imbalance", "sensor", "diverged", "no-data", "worn-out", "bms-disagrees"];
 const urgency = (finding) => (URGENCY.indexOf(finding.kind) + 1 || 99);
 findings.sort((a, b) => urgency(a) - urgency(b) || P.rank[a.pack] - P.rank[b.pack]);
 
@@ -28,6 +34,7 @@ const badges = (flags) =>
 
 function lifeText(source, row, unit) {
   const [value, low, high] = ["", "_low", "_high"].map((end) => source[`life_${unit}${end}`]?.[row]);
+  if (source === C ? isDoubtful(row) : isDoubtfulPack(row)) return ["not given", ""];
   if (!known(value)) return ["not yet known", ""];
   return value === 0 ? ["reached", ""] : [`${rounded(value, 2)} ${unit}`, known(low) ? `${rounded(low, 2)} to ${rounded(high, 2)}` : ""];
 }
@@ -67,9 +74,9 @@ function cellsTable(rows, withPack) {
     lifeColumn(C),
     { title: "Flags", value: (cell) => C.flags[cell], show: (cell) => badges(C.flags[cell]) },
   ];
-  return table(rows, columns.filter(Boolean), { search: (cell) => `${P.log[packOf[cell]]} ${C.name[cell]} ${C.flags[cell]}` });
+  return table(rows, columns.filter(Boolean), { search: (cell) => `${P.log[packOf[cell]]} ${C.name[cell]} ${C.flags[cell]}`, isFaint: isDoubtful });
 }
 
 const decimalsFor = (typical, digits) => Math.min(Math.max(digits - 1 - Math.floor(Math.log10(typical || 1)), 0), 8);
-const capacityDecimals = decimalsFor(median(P.capacity_ah), 4), resistanceDecimals = decimalsFor(1000 * median(P.resistance_ohm), 3);
+const capacityDecimals = decimalsFor(median(P.capacity_ah) ?? median(C.capacity_ah), 4), resistanceDecimals = decimalsFor(1000 * (median(P.resistance_ohm) ?? median(C.resistance_ohm)), 3);
 const ampHours = (value) => fixed(value, capacityDecimals, " Ah");

@@ -13,11 +13,11 @@ function bandOf(values, sigmas, factor) {
 function packMap(pack) {
   const cells = cellsOf(pack);
   const share = (values) => {
-    const middle = median(cells.map((cell) => values[cell]));
-    return (cell) => (known(values[cell]) ? 100 * (values[cell] / middle - 1) : null);
+    const middle = median(cells.filter(isBelieved).map((cell) => values[cell]));
+    return (cell) => (isBelieved(cell) && known(values[cell]) ? 100 * (values[cell] / middle - 1) : null);
   };
   const views = [
-    { title: "SOC", value: (cell) => times(C.soc_above_pack[cell], 100), reach: 4, unit: " points", good: 1 },
+    { title: "SOC", value: (cell) => (isBelieved(cell) ? times(C.soc_above_pack[cell], 100) : null), reach: 4, unit: " points", good: 1 },
     { title: "Capacity", value: share(C.capacity_ah), reach: 8, unit: " %", good: 1 },
     { title: "Resistance", value: share(C.resistance_ohm), reach: 30, unit: " %", good: -1 },
   ].filter((view) => cells.some((cell) => known(view.value(cell))));
@@ -58,6 +58,7 @@ function historyChart(pack, cell) {
       { x: history.days, y: scaled(history.median, factor), ...bandOf(history.median, history.sigma, factor), colour: own ? GREY : COLOURS[0], dots: 2, joined: true, name: "Median cell, with two sigma either way" },
       own && { x: history.days, y: scaled(own, factor), colour: COLOURS[0], dots: 2, joined: true, name: C.name[cell] },
       ahead,
+      known(countedAh(pack)) && { x: [today], y: [factor * countedAh(pack)], colour: COLOURS[2], dots: 5, name: "Counted against the log's own SOC" },
       showsEnd && { x: [0, today + (ahead ? horizon : 0)], y: [endOfLife, endOfLife], colour: COLOURS[6], dashed: true, name: "End of life" },
     ],
   }));

@@ -1,12 +1,31 @@
 #include "analysis/cells.h"
 
+#include "analysis/doubtful.h"
 #include "base/text.h"
-
-#define MISMATCH_V 0.15 /* no filter misses a cell of its model's kind by this much */
 
 double kc_rejected_rows(const kc_cell_record *record)
 {
     return kc_sum_value(record->progress.cleaner.rejected) + record->bad_times;
+}
+
+double kc_bad_voltages(const kc_cell_record *record)
+{
+    const kc_cleaner *cleaner = &record->progress.cleaner;
+    return kc_sum_value(cleaner->rejected) - kc_sum_value(cleaner->bad_currents) -
+           kc_sum_value(cleaner->stuck_voltages);
+}
+
+bool kc_has_data(const kc_cell_record *record)
+{
+    return record->progress.started != 0.0 && record->samples > kc_rejected_rows(record);
+}
+
+bool kc_has_diverged(const kc_run *run, const kc_cell_record *record)
+{
+    const kc_belief *last = &record->estimate;
+    const bool has_capacity = last->capacity_ah > 0.0 && isfinite(last->capacity_ah);
+    return !(last->soc > -0.5 && last->soc < 1.5) || last->soc_variance < 0.0 || isinf(last->soc_variance) ||
+           (run->methods->estimates_capacity && !has_capacity);
 }
 
 double kc_voltage_rmse(const kc_cell_record *record)
@@ -65,10 +84,9 @@ static void count_decisions(const kc_ledger_log *log, double *counts)
     counts[CLOCK_RESTARTS] = log->record.clock.restarts;
     for (const kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++) {
         const kc_cleaner *cleaner = &cell->record.progress.cleaner;
-        const double currents = kc_sum_value(cleaner->bad_currents), stuck = kc_sum_value(cleaner->stuck_voltages);
-        counts[BAD_CURRENTS] = fmax(counts[BAD_CURRENTS], currents);
-        counts[BAD_VOLTAGES] += kc_sum_value(cleaner->rejected) - currents - stuck;
-        counts[STUCK_VOLTAGES] += stuck;
+        counts[BAD_CURRENTS] = fmax(counts[BAD_CURRENTS], kc_sum_value(cleaner->bad_currents));
+        counts[BAD_VOLTAGES] += kc_bad_voltages(&cell->record);
+        counts[STUCK_VOLTAGES] += kc_sum_value(cleaner->stuck_voltages);
         counts[BAD_TEMPERATURES] = fmax(counts[BAD_TEMPERATURES], kc_sum_value(cleaner->bad_temperatures));
         counts[GAPS] = fmax(counts[GAPS], kc_sum_value(cleaner->gaps));
     }
@@ -97,27 +115,6 @@ static kc_table *tabulate_cleaning(kc_context *context, const kc_ledger *ledger,
     return table;
 }
 
-static const char *misfit_of(const kc_ledger_log *log)
-{
-    double counts[DECISIONS] = {0}, samples = 0.0;
-    size_t missed = 0;
-    count_decisions(log, counts);
-    for (const kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++) {
-        const double soc = cell->record.estimate.soc;
-        samples += cell->record.samples;
-        missed += kc_voltage_rmse(&cell->record) > MISMATCH_V || soc < -0.1 || soc > 1.1;
-    }
-    if (counts[BAD_VOLTAGES] > 0.5 * samples)
-        return "most voltages are missing, or impossible for the model's cell; if they are a pack's, give --series N";
-    if (counts[BAD_CURRENTS] * (double)log->cell_count > 0.5 * samples)
-        return "most currents are missing, or impossible for the model's cell; check --current-unit, --parallel and "
-               "--capacity";
-    if (2 * missed > log->cell_count)
-        return "the model does not match, so do not trust the estimates; check its chemistry, --capacity and "
-               "--current-sign, or make one with 'kalcell fit'";
-    return NULL;
-}
-
 kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *result)
 {
     kc_table *cells = kc_result_add_table(result, "cells");
@@ -130,7 +127,7 @@ kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_resul
         vague += kc_capacity_doubt(&cell->record) > KC_VAGUE_CAPACITY;
     kc_result_set_number(result, "capacity_unknown", vague);
     for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
-        const char *misfit = misfit_of(log);
+        const char *misfit = kc_log_warning(run, log);
         kc_put_text(cleaning, (size_t)(log - ledger->logs), "warning", misfit ? misfit : "");
         if (misfit && misfits++ < 3)
             kc_note(run->context, KC_NOTE_WARNING, "%s: %s", log->name, misfit);

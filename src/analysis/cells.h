@@ -7,6 +7,10 @@
 #define KC_VAGUE_CAPACITY 0.03 /* a sigma, as a share */
 
 double kc_rejected_rows(const kc_cell_record *record);
+/* Rows whose voltage was missing or impossible. */
+double kc_bad_voltages(const kc_cell_record *record);
+bool kc_has_data(const kc_cell_record *record);
+bool kc_has_diverged(const kc_run *run, const kc_cell_record *record);
 double kc_voltage_rmse(const kc_cell_record *record);
 /* The capacity's sigma, as a share of it. */
 double kc_capacity_doubt(const kc_cell_record *record);

@@ -16,15 +16,40 @@
 #define NOISY_V 0.01
 #define OWN_RESISTANCE_GROWTH 0.5
 
-static const char *const flag_names[KC_FLAG_COUNT] = {"no-data",      "diverged",        "sensor",
-                                                      "low-capacity", "high-resistance", "self-discharge",
-                                                      "imbalance",    "too-little-data"};
+static const char *const flag_names[KC_FLAG_COUNT] = {"no-data",        "diverged",     "doubtful",
+                                                      "sensor",         "low-capacity", "high-resistance",
+                                                      "self-discharge", "imbalance",    "too-little-data"};
 
 static void flag(kc_verdict *v, size_t cell, int which, double value, const char *evidence, const double *figures)
 {
-    if (!(v->flags[cell] >> which & 1))
+    if (!(v->flags[cell] & (1u << which | 1u << KC_FLAG_DOUBTFUL)))
         kc_add_finding(v, cell, flag_names[which], value, evidence, figures);
     v->flags[cell] |= 1u << which;
+}
+
+static void report_doubt(kc_verdict *v, size_t cell, const kc_doubt *doubt)
+{
+    char text[512];
+    snprintf(text, sizeof text, "%s. %s. %s", doubt->cause->evidence, doubt->cause->likely, doubt->cause->remedy);
+    kc_add_finding(v, cell, flag_names[KC_FLAG_DOUBTFUL], doubt->measures.value, text, doubt->measures.figures);
+}
+
+static void flag_doubtful(kc_verdict *v, size_t cell)
+{
+    report_doubt(v, cell, &v->doubts[cell]);
+    v->flags[cell] |= 1u << KC_FLAG_DOUBTFUL;
+}
+
+/* Starts each cell's flags. If most cells are doubted, the rest have the same log and model, and are no surer. */
+static void judge_pack_doubt(kc_verdict *v)
+{
+    const kc_doubt doubt = kc_doubt_pack(v->run, v->log);
+    if (doubt.cause)
+        report_doubt(v, KC_WHOLE_PACK, &doubt);
+    for (size_t cell = 0; cell < v->log->cell_count; cell++) {
+        v->flags[cell] = doubt.cause ? 1u << KC_FLAG_DOUBTFUL : 0;
+        v->doubts[cell] = doubt.cause ? (kc_doubt){0} : kc_doubt_cell(v->run, v->log, cell);
+    }
 }
 
 static void judge_alone(kc_verdict *v, size_t cell)
@@ -32,17 +57,17 @@ static void judge_alone(kc_verdict *v, size_t cell)
     const kc_cell_record *record = &v->log->cells[cell].record;
     const kc_belief *last = &record->estimate;
     const double stuck = kc_sum_value(record->progress.cleaner.stuck_voltages) / record->samples;
-    const bool has_capacity = last->capacity_ah > 0.0 && isfinite(last->capacity_ah);
-    v->flags[cell] = 0;
-    if (record->progress.started == 0.0 || record->samples <= kc_rejected_rows(record))
+    const kc_cause *cause = v->doubts[cell].cause;
+    if (!kc_has_data(record))
         flag(v, cell, KC_FLAG_NO_DATA, record->samples, "none of its # rows had a usable voltage and current",
              &record->samples);
-    else if (!(last->soc > -0.5 && last->soc < 1.5) || last->soc_variance < 0.0 || isinf(last->soc_variance) ||
-             (v->run->methods->estimates_capacity && !has_capacity))
+    else if (kc_has_diverged(v->run, record))
         flag(v, cell, KC_FLAG_DIVERGED, last->soc, "the filter lost track, and ended at an SOC of # %",
              KC_FIGURES(100.0 * last->soc));
     else if (stuck > 0.05)
         flag(v, cell, KC_FLAG_SENSOR, stuck, "its voltage was stuck for # % of the rows", KC_FIGURES(100.0 * stuck));
+    else if (cause && (!cause->may_be_a_fault || v->log->cell_count < KC_LEAST_PEERS))
+        flag_doubtful(v, cell);
 }
 
 static kc_peers compare(kc_verdict *v, double (*figure)(const kc_verdict *, size_t), double least_module)
@@ -220,7 +245,8 @@ static void judge_balance(kc_verdict *v)
     for (size_t cell = 0; cell < v->log->cell_count; cell++) {
         kc_put(v->cells, v->first_cell + cell, "soc_above_pack", KC_SINGLES,
                isnan(v->values[cell]) ? NAN : v->balances[cell].level - peers.median);
-        if (-v->values[cell] > fmax(IMBALANCE, peers.outlying) && !(v->flags[cell] >> KC_FLAG_LEAK & 1))
+        const bool is_explained = v->flags[cell] >> KC_FLAG_LEAK & 1 || (v->doubts[cell].cause && !v->flags[cell]);
+        if (-v->values[cell] > fmax(IMBALANCE, peers.outlying) && !is_explained)
             flag(v, cell, KC_FLAG_IMBALANCE, v->values[cell],
                  "near full it is # points under its neighbours, which differ by #",
                  KC_FIGURES(-100.0 * v->values[cell], 100.0 * peers.spread));
@@ -241,6 +267,7 @@ static void judge_evidence(kc_verdict *v, size_t cell)
 
 void kc_flag_cells(kc_verdict *v)
 {
+    judge_pack_doubt(v);
     for (size_t cell = 0; cell < v->log->cell_count; cell++)
         judge_alone(v, cell);
     judge_lost_rows(v);
@@ -249,10 +276,13 @@ void kc_flag_cells(kc_verdict *v)
     judge_resistances(v);
     judge_balance(v);
     judge_noise(v);
-    v->flagged = 0;
+    v->flagged = v->doubtful = 0;
     for (size_t cell = 0; cell < v->log->cell_count; cell++) {
         char text[128] = "";
+        if (v->doubts[cell].cause && !v->flags[cell]) /* no fault of its own explains it */
+            flag_doubtful(v, cell);
         v->flagged += v->flags[cell] != 0;
+        v->doubtful += v->flags[cell] >> KC_FLAG_DOUBTFUL & 1;
         judge_evidence(v, cell);
         for (int n = 0, length = 0; v->flags[cell] >> n; n++)
             if (v->flags[cell] >> n & 1)

@@ -2,22 +2,30 @@
 #include "analysis/verdict.h"
 #include "base/statistics.h"
 
+#include <float.h>
 #include <stdlib.h>
 
-/* The least usable first; those with no capacity last, in their order. */
-static int by_usable_share(const void *a, const void *b, void *shares)
+static bool is_doubtful(const kc_table *packs, size_t row)
+{
+    return kc_table_numbers(packs, "doubtful")[row] == kc_table_numbers(packs, "cells")[row];
+}
+
+static int by_key(const void *a, const void *b, void *keys)
 {
     const size_t first = *(const size_t *)a, second = *(const size_t *)b;
-    const double x = fmin(((const double *)shares)[first], INFINITY),
-                 y = fmin(((const double *)shares)[second], INFINITY);
+    const double x = ((const double *)keys)[first], y = ((const double *)keys)[second];
     return x != y ? (x > y) - (x < y) : (first > second) - (first < second);
 }
 
-static void rank_packs(kc_table *packs, size_t *order)
+/* The least usable first; then those with no capacity, and last the doubtful ones, each in their order. */
+static void rank_packs(kc_table *packs, size_t *order, double *keys)
 {
-    for (size_t n = 0; n < packs->rows; n++)
+    const double *shares = kc_table_numbers(packs, "usable_share");
+    for (size_t n = 0; n < packs->rows; n++) {
         order[n] = n;
-    qsort_r(order, packs->rows, sizeof *order, by_usable_share, (void *)kc_table_numbers(packs, "usable_share"));
+        keys[n] = is_doubtful(packs, n) ? INFINITY : fmin(shares[n], DBL_MAX);
+    }
+    qsort_r(order, packs->rows, sizeof *order, by_key, keys);
     for (size_t n = 0; n < packs->rows; n++)
         kc_put_count(packs, order[n], "rank", (double)n + 1.0);
 }
@@ -27,11 +35,14 @@ static void sum_up_fleet(const kc_verdict *v, kc_table *fleet)
     static const char *const names[] = {"soh_min", "soh_p05", "soh_p50", "soh_p95", "soh_max"};
     static const double shares[] = {0.0, 0.05, 0.5, 0.95, 1.0};
     const double *soh = kc_table_numbers(v->packs, "soh"), *flagged = kc_table_numbers(v->packs, "flagged");
-    double cells = 0.0, packs = 0.0;
+    const double *doubtful = kc_table_numbers(v->packs, "doubtful");
+    double cells = 0.0, packs = 0.0, doubtful_cells = 0.0, doubtful_packs = 0.0;
     size_t known = 0;
     for (size_t n = 0; n < v->packs->rows; n++) {
         cells += flagged[n];
         packs += flagged[n] > 0.0;
+        doubtful_cells += doubtful[n];
+        doubtful_packs += is_doubtful(v->packs, n);
         if (isfinite(soh[n]))
             v->scratch[known++] = soh[n];
     }
@@ -39,9 +50,16 @@ static void sum_up_fleet(const kc_verdict *v, kc_table *fleet)
     kc_put_count(fleet, 0, "cells", (double)v->cells->rows);
     kc_put_count(fleet, 0, "flagged_cells", cells);
     kc_put_count(fleet, 0, "flagged_packs", packs);
+    kc_put_count(fleet, 0, "doubtful_cells", doubtful_cells);
+    kc_put_count(fleet, 0, "doubtful_packs", doubtful_packs);
     for (size_t n = 0; n < KC_COUNT(names); n++)
         kc_put(fleet, 0, names[n], KC_SINGLES, kc_quantile(v->scratch, known, shares[n]));
     kc_put_number(fleet, 0, "end_of_life_soh", v->end_of_life_soh);
+    if (doubtful_cells > 0.0)
+        kc_note(
+            v->run->context, KC_NOTE_WARNING,
+            "%.0f of %zu cells %s doubtful, and left out of the fleet's figures; the findings say why, and what to try",
+            doubtful_cells, v->cells->rows, doubtful_cells > 1.0 ? "are" : "is");
 }
 
 static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger)
@@ -52,6 +70,7 @@ static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger)
     for (size_t n = 0; n < ledger->log_count; n++)
         widest = KC_MAX(widest, ledger->logs[n].cell_count);
     KC_NEW(context, arena, v->flags, widest);
+    KC_NEW(context, arena, v->doubts, widest);
     KC_NEW(context, arena, v->balances, widest);
     KC_NEW(context, arena, v->values, widest);
     KC_NEW(context, arena, v->scratch, widest);
@@ -70,7 +89,7 @@ static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger)
     }
     if (result->failed)
         return kc_no_memory(context);
-    rank_packs(v->packs, order);
+    rank_packs(v->packs, order, v->scratch);
     sum_up_fleet(v, kc_result_add_table(result, "fleet"));
     return result->failed ? kc_no_memory(context) : KC_OK;
 }

@@ -153,6 +153,7 @@ void kc_sum_up_pack(kc_verdict *v)
     kc_put_count(v->packs, v->row, "rank", 0.0);
     kc_put_count(v->packs, v->row, "cells", (double)log->cell_count);
     kc_put_count(v->packs, v->row, "flagged", (double)v->flagged);
+    kc_put_count(v->packs, v->row, "doubtful", (double)v->doubtful);
     kc_put(v->packs, v->row, "soc", KC_SINGLES, MEDIAN_OF(v, estimate.soc));
     kc_put(v->packs, v->row, "soh", KC_SINGLES, soh);
     kc_put(v->packs, v->row, "capacity_ah", KC_SINGLES, capacity_ah);

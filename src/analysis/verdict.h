@@ -1,9 +1,10 @@
-/* From a ledger to a verdict on each cell and pack (docs/fleet.md). flags.c judges a pack's cells, packs.c sums the
- * pack up, and fleet.c goes through the fleet and ranks it. No estimate is changed. */
+/* From a ledger to a verdict on each cell and pack (docs/fleet.md). flags.c judges a pack's cells, with doubtful.c's
+ * causes, packs.c sums the pack up, and fleet.c goes through the fleet and ranks it. No estimate is changed. */
 #ifndef KC_VERDICT_H
 #define KC_VERDICT_H
 
 #include "analysis/balance.h"
+#include "analysis/doubtful.h"
 #include "analysis/life.h"
 #include "ledger/ledger.h"
 
@@ -13,12 +14,13 @@ typedef struct {
     const kc_ledger_log *log;
     double end_of_life_soh;
     kc_table *cells, *packs, *findings;
-    size_t row, first_cell; /* in `packs` and `cells` */
-    size_t flagged;
+    size_t row, first_cell;            /* in `packs` and `cells` */
+    size_t flagged, doubtful;          /* cells */
     kc_moment middle[KC_MOST_MOMENTS]; /* the median of its trusted cells */
 
     /* Each with room for the widest pack. */
     unsigned *flags;
+    kc_doubt *doubts;
     kc_balance *balances;
     double *values, *scratch;
 } kc_verdict;
@@ -26,6 +28,7 @@ typedef struct {
 enum {
     KC_FLAG_NO_DATA,
     KC_FLAG_DIVERGED,
+    KC_FLAG_DOUBTFUL,
     KC_FLAG_SENSOR,
     KC_FLAG_CAPACITY,
     KC_FLAG_RESISTANCE,
@@ -39,7 +42,8 @@ enum {
 /* Whether a cell's estimates may be compared with the others'. */
 static inline bool kc_is_trusted(const kc_verdict *verdict, size_t cell)
 {
-    return !(verdict->flags[cell] & (1u << KC_FLAG_NO_DATA | 1u << KC_FLAG_DIVERGED | 1u << KC_FLAG_SENSOR));
+    return !(verdict->flags[cell] &
+             (1u << KC_FLAG_NO_DATA | 1u << KC_FLAG_DIVERGED | 1u << KC_FLAG_DOUBTFUL | 1u << KC_FLAG_SENSOR));
 }
 
 /* ---- flags.c */

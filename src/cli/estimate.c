@@ -1,9 +1,33 @@
 #include "cli/cli.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
 enum { SHOWN_CELLS = 12 };
+
+/* Of more rows than can be shown, picks the urgent ones first. Gives how many it picked. */
+static size_t pick_rows(const kc_table *table, bool (*is_urgent)(const kc_table *, size_t), size_t *rows)
+{
+    const size_t total = kc_table_rows(table);
+    size_t shown = 0;
+    for (int urgent = total > SHOWN_CELLS; urgent >= 0; urgent--)
+        for (size_t row = 0; row < total && shown < SHOWN_CELLS; row++)
+            if (total <= SHOWN_CELLS || is_urgent(table, row) == urgent)
+                rows[shown++] = row;
+    return shown;
+}
+
+static bool is_flagged(const kc_table *cells, size_t row)
+{
+    const char *flags = kc_table_texts(cells, "flags")[row];
+    return *flags && strcmp(flags, "too-little-data") != 0;
+}
+
+static bool is_doubt(const kc_table *findings, size_t row)
+{
+    return strcmp(kc_table_texts(findings, "finding")[row], "doubtful") == 0;
+}
 
 static void print_findings(const kc_result *result)
 {
@@ -11,15 +35,36 @@ static void print_findings(const kc_result *result)
         {"log", "log", 1, 0}, {"name", "cell", 1, 0}, {"finding", "finding", 1, 0}, {"evidence", "evidence", 1, 0}};
     const kc_table *findings = kc_result_table(result, "findings");
     const size_t total = kc_table_rows(findings);
+    size_t rows[SHOWN_CELLS];
     if (!total)
         return;
     putchar('\n');
-    print_table(findings, columns, COUNT(columns), NULL, total < SHOWN_CELLS ? total : SHOWN_CELLS);
+    print_table(findings, columns, COUNT(columns), rows, pick_rows(findings, is_doubt, rows));
     if (total > SHOWN_CELLS)
         printf("... and %zu more, which 'kalcell report' shows and --tables DIR writes\n", total - SHOWN_CELLS);
 }
 
-/* Of a large fleet, the flagged cells come first. */
+static void print_counted(const kc_result *result)
+{
+    static const shown_column columns[] = {{"log", "log", 1, 0},
+                                           {"capacity_ah", "estimated Ah", 1, 3},
+                                           {"capacity_sigma_ah", "+-", 1, 3},
+                                           {"counted_capacity_ah", "Ah counted against its own SOC", 1, 3},
+                                           {"counted_capacity_sigma_ah", "+-", 1, 3}};
+    const kc_table *packs = kc_result_table(result, "packs");
+    const double *counted_ah = kc_table_numbers(packs, "counted_capacity_ah");
+    size_t rows[SHOWN_CELLS], total = 0;
+    for (size_t row = 0; row < kc_table_rows(packs); row++)
+        if (!isnan(counted_ah[row]) && total++ < SHOWN_CELLS)
+            rows[total - 1] = row;
+    if (!total)
+        return;
+    putchar('\n');
+    print_table(packs, columns, COUNT(columns), rows, total < SHOWN_CELLS ? total : SHOWN_CELLS);
+    if (total > SHOWN_CELLS)
+        printf("... and %zu more, which --tables DIR writes\n", total - SHOWN_CELLS);
+}
+
 static void show(const kc_result *result)
 {
     static const shown_column columns[] = {{"log", "log", 1, 0},
@@ -35,19 +80,20 @@ static void show(const kc_result *result)
                                            {"gaps", "gaps", 1, 0},
                                            {"flags", "flags", 1, 0}};
     const kc_table *cells = kc_result_table(result, "cells");
-    const char *const *flags = kc_table_texts(cells, "flags");
-    const size_t total = kc_table_rows(cells);
-    size_t rows[SHOWN_CELLS], shown = 0;
-    for (int flagged = total > SHOWN_CELLS; flagged >= 0; flagged--)
-        for (size_t row = 0; row < total && shown < SHOWN_CELLS; row++)
-            if (total <= SHOWN_CELLS || (*flags[row] && strcmp(flags[row], "too-little-data") != 0) == flagged)
-                rows[shown++] = row;
+    const kc_table *fleet = kc_result_table(result, "fleet");
+    const double doubtful = *kc_table_numbers(fleet, "doubtful_cells");
+    size_t rows[SHOWN_CELLS];
+    const size_t total = kc_table_rows(cells), shown = pick_rows(cells, is_flagged, rows);
     print_table(cells, columns, COUNT(columns), rows, shown);
     if (total > shown)
         printf("... and %zu more, which --summary FILE writes\n", total - shown);
+    print_counted(result);
     print_findings(result);
     printf("\n%s: %zu cell%s, %.0f flagged. +- is one sigma.\n", kc_result_text(result, "method"), total,
-           total > 1 ? "s" : "", *kc_table_numbers(kc_result_table(result, "fleet"), "flagged_cells"));
+           total > 1 ? "s" : "", *kc_table_numbers(fleet, "flagged_cells"));
+    if (doubtful > 0.0)
+        printf("%.0f of them %s doubtful: do not rely on %s numbers.\n", doubtful, doubtful > 1.0 ? "are" : "is",
+               doubtful > 1.0 ? "their" : "its");
     if (kc_result_number(result, "capacity_unknown") > 0.0)
         printf("The logs say little about the capacity of %.0f of them: it takes wide swings over a sloping part of "
                "the curve.\n",

@@ -129,8 +129,9 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
     entry->bookmarks = log->bookmarks;
     entry->record.bookmarks = (double)log->bookmark_count;
     entry->record.timing = log->timing;
-    if (log->looks_flipped && log->rows) /* the filters keep what such rows taught them, so it is never cleared */
-        entry->record.looks_flipped = 1.0;
+    if (log->rows)
+        entry->record.looks_flipped = log->looks_flipped;
+    entry->record.flipped_rows += log->looks_flipped ? (double)log->rows : 0.0;
     entry->record.model_hash = model_hash;
     entry->record.model_capacity_ah = model->capacity_ah;
     entry->record.rated_capacity_ah = model->rated_capacity_ah;

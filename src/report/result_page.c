@@ -27,7 +27,7 @@ static int by_urgency(const void *a, const void *b)
                                              : (first->cell > second->cell) - (first->cell < second->cell);
 }
 
-/* The flagged cells first, and then those with the least capacity left. */
+/* The flagged cells first, and then those with the least capacity left. A doubtful pack shows one cell among them. */
 static kc_status choose_worst(showing *s)
 {
     kc_page *page = s->page;
@@ -40,7 +40,10 @@ static kc_status choose_worst(showing *s)
     KC_NEW(page->context, &page->arena, order, count);
     KC_EACH_CELL (&s->ledger, log, cell) {
         const bool flagged = *flags[n] && strcmp(flags[n], "too-little-data") != 0 && strcmp(flags[n], "no-data") != 0;
-        order[n] = (candidate){10.0 * flagged - fmin(cell->record.estimate.capacity_ah / kc_nominal_ah(log), 5.0), n};
+        const bool repeats_doubt =
+            cell > log->cells && strstr(flags[n], "doubtful") && strstr(flags[n - 1], "doubtful");
+        const double health = fmin(cell->record.estimate.capacity_ah / kc_nominal_ah(log), 5.0);
+        order[n] = (candidate){(repeats_doubt ? -10.0 : 10.0 * flagged) - health, n};
         n++;
     }
     qsort(order, count, sizeof *order, by_urgency);
