@@ -10,6 +10,7 @@ enum { LEAST_MOMENTS = 6, SIDE = 3 };
 #define LEAST_CYCLES 10.0
 #define LEAST_FADE 0.01       /* over the history, as a share */
 #define REPLACED_RISE 0.1     /* a long rest can give back some 5 % */
+#define REPLACED_SIGMAS 3.0   /* a lesser rise may be an estimate that is settling */
 #define RECENT_SHARE 0.35     /* of the history: the time constant of the recent slope's weights */
 #define RATE_DOUBT 1.7        /* the rate may yet change by this factor either way, whatever the history says */
 #define INTERVAL_SIGMAS 1.645 /* for 90 % */
@@ -24,6 +25,7 @@ void kc_fade_of(const kc_date *dates, const kc_moment *moments, size_t count, do
         fade->days[fade->count] = dates[n].age_s / 86400.0;
         fade->cycles[fade->count] = cycles;
         fade->capacity_ah[fade->count] = moments[n].capacity_ah;
+        fade->sigma_ah[fade->count] = fmaxf(moments[n].capacity_sigma_ah, 0.0f); /* a method may give none */
         fade->moment[fade->count++] = n;
     }
 }
@@ -38,7 +40,10 @@ double kc_fade_drop_replaced(kc_fade *fade)
         const double before_ah = kc_median_of_three(capacity_ah + n - SIDE),
                      after_ah = kc_median_of_three(capacity_ah + n);
         const double here = after_ah / before_ah - 1.0;
-        if (here > REPLACED_RISE && fade->cycles[n - 1] > 2.5 * SETTLING_CYCLES) {
+        const double sigma_ah =
+            hypot(kc_median_of_three(fade->sigma_ah + n - SIDE), kc_median_of_three(fade->sigma_ah + n));
+        if (here > REPLACED_RISE && after_ah - before_ah > REPLACED_SIGMAS * sigma_ah &&
+            fade->cycles[n - 1] > 2.5 * SETTLING_CYCLES) {
             rise = first == n ? fmax(rise, here) : here;
             first = n + 1;
         }
@@ -47,6 +52,7 @@ double kc_fade_drop_replaced(kc_fade *fade)
     memmove(fade->days, fade->days + first, fade->count * sizeof *fade->days);
     memmove(fade->cycles, fade->cycles + first, fade->count * sizeof *fade->cycles);
     memmove(fade->capacity_ah, fade->capacity_ah + first, fade->count * sizeof *fade->capacity_ah);
+    memmove(fade->sigma_ah, fade->sigma_ah + first, fade->count * sizeof *fade->sigma_ah);
     memmove(fade->moment, fade->moment + first, fade->count * sizeof *fade->moment);
     return rise;
 }
