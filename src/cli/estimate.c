@@ -18,10 +18,14 @@ static size_t pick_rows(const kc_table *table, bool (*is_urgent)(const kc_table 
     return shown;
 }
 
+/* One cell stands for a run of doubtful ones, which would crowd out the rest. */
 static bool is_flagged(const kc_table *cells, size_t row)
 {
-    const char *flags = kc_table_texts(cells, "flags")[row];
-    return *flags && strcmp(flags, "too-little-data") != 0;
+    const char *const *flags = kc_table_texts(cells, "flags"), *const *logs = kc_table_texts(cells, "log");
+    if (row && strstr(flags[row], "doubtful") && strstr(flags[row - 1], "doubtful") &&
+        strcmp(logs[row], logs[row - 1]) == 0)
+        return false;
+    return *flags[row] && strcmp(flags[row], "too-little-data") != 0;
 }
 
 static bool is_doubt(const kc_table *findings, size_t row)
