@@ -11,7 +11,8 @@ from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common import utils
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
-from support import FULL, LINEAR, estimate, kalcell, refusal, write_fleet, write_json
+from support import FULL, LINEAR, ROOT, estimate, kalcell, refusal, write_fleet, write_json
+from test_doubts import scaled, with_bms
 from test_fleet import MODEL, day_of, only, pack
 
 
@@ -147,3 +148,20 @@ def test_a_study_and_a_model(browser):
     assert "holds no residuals" in open_report(browser, write_json("full.json", FULL))
     assert "not a result or a study" in refusal("report", "drive.h5", "-o", "x.html")
     assert "no such file" in refusal("report", "absent.h5", "-o", "x.html")
+
+
+def test_doubtful_estimates_are_on_the_first_page_and_out_of_the_figures(browser):
+    logs = {"sound": with_bms(pack(4), 2.0), "wrong": scaled(pack(4), current=2)}
+    estimate(write_fleet("a.h5", logs), model=MODEL)
+    text = open_report(browser, "result.h5")
+    assert "24 of 48 cells are doubtful. No fault found in 24 other cells" in text and "--parallel" in text
+    spread = browser.find_element(By.XPATH, "//section[h2='Spread over all cells']").text
+    assert max(float(word) for word in spread.split() if word.isdigit()) < 110
+    assert "Counted capacity" in follow(browser, "a[href='#pack-0']")
+    follow(browser, "nav a[href='#']")
+    assert "The whole pack is doubtful" in follow(browser, "a[href='#pack-1']")
+    assert "--parallel" in follow(browser, "a[href='#cell-30']")
+
+    estimate(write_fleet("a.h5", {"a": logs["wrong"], "b": logs["wrong"]}), model=MODEL)
+    assert "The estimates are doubtful" in open_report(browser, "result.h5")
+    assert "3 cells" in open_report(browser, ROOT / "tests/promises/v1/result.h5")

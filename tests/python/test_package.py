@@ -65,6 +65,13 @@ def test_results_load_trace_and_resume(made):
     assert list(rest.cells.soc) == list(whole.cells.soc)
 
 
+def test_the_count_goes_on_from_a_result_in_memory():
+    frame = kalcell.read(kalcell.simulate("lco"))
+    whole = kalcell.estimate(frame, "lco")
+    rest = kalcell.estimate(frame[3000:], "lco", resume=kalcell.estimate(frame[:3000], "lco"))
+    assert rest.packs.counted_capacity_ah[0] == whole.packs.counted_capacity_ah[0] > 0
+
+
 def test_trials_and_tune():
     drive = kalcell.simulate("lco")
     noise = {"disturbances": {"voltage-noise": 0.01, "soc-error": "uniform:-0.2:0"}}
