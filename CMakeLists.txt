@@ -47,6 +47,8 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/base/*.c src/io/*.c src/model/*.
 add_library(kalcell_objects OBJECT ${sources} embedded_files.c)
 target_link_libraries(kalcell_objects PRIVATE kalcell_inside)
 target_compile_options(kalcell_objects PRIVATE ${warnings} -fno-math-errno)
+# Kernel source leaves a struct's last members to be zero, as C allows.
+set_source_files_properties(src/model/host_filter.c PROPERTIES COMPILE_OPTIONS -Wno-missing-field-initializers)
 
 add_library(kalcell_shared SHARED $<TARGET_OBJECTS:kalcell_objects>)
 add_library(kalcell_static STATIC $<TARGET_OBJECTS:kalcell_objects>)

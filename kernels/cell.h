@@ -1,6 +1,7 @@
 /* The equations of the cell, for the kernels, the fitter and the simulator alike (docs/equations.md).
  * A positive current charges. */
 #define KC_MAX_RC 4
+#define KC_UPPER_PLATEAU_SOC 0.85
 #define KC_ROOM_TEMPERATURE_C 25.0
 
 /* The parameters of a model that may be tables. */
@@ -18,6 +19,31 @@ enum {
 };
 
 enum { KC_AXIS_SOC, KC_AXIS_TEMPERATURE, KC_AXIS_SOH, KC_AXIS_COUNT };
+
+/* Where a model can be trusted: what it was fitted over, which is infinite where that, or the log's own temperature, is
+ * not known. */
+typedef struct {
+    kc_wide lowest_soc, highest_soc, coldest_c, warmest_c;
+    kc_wide full_v;      /* at which a charge tapers when the cell is full; NaN if that is not known */
+    kc_wide empty_v;     /* and at which a discharge ends */
+    kc_wide is_flat;     /* 1 for a curve like lithium iron phosphate's */
+    kc_wide plateau_v;   /* of a flat curve while it charges, at KC_UPPER_PLATEAU_SOC; NaN for one that slopes */
+    kc_wide full_soc;    /* at which charges finish */
+    kc_wide is_borrowed; /* 1 if it was scaled from a cell of another size */
+} kc_scope;
+
+/* The model at one point. */
+typedef struct {
+    kc_wide ocv_v, r0_ohm, voltage_error_v;
+    kc_wide r_ohm[KC_MAX_RC], tau_s[KC_MAX_RC];
+    kc_wide hysteresis_v, hysteresis_rate, charge_efficiency, discharge_efficiency;
+} kc_params;
+
+/* The parameters and their derivatives. What a method does not read costs nothing. */
+typedef struct {
+    kc_params at, per_soc, per_soh;
+    kc_wide soc_low, soc_high; /* the model is linear in SOC between these */
+} kc_lookup;
 
 /* The part of a current that reaches the SOC. */
 KC_FN kc_wide kc_stored_current(kc_wide current_a, kc_wide charge_efficiency, kc_wide discharge_efficiency)

@@ -134,3 +134,69 @@ KC_FN void kc_believe_capacity(kc_belief *estimate, const kc_cell *cell, kc_wide
     estimate->capacity_ah = cell->capacity_ah / inverse_capacity;
     estimate->capacity_variance = variance * kc_square(estimate->capacity_ah / inverse_capacity);
 }
+
+/* The model at half charge and 25 degC, where resistances are reported. */
+KC_FN kc_params kc_standard_params(kc_cell *cell, kc_wide soh)
+{
+    return kc_look_up(cell, KC_CURSORS, 0.5, KC_ROOM_TEMPERATURE_C, soh).at;
+}
+
+KC_FN kc_wide kc_pulse_ohm(const kc_params *p)
+{
+    kc_wide ohm = p->r0_ohm;
+    KC_UNROLL
+    for (int n = 0; n < KC_RC; n++)
+        ohm += kc_rc_pulse_ohm(p->r_ohm[n], p->tau_s[n]);
+    return ohm;
+}
+
+/* The last pair is taken for the slowest, as `fit` writes them. */
+KC_FN kc_wide kc_slow_ohm(const kc_params *p)
+{
+    return KC_RC ? p->r_ohm[KC_RC_SLOTS - 1] : (kc_wide)0.0;
+}
+
+KC_FN kc_wide kc_slow_rise(const kc_params *p, kc_wide seconds)
+{
+    return kc_rise(seconds / (KC_RC ? p->tau_s[KC_RC_SLOTS - 1] : (kc_wide)KC_SHORT_STEP_S));
+}
+
+KC_FN kc_wide kc_fast_ohm(const kc_params *p)
+{
+    kc_wide ohm = p->r0_ohm;
+    KC_UNROLL
+    for (int n = 0; n + 1 < KC_RC; n++)
+        ohm += p->r_ohm[n];
+    return ohm;
+}
+
+KC_FN kc_wide kc_steady_ohm(const kc_params *p)
+{
+    return kc_fast_ohm(p) + kc_slow_ohm(p);
+}
+
+/* The SOC at which the OCV is this voltage, found by walking the patches from a guess, within [-0.05, 1.05]. */
+KC_FN kc_wide kc_soc_at_ocv(kc_cell *cell, int cursor, kc_wide ocv_v, kc_wide guess, kc_wide temperature_c, kc_wide soh)
+{
+    const kc_real lowest = -0.05, highest = 1.05, inside = 1e-6;
+    kc_wide soc = kc_clamp(guess, lowest, highest), heading = 0.0;
+    for (kc_mask walking = kc_is_number(ocv_v + soc); kc_any(walking);) {
+        const kc_lookup model = kc_look_up(cell, cursor, soc, temperature_c, soh);
+        const kc_wide move = (ocv_v - model.at.ocv_v) / kc_max(model.per_soc.ocv_v, 1e-6);
+        const kc_wide aim = kc_clamp(soc + move, lowest, highest);
+        const kc_wide next = kc_clamp(aim, model.soc_low - inside, model.soc_high);
+        walking &= move * heading >= 0.0; /* a turn means that the answer was the knot just crossed */
+        soc = kc_select(walking, next, soc);
+        walking &= (next != aim) & kc_is_number(aim);
+        heading = move;
+    }
+    return soc;
+}
+
+/* A first guess of the SOC, from a voltage less the drop across the series resistance. */
+KC_FN kc_wide kc_soc_of_first_voltage(kc_cell *cell, const kc_sample *sample, kc_mask lanes)
+{
+    const kc_wide r0_ohm = kc_look_up(cell, 0, 0.5, sample->temperature_c, cell->soh).at.r0_ohm;
+    const kc_wide ocv_v = kc_select(lanes, sample->voltage_v - r0_ohm * sample->current_a, NAN);
+    return kc_clamp(kc_soc_at_ocv(cell, 0, ocv_v, 0.5, sample->temperature_c, cell->soh), 0.0, 1.0);
+}

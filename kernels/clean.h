@@ -6,7 +6,11 @@
 enum { KC_TIMING_AUTO, KC_TIMING_MEAN, KC_TIMING_INSTANT, KC_TIMING_HELD, KC_TIMING_CYCLER, KC_TIMINGS };
 
 #define KC_SHORT_STEP_S 60.0     /* never a gap */
-#define KC_LONG_STEP_S 900.0     /* always examined, even in a log with steps this long */
+#define KC_LONG_STEP_S 1000.0    /* always examined: a little over the quarter of an hour of the slowest loggers */
+#define KC_DROPOUT_S 400.0       /* a shorter gap is more likely lost rows than a stop */
+#define KC_PARKED_S 1800.0       /* a current is taken to flow through a longer step only if the voltage shows it */
+#define KC_STANDBY_C 0.04        /* and it is more than this */
+#define KC_NOISY_CHANGE_V 0.025  /* between two readings that each have 5 mV of noise */
 #define KC_LARGEST_C_RATE 200.0  /* a larger current is a sentinel */
 #define KC_UNKNOWN_SOC_SIGMA 0.3 /* the spread of an SOC that could be anything */
 #define KC_STUCK_JOLTS 8.0       /* this many large changes of current must move the voltage */
@@ -49,20 +53,30 @@ KC_FN void kc_cleaner_start(kc_cleaner *cleaner)
     cleaner->last_dt_s = cleaner->earlier_dt_s = KC_LONG_STEP_S;
 }
 
+KC_FN kc_mask kc_rests(const kc_cleaner *before, const kc_clean_rules *rules, const kc_sample *now)
+{
+    return kc_max(fabs(before->current_a), fabs(now->current_a)) < 0.005 * rules->capacity_ah;
+}
+
 /* Whether current and voltage run on across a long step as they would have if the logger had merely been idle. */
 KC_FN kc_mask kc_runs_on_smoothly(const kc_cleaner *before, const kc_clean_rules *rules, const kc_sample *now)
 {
     const kc_wide soc_per_a = now->dt_s / (KC_SECONDS_PER_HOUR * rules->capacity_ah);
     const kc_wide start_a = fabs(before->current_a), end_a = fabs(now->current_a);
     const kc_wide larger_a = kc_max(start_a, end_a), smaller_a = kc_min(start_a, end_a);
-    const kc_wide rest_a = 0.005 * rules->capacity_ah, moved = smaller_a * soc_per_a;
-    const kc_wide change_v = now->voltage_v - before->voltage_v;
+    const kc_wide moved = smaller_a * soc_per_a, change_v = now->voltage_v - before->voltage_v;
     const kc_wide onward_v = kc_select(now->current_a > 0.0, change_v, -change_v);
-    const kc_mask one_way = (before->current_a * now->current_a > 0.0) & (moved < 0.3);
+    /* A parked vehicle draws the same few amperes as it falls asleep and as it wakes, and none in between. */
+    const kc_mask shows = onward_v > KC_NOISY_CHANGE_V + 0.2 * moved;
+    const kc_mask flows = (before->current_a * now->current_a > 0.0) & (moved < 0.3) &
+                          ((now->dt_s < KC_PARKED_S) | (shows & (smaller_a > KC_STANDBY_C * rules->capacity_ah)));
 
-    const kc_mask resting = (larger_a < rest_a) & ((fabs(change_v) < 0.03) | (now->dt_s < 5 * KC_SHORT_STEP_S + 1));
-    const kc_mask constant_voltage = one_way & (fabs(change_v) < 0.005) & (end_a <= start_a) & (end_a > 0.25 * start_a);
-    const kc_mask constant_current = one_way & (smaller_a > 0.9 * larger_a) & (onward_v > -0.005) &
+    const kc_mask resting =
+        kc_rests(before, rules, now) & ((fabs(change_v) < 0.03) | (now->dt_s < 5 * KC_SHORT_STEP_S + 1));
+    const kc_mask constant_voltage = flows & (now->current_a > 0.0) & (fabs(change_v) < KC_NOISY_CHANGE_V) &
+                                     (end_a <= start_a) & (end_a > 0.25 * start_a);
+    const kc_mask constant_current = flows & (larger_a - smaller_a < 0.1 * larger_a + 0.01 * rules->capacity_ah) &
+                                     (onward_v > -KC_NOISY_CHANGE_V) &
                                      ((onward_v < 0.05 + 3.0 * moved) | (moved < 0.04)); /* or a knee */
     /* A log written on change says that the current held; the voltage cannot confirm it, as the next step has begun. */
     const kc_mask held = (rules->timing == (kc_real)KC_TIMING_HELD) & (start_a * soc_per_a < 1.0);
@@ -97,7 +111,9 @@ KC_FN void kc_judge_step(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_ma
         ((rules->timing == (kc_real)KC_TIMING_AUTO) | (rules->timing == (kc_real)KC_TIMING_CYCLER)) &
         (sample->dt_s > KC_SHORT_STEP_S) & smooth;
     const kc_wide mean_a = kc_select(sampled, 0.5 * (cleaner->current_a + sample->current_a), sample->mean_current_a);
-    sample->mean_current_a = kc_select(gap, 0.0, mean_a);
+    const kc_mask asleep = (sample->dt_s > KC_PARKED_S) & kc_rests(cleaner, rules, sample) & !by_length &
+                           (rules->timing != (kc_real)KC_TIMING_HELD) & (rules->timing != (kc_real)KC_TIMING_MEAN);
+    sample->mean_current_a = kc_select(gap | asleep, 0.0, mean_a);
 }
 
 KC_FN kc_mask kc_is_current(const kc_clean_rules *rules, kc_wide current_a)

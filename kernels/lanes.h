@@ -102,12 +102,14 @@ KC_FN void kc_blend(kc_mask mask, kc_wide *target, const kc_wide *source, int wo
 
 #else
 
+#include <float.h>
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
 
 #define KC_FN static inline
 #define KC_UNROLL
+#define KC_EPSILON DBL_EPSILON
 
 typedef double kc_real;
 typedef double kc_wide;
@@ -115,6 +117,8 @@ typedef int kc_mask;
 typedef uint32_t kc_bits;
 
 #define kc_to_wide(value) ((double)(value))
+#define kc_rarely_any(mask) kc_any(mask)
+#define KC_KEEP_WHERE(mask, target, source) ((target) = (mask) ? (source) : (target))
 
 KC_FN bool kc_any(kc_mask mask)
 {
@@ -133,3 +137,13 @@ KC_FN kc_wide kc_one_if(kc_mask mask)
 {
     return kc_select(mask, 1.0, 0.0);
 }
+
+/* A struct of kc_wide, from and to a method's memory (tables.h). */
+#define KC_RECALL(memory, first_word, target)                                                                          \
+    KC_UNROLL                                                                                                          \
+    for (int word = 0; word < KC_WORDS(target); word++)                                                                \
+    ((kc_wide *)&(target))[word] = kc_recall(memory, (first_word) + word)
+#define KC_MEMORISE(memory, first_word, lanes, source)                                                                 \
+    KC_UNROLL                                                                                                          \
+    for (int word = 0; word < KC_WORDS(source); word++)                                                                \
+    kc_memorise(memory, (first_word) + word, lanes, ((const kc_wide *)&(source))[word])

@@ -54,7 +54,7 @@ typedef struct {
     kc_index cell_key;
 } kc_tile;
 
-/* ---- A lane: kc_lane, then kc_trial in a study, the method's settings, and the method's state. */
+/* ---- A lane: kc_lane, then kc_trial in a study, the method's settings, its state, and its memory. */
 
 /* What a method believes. NaN for what it does not estimate. */
 typedef struct {
@@ -69,7 +69,27 @@ typedef struct {
     kc_wide model;     /* where it starts in the model buffer */
     kc_wide first_soc; /* NaN: from the first voltage */
     kc_clean_rules rules;
+    kc_scope scope;
 } kc_lane_given;
+
+/* How well the model explains the log, from a method that says. Each favours the recent past; all are zero otherwise.
+ */
+typedef struct {
+    kc_wide load_changes; /* how many the next two rest on */
+    kc_wide response;     /* of the voltage to a change of load, over the model's */
+    kc_wide coherence;    /* the correlation of the two */
+    kc_wide error_v;      /* by which whole stretches miss the curve, beyond the error that the model owns to */
+    kc_wide beyond_c;     /* the mean of how far the temperature was outside the model's scope; negative if colder */
+    kc_wide beyond_soc;   /* the share of the charge that flowed outside its SOC */
+} kc_diagnosis;
+
+#define KC_ENOUGH_LOAD_CHANGES 50.0
+#define KC_LEAST_COHERENCE 0.15
+
+KC_FN kc_mask kc_is_incoherent(const kc_diagnosis *found)
+{
+    return (found->load_changes > KC_ENOUGH_LOAD_CHANGES) & (found->coherence < KC_LEAST_COHERENCE);
+}
 
 typedef struct {
     kc_wide started;
@@ -77,6 +97,9 @@ typedef struct {
     kc_sum throughput_ah;
     kc_wide offset_c, offset_variance; /* of the current sensor, from a method that says */
     kc_cleaner cleaner;
+    kc_diagnosis diagnosis;
+    kc_wide
+        is_migrated; /* 1 if the state is in an older release's layout, so that the method must start from the belief */
 } kc_lane_progress;
 
 typedef struct {

@@ -3,7 +3,7 @@
  *     row -> [corrupt] -> clean -> the method's step -> [score], trace
  *
  * Expects KC_STUDY, KC_SMOOTHS, KC_READS_TEMPERATURE and KC_ESTIMATES_CAPACITY, and the method's kc_state, kc_init,
- * kc_step and kc_read. */
+ * kc_step and kc_read. It may also define KC_MEMORY_WORDS, KC_READ_DRIFT, KC_READ_DIAGNOSIS and KC_ADOPT_BELIEF. */
 typedef struct {
     kc_lane lane;
 #if KC_STUDY
@@ -16,6 +16,10 @@ typedef struct {
     kc_state state;
 } kc_instance;
 
+#ifndef KC_MEMORY_WORDS
+#define KC_MEMORY_WORDS 0
+#endif
+#define KC_LANE_WORDS (KC_WORDS(kc_instance) + KC_MEMORY_WORDS)
 #define KC_TRACE_WORDS KC_TRACED_WORDS(KC_STUDY)
 #define KC_PREFETCHED_ROWS 12
 #define KC_WORD_OF(member) ((int)((size_t) & ((kc_instance *)0)->member / sizeof(kc_wide)))
@@ -62,7 +66,7 @@ KC_FN kc_shelf kc_slot_of(global const kc_tile *tile, global kc_real *states, ui
 
 KC_FN void kc_copy_instance(global const kc_real *from, size_t from_lanes, global kc_real *to, size_t to_lanes)
 {
-    for (int word = 0; word < KC_WORDS(kc_instance); word++)
+    for (int word = 0; word < KC_LANE_WORDS; word++)
         kc_store(kc_load(from + word * from_lanes), to + word * to_lanes);
 }
 
@@ -174,7 +178,7 @@ KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
 }
 
 /* Starts the lanes that can: those that were given an SOC, and those that have their first usable voltage. */
-KC_FN void kc_start_lanes(kc_instance *me, kc_cell *cell, kc_sample *sample)
+KC_FN void kc_start_lanes(kc_instance *me, kc_cell *cell, kc_sample *sample, kc_mask live)
 {
     const kc_wide first_soc = me->lane.given.first_soc;
     const kc_mask unstarted = me->lane.progress.started == 0.0, given = kc_is_number(first_soc);
@@ -183,17 +187,35 @@ KC_FN void kc_start_lanes(kc_instance *me, kc_cell *cell, kc_sample *sample)
     sample->gap_soc_sigma = kc_select(unstarted, 0.0, sample->gap_soc_sigma);
     if (!kc_any(starting))
         return;
-    const kc_wide r0_ohm = kc_look_up(cell, 0, 0.5, sample->temperature_c, cell->soh).at.r0_ohm;
-    const kc_wide ocv_v = kc_select(starting & !given, sample->voltage_v - r0_ohm * sample->current_a, NAN);
-    const kc_wide guess = kc_clamp(kc_soc_at_ocv(cell, 0, ocv_v, 0.5, sample->temperature_c, cell->soh), 0.0, 1.0);
-    kc_wide soc = kc_select(given, first_soc, guess);
+    kc_wide soc = kc_select(given, first_soc, kc_soc_of_first_voltage(cell, sample, starting & !given));
 #if KC_STUDY
     soc += me->trial.given.faults.soc_error;
 #endif
+    cell->memory.live = live & starting;
     kc_state fresh = {0};
     kc_init(&fresh, cell, &me->settings, sample, soc);
     KC_KEEP_WHERE(starting, me->state, fresh);
     me->lane.progress.started = kc_select(starting, 1.0, me->lane.progress.started);
+}
+
+/* Goes on from what an older release believed, in the lanes whose state it stored in another layout. */
+KC_FN void kc_migrate_lanes(kc_instance *me, kc_cell *cell, const kc_sample *sample, kc_mask live)
+{
+#ifdef KC_ADOPT_BELIEF
+    kc_lane_progress *progress = &me->lane.progress;
+    const kc_mask migrated = progress->is_migrated != 0.0;
+    if (!kc_any(migrated))
+        return;
+    const kc_belief *last = &me->lane.estimate;
+    const kc_mask is_sound = kc_is_number(last->soc + last->soc_variance + last->capacity_ah + last->capacity_variance);
+    progress->started = kc_select(migrated & !is_sound, 0.0, progress->started);
+    cell->memory.live = live & migrated & is_sound;
+    kc_state adopted = {0};
+    kc_init(&adopted, cell, &me->settings, sample, last->soc);
+    KC_ADOPT_BELIEF(&adopted, cell, &me->settings, last, progress->offset_c);
+    KC_KEEP_WHERE(migrated, me->state, adopted);
+    progress->is_migrated = 0.0;
+#endif
 }
 
 KC_FN kc_belief kc_read_started(const kc_instance *me, kc_cell *cell)
@@ -215,6 +237,9 @@ KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, 
 #else
     progress.offset_c = progress.offset_variance = NAN;
 #endif
+#ifdef KC_READ_DIAGNOSIS
+    progress.diagnosis = KC_READ_DIAGNOSIS(&me->state);
+#endif
     KC_PUT_MEMBER(slot, ending, lane.estimate, estimate);
     KC_PUT_MEMBER(slot, ending, lane.progress, progress);
     KC_PUT_MEMBER(slot, ending, state, me->state);
@@ -226,6 +251,18 @@ KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, 
     kc_score_settle(&score);
     KC_PUT_MEMBER(slot, ending, trial.progress, score);
 #endif
+}
+
+KC_FN kc_wide kc_lane_rows(global const uint *input, global const kc_slice_block *block, global const kc_tile *tile)
+{
+    return kc_feed_row(kc_feed_open(input, block->lane_rows, tile->column), 0);
+}
+
+/* Those that have started, and for which this row is their own. */
+KC_FN kc_mask kc_live_lanes(global const uint *input, global const kc_slice_block *block, global const kc_tile *tile,
+                            const kc_instance *me, size_t row)
+{
+    return (me->lane.progress.started != 0.0) & (kc_lane_rows(input, block, tile) > (kc_real)row);
 }
 
 #if KC_ON_CPU
@@ -252,6 +289,10 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
     const kc_clean_rules *rules = &me->lane.given.rules;
     kc_shelf_get(kc_slot_of(tile, states, state_lanes), (kc_wide *)me, KC_WORDS(kc_instance));
     walk.cell = kc_cell_open(models, weights, me->lane.given.model);
+    walk.cell.scope = me->lane.given.scope;
+    walk.cell.memory.first = states + tile->slot + KC_WORDS(kc_instance) * (size_t)state_lanes;
+    walk.cell.memory.lanes = state_lanes;
+    walk.cell.memory.live = kc_live_lanes(input, block, tile, me, 0);
     KC_UNROLL
     for (int channel = 0; channel < KC_SLICE_CHANNELS; channel++)
         walk.feeds[channel] = kc_feed_open(input, block->channels[channel], tile->column);
@@ -268,9 +309,12 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
         if (!is_sensed)
             sensed = kc_sense_row(&walk, row, kc_feed_row(walk.feeds[KC_CHANNEL_STEP], row));
         kc_sample sample = kc_clean(cleaner, rules, sensed);
-        if (kc_rarely_any(me->lane.progress.started == 0.0)) {
+        if (kc_rarely_any((me->lane.progress.started == 0.0) | (me->lane.progress.is_migrated != 0.0))) {
             kc_fetch_settings(&walk);
-            kc_start_lanes(me, &walk.cell, &sample);
+            const kc_mask has_row = kc_lane_rows(input, block, tile) > (kc_real)row;
+            kc_migrate_lanes(me, &walk.cell, &sample, has_row);
+            kc_start_lanes(me, &walk.cell, &sample, has_row);
+            walk.cell.memory.live = kc_live_lanes(input, block, tile, me, row);
         }
         const uint unsettled = kc_any(!kc_is_calm(cleaner, rules, sensed, &sample));
         for (;;) {
@@ -306,8 +350,9 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
 #endif
         }
         if (mark & KC_MARK_LANE_ENDS) {
-            const kc_wide lane_rows = kc_feed_row(kc_feed_open(input, block->lane_rows, tile->column), 0);
-            kc_store_lanes(kc_slot_of(tile, states, state_lanes), lane_rows == (kc_real)row, me, traced.estimate);
+            kc_store_lanes(kc_slot_of(tile, states, state_lanes), kc_lane_rows(input, block, tile) == (kc_real)row, me,
+                           traced.estimate);
+            walk.cell.memory.live = kc_live_lanes(input, block, tile, me, row);
         }
     }
 }
@@ -332,5 +377,5 @@ kernel void kc_run(global const uint *restrict input, KC_TABLES kc_real *restric
 /* Only the compiler knows how large a method's state is. */
 kernel void kc_measure(global uint *words)
 {
-    *words = KC_WORDS(kc_instance);
+    *words = KC_LANE_WORDS;
 }

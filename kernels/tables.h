@@ -17,6 +17,23 @@ typedef struct {
     kc_wide terms[KC_PARAMETER_COUNT][KC_TERMS]; /* term t multiplies the offsets along the axes in its bits */
 } kc_cursor;
 
+/* Words that a method keeps in the device's memory, not in registers: KC_MEMORY_WORDS of them, if it defines that. */
+typedef struct {
+    global kc_real *first;
+    size_t lanes;
+    kc_mask live; /* a lane whose rows have ended runs on over padding, and must keep what it has */
+} kc_memory;
+
+KC_FN kc_wide kc_recall(const kc_memory *memory, int word)
+{
+    return kc_load(memory->first + word * memory->lanes);
+}
+
+KC_FN void kc_memorise(kc_memory *memory, int word, kc_mask lanes, kc_wide value)
+{
+    kc_store(kc_select(lanes & memory->live, value, kc_recall(memory, word)), memory->first + word * memory->lanes);
+}
+
 /* A lane's model. Methods read capacity_ah and soh, and leave the rest to the functions below. */
 typedef struct {
     kc_wide capacity_ah, soh;
@@ -24,15 +41,10 @@ typedef struct {
     KC_TABLES kc_real *models;
     global const kc_real *weights; /* the trained numbers of a method that has them */
     kc_wide model;
+    kc_scope scope;
+    kc_memory memory;
     kc_cursor cursors[KC_CURSORS + 1]; /* the last stays at the standard conditions */
 } kc_cell;
-
-/* The model at one point. */
-typedef struct {
-    kc_wide ocv_v, r0_ohm, voltage_error_v;
-    kc_wide r_ohm[KC_MAX_RC], tau_s[KC_MAX_RC];
-    kc_wide hysteresis_v, hysteresis_rate, charge_efficiency, discharge_efficiency;
-} kc_params;
 
 #define KC_COUNT_TERM(parameter, term) +1
 #define KC_BOUNDS_SIZE (KC_PATCH_BOUNDS * (KC_USES_AXIS(0) + KC_USES_AXIS(1) + KC_USES_AXIS(2)))
@@ -170,12 +182,6 @@ KC_FN kc_params kc_patch_params(const kc_cell *cell, const kc_cursor *cursor, co
     return p;
 }
 
-/* The parameters and their derivatives. What a method does not read costs nothing. */
-typedef struct {
-    kc_params at, per_soc, per_soh;
-    kc_wide soc_low, soc_high; /* the model is linear in SOC between these */
-} kc_lookup;
-
 /* Looks the model up through cursor 0 to KC_CURSORS - 1: use one for each point that is followed through time. */
 KC_FN kc_lookup kc_look_up(kc_cell *cell, int cursor, kc_wide soc, kc_wide temperature_c, kc_wide soh)
 {
@@ -187,37 +193,4 @@ KC_FN kc_lookup kc_look_up(kc_cell *cell, int cursor, kc_wide soc, kc_wide tempe
                              kc_patch_params(cell, moved, point, 1 << KC_AXIS_SOH),
                              moved->bounds[KC_AXIS_SOC][KC_PATCH_LOW], moved->bounds[KC_AXIS_SOC][KC_PATCH_HIGH]};
     return found;
-}
-
-/* The model at half charge and 25 degC, where resistances are reported. */
-KC_FN kc_params kc_standard_params(kc_cell *cell, kc_wide soh)
-{
-    return kc_look_up(cell, KC_CURSORS, 0.5, KC_ROOM_TEMPERATURE_C, soh).at;
-}
-
-KC_FN kc_wide kc_pulse_ohm(const kc_params *p)
-{
-    kc_wide ohm = p->r0_ohm;
-    KC_UNROLL
-    for (int n = 0; n < KC_RC; n++)
-        ohm += kc_rc_pulse_ohm(p->r_ohm[n], p->tau_s[n]);
-    return ohm;
-}
-
-/* The SOC at which the OCV is this voltage, found by walking the patches from a guess, within [-0.05, 1.05]. */
-KC_FN kc_wide kc_soc_at_ocv(kc_cell *cell, int cursor, kc_wide ocv_v, kc_wide guess, kc_wide temperature_c, kc_wide soh)
-{
-    const kc_real lowest = -0.05, highest = 1.05, inside = 1e-6;
-    kc_wide soc = kc_clamp(guess, lowest, highest), heading = 0.0;
-    for (kc_mask walking = kc_is_number(ocv_v + soc); kc_any(walking);) {
-        const kc_lookup model = kc_look_up(cell, cursor, soc, temperature_c, soh);
-        const kc_wide move = (ocv_v - model.at.ocv_v) / kc_max(model.per_soc.ocv_v, 1e-6);
-        const kc_wide aim = kc_clamp(soc + move, lowest, highest);
-        const kc_wide next = kc_clamp(aim, model.soc_low - inside, model.soc_high);
-        walking &= move * heading >= 0.0; /* a turn means that the answer was the knot just crossed */
-        soc = kc_select(walking, next, soc);
-        walking &= (next != aim) & kc_is_number(aim);
-        heading = move;
-    }
-    return soc;
 }

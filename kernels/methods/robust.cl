@@ -2,291 +2,312 @@
 //! summary SOC, capacity and resistance on real, imperfect logs, with sigmas that allow for the model's own error
 //! source This project: docs/equations.md
 //! estimates soc capacity resistance
-//! cursors 3
-//! uses window
-//! uses worn-curve
-//! uses model-error
-//! uses unknown-past
-//! uses rest
-//! setting start_sigma | 0.3 | 0 | 1 | 1 | How far the first SOC may be off
-//! setting capacity_sigma | 0.04 | 0 | 1 | 1 | How far the model's capacity may be off, as a share of it
-//! setting resistance_sigma | 0.04 | 0 | 10 | 1 | The same for its series resistance
-//! setting rc_sigma | 0.15 | 0 | 10 | 1 | And for its RC pairs' resistances
-//! setting offset_sigma | 0.02 | 0 | 1 | C | How large the current sensor's offset may be
-//! setting gap_error_v | 0.015 | 0 | 1 | V | What a gap may have left in the voltage, besides its current
-//! setting count_noise | 0.0075 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
-//! setting sampling_noise | 0.3 | 0 | 10 | 1 | And for each step, as a share of its length times the change of current across it
-//! setting soc_walk | 0.0003 | 0 | 1 | 1/sqrt(h) | Random walk of the SOC, with time
-//! setting offset_walk | 0.00025 | 0 | 1 | C/sqrt(h) | Random walk of the offset
-//! setting capacity_walk | 0.0145 | 0 | 1 | 1/sqrt(cycle) | Random walk of the capacity, per full swing of the SOC
-//! setting resistance_walk | 0.007 | 0 | 10 | 1/sqrt(cycle) | And of the series resistance
-//! setting rc_walk | 0.0035 | 0 | 10 | 1/sqrt(cycle) | And of the RC pairs' resistances
-//! setting shape_walk | 0.009 | 0 | 1 | 1/sqrt(cycle) | And of the curve's shape, while the curve fits badly
-//! setting unseen_shape | 0.85 | 0 | 10 | 1 | Doubt of a capacity whose empty end has not been seen lately, per unit of shape
+//! cursors 4
+//! uses temperature
+//! uses soc-filter
+//! uses health
+//! uses diagnosis
+//! setting unseen_shape | 1 | 0 | 10 | 1 | Doubt of a capacity whose empty end has not been seen lately, per unit of shape
 //! setting unseen_wear | 0.03 | 0 | 10 | 1 | And per unit by which it differs from the model's
-//! setting noise_learning | 0.5 | 0 | 2 | 1 | The noise's variance is at least this share of what the innovations show
-//! setting outlier_sigmas | 1 | 0.1 | 100 | 1 | An innovation past this is damped
 
-/* A filter that took the model's error for white noise would average it away and grow sure of a wrong answer, so here
- * it is two states. The RC voltages need none: they follow from the measured current, and the unknown current before a
- * start or in a gap is one more state. */
-enum { SOC, PAST_C, SLOW_V, CURVE_V, OFFSET_C, INVERSE_CAPACITY, SHAPE, R0_RATIO, RC_RATIO, SIZE };
-enum { GRID_SAMPLES = 4, SCATTER_WINDOWS = 50 };
-#define VAGUE_SIGMA 0.02
-#define FAST_PAST_C 1.7 /* the fast pairs saw the last few seconds' current, not the mean */
-#define MISSHAPEN_V 0.004
+/* Two estimators side by side. The SOC filter follows every window. The health is learnt from whole stretches, which
+ * take nothing from that filter but its verdicts on gaps, and is handed to it at the end of each. */
 #define UNSEEN_SWINGS 4.0
+#define LEAST_SWING 0.08    /* a stretch that moves the SOC by less tells nothing */
+#define TURNING_SWING 0.16  /* and one that has moved it by less goes on through a turn */
+#define TURN_SOC 0.015      /* more than a hill gives back */
+#define EARLY_STRETCHES 2.0 /* until it has had this many, the capacity is also worked out as each bin closes */
+#define CLEAR_SIGMAS 3.0    /* and given to the SOC filter early if it is this far from what that has */
+#define ONE_WAY_OFFSET_C                                                                                               \
+    0.005                   /* a log that only charges, or only drives, cannot tell a larger offset from the capacity */
+#define LOST_ROWS_SHARE 0.5 /* of the recent current: a short gap is as likely a stop as lost rows */
+#define COUNT_SHARE 0.5     /* of count_noise, within one stretch */
+#define PAST_C 0.15         /* the current that may have flowed just before a stretch */
+#define FINISHING_SIGMA 0.015
+#define OVERFILLED_SOC 0.04 /* that may go in after a charge has seemed to finish */
+#define BORROWED_FACTOR 2.0 /* on the systematic sigma, for a model of another cell */
 
 typedef struct {
-    kc_circuit circuit;
-    kc_wide x[SIZE]; /* the SOC is the circuit's; the ratios are less one, which keeps their small steps */
-    kc_wide p[KC_TRIANGLE(SIZE)];
+    kc_soc_filter filter;
     kc_window window;
-    kc_wide clock_s;      /* runs on through early corrections, which keeps a pack's lanes in step */
-    kc_wide grid_samples; /* still to be linearised on the grid */
-    kc_wide load_c;       /* the size of the recent current */
-    kc_past past;
-    kc_wide quiet_s, swing_since_empty;
-    kc_wide last_current_a, last_miss_v, scatter_v2; /* the scatter is the white part of the innovations */
-    kc_wide bias_v, variance;                        /* of the last correction, for the innovations until the next */
+    kc_wide clock_s; /* runs on through early corrections, which keeps a pack's lanes in step */
+    kc_wide last_current_a;
+    kc_wide slow_a; /* the current through the slowest pair's resistor */
+    kc_stretch stretch;
+    kc_wide swing_since_empty, swing_near_full;
+    kc_evidence evidence;
+    kc_wide inverse_capacity, inverse_variance, shape, error_v; /* from the health, which is in memory */
 } kc_state;
 
 KC_FN kc_wear wear_of(const kc_state *state, const kc_cell *cell, const kc_sample *sample)
 {
-    const kc_wear wear = {state->x[SHAPE], sample->temperature_c, cell->soh / (1.0 + state->x[INVERSE_CAPACITY])};
+    const kc_wear wear = {state->shape, sample->temperature_c, cell->soh / state->inverse_capacity};
     return wear;
 }
 
-KC_FN void forget_past(kc_state *state, const kc_cell *cell, const kc_params *p, const kc_sample *sample, kc_mask lanes,
-                       kc_wide sigma_c, kc_wide error_v)
+KC_FN void start_health(kc_state *state, kc_cell *cell, const kc_settings *settings, kc_wide inverse_capacity,
+                        kc_wide sigma)
 {
-    const kc_wide loaded = kc_past_forget(&state->past, cell, sample, lanes);
-    KC_UNROLL
-    for (int n = 0; n < SIZE; n++)
-        state->p[KC_AT(PAST_C, n)] =
-            kc_select(lanes, n == PAST_C ? kc_square(sigma_c) : (kc_wide)0.0, state->p[KC_AT(PAST_C, n)]);
-    state->x[PAST_C] = kc_select(lanes, 0.0, state->x[PAST_C]);
-    state->p[KC_AT(SLOW_V, SLOW_V)] += kc_select(lanes, kc_square(p->hysteresis_v) + kc_square(error_v), 0.0);
-    state->load_c = kc_select(lanes, loaded, state->load_c);
-    state->grid_samples = kc_select(lanes, GRID_SAMPLES, state->grid_samples);
+    const kc_health health = kc_health_of(settings, inverse_capacity, sigma);
+    kc_health_memorise(cell, kc_is_number(sigma), health);
+    state->inverse_capacity = inverse_capacity;
+    state->inverse_variance = health.belief.p[0];
+    kc_soc_filter_take_capacity(&state->filter, kc_is_number(sigma), inverse_capacity, state->inverse_variance);
 }
 
 KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample, kc_wide soc)
 {
-    const kc_params p = kc_look_up(cell, 0, 0.5, sample->temperature_c, cell->soh).at;
-    const kc_wide variance[SIZE] = {
-        [SOC] = kc_square(settings->start_sigma),           [CURVE_V] = kc_curve_variance(settings, &p, 0.0),
-        [OFFSET_C] = kc_square(settings->offset_sigma),     [INVERSE_CAPACITY] = kc_square(settings->capacity_sigma),
-        [R0_RATIO] = kc_square(settings->resistance_sigma), [RC_RATIO] = kc_square(settings->rc_sigma)};
-    state->circuit = kc_circuit_at_rest(soc);
-    kc_covariance_diagonal(SIZE, state->p, variance);
-    forget_past(state, cell, &p, sample, kc_is_number(soc), settings->past_sigma, 0.0);
-    state->p[KC_AT(SLOW_V, SLOW_V)] += kc_slow_variance(settings, &p, state->load_c, 0.0);
+    kc_soc_filter_start(&state->filter, cell, settings, sample, soc);
+    start_health(state, cell, settings, 1.0, settings->capacity_sigma);
 }
 
-KC_FN kc_wide overpotential_of(const kc_window *window)
+/* The first release was often sure of a wrong capacity, nearly always too large. So its figure is only a start: the
+ * further from the model's the less it is trusted, and not at all beyond what any cell has. */
+KC_FN void adopt_belief(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_belief *old,
+                        kc_wide offset_c)
 {
-    return fabs(window->heard.r0_v) + fabs(window->heard.rc_v);
+    kc_soc_filter *filter = &state->filter;
+    const kc_wide inverse = cell->capacity_ah / old->capacity_ah,
+                  sigma = sqrt(old->capacity_variance) / old->capacity_ah;
+    const kc_mask possible = (inverse > 1.0 / 1.3) & (old->soc > -0.1) & (old->soc < 1.1);
+    start_health(state, cell, settings, kc_select(possible, inverse, 1.0),
+                 kc_select(possible, kc_max(sigma, 0.02) + fabs(kc_min(inverse - 1.0, 0.3 * (inverse - 1.0))),
+                           settings->capacity_sigma));
+    kc_soc_filter_set(filter, KC_X_SOC, possible, old->soc, old->soc_variance + kc_square(0.01));
+    kc_soc_filter_set(filter, KC_X_SOC, !possible, 0.5, kc_square(settings->start_sigma));
+    filter->x[KC_X_OFFSET_C] = kc_select(possible & kc_is_number(offset_c), offset_c, 0.0);
+    const kc_params standard = kc_standard_params(cell, cell->soh / state->inverse_capacity);
+    const kc_wide grown = old->resistance_ohm / kc_pulse_ohm(&standard) - 1.0;
+    filter->x[KC_X_R0_RATIO] = filter->x[KC_X_RC_RATIO] = kc_select(possible & kc_is_number(grown), grown, 0.0);
 }
+#define KC_ADOPT_BELIEF adopt_belief
 
-/* The time update of the covariance, over a window. */
-KC_FN void spread(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
-                  const kc_params *p, const kc_window *window)
+/* Lets the stretch teach the health: for good where it is `ending`, and else only to have a figure to show. */
+KC_FN void learn(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample, kc_mask ending,
+                 kc_mask broken, kc_mask telling, kc_wide last_soc)
 {
-    const kc_mask gap = sample->gap_soc_sigma > 0.0;
-    const kc_wide hours = window->seconds * (1.0 / KC_SECONDS_PER_HOUR);
-    const kc_wide counted_hours = (window->seconds - kc_select(gap, sample->dt_s, 0.0)) * (1.0 / KC_SECONDS_PER_HOUR);
-    const kc_wide inverse_capacity = 1.0 + state->x[INVERSE_CAPACITY];
-    const kc_wide swing = window->swing * inverse_capacity + sample->gap_soc_sigma;
-    const kc_wide slow = kc_rise(window->seconds / settings->slow_time_s),
-                  along = swing / (swing + settings->curve_length);
-    state->load_c += slow * (window->swing / kc_max(hours, 1e-9) - state->load_c);
-    /* Partial cycles can hardly tell shape from capacity, so the two would drift together if the curve fitted well. */
-    const kc_wide misshapen = kc_min(kc_square(state->x[CURVE_V] * (1.0 / MISSHAPEN_V)), 1.0);
-    const kc_wide decay[SIZE] = {1.0, 1.0, 1.0 - slow, 1.0 - along, 1.0, 1.0, 1.0, 1.0, 1.0};
-    const kc_wide noise[SIZE] = {
-        [SOC] = kc_square(settings->count_noise) * swing + kc_square(settings->sampling_noise) * window->jitter +
-                kc_square(settings->soc_walk) * hours,
-        [SLOW_V] = kc_slow_variance(settings, p, state->load_c, overpotential_of(window)) * slow * (2.0 - slow),
-        [CURVE_V] = kc_curve_variance(settings, p, state->x[INVERSE_CAPACITY]) * along * (2.0 - along),
-        [OFFSET_C] = kc_square(settings->offset_walk) * counted_hours,
-        [INVERSE_CAPACITY] = kc_square(settings->capacity_walk * inverse_capacity) * swing,
-        [SHAPE] = kc_square(settings->shape_walk) * misshapen * swing,
-        [R0_RATIO] = kc_square(settings->resistance_walk) * swing,
-        [RC_RATIO] = kc_square(settings->rc_walk) * swing};
-    kc_covariance_shear(SIZE, state->p, SOC, OFFSET_C, -counted_hours * inverse_capacity);
-    kc_covariance_shear(SIZE, state->p, SOC, INVERSE_CAPACITY, window->counted_soc);
-    kc_covariance_decay(SIZE, state->p, decay, noise);
-    state->x[SLOW_V] *= decay[SLOW_V];
-    state->x[CURVE_V] *= decay[CURVE_V];
-    kc_past_settle(&state->past, p, window->seconds);
-    if (sample->any_gap) {
-        state->p[KC_AT(SOC, SOC)] += kc_square(sample->gap_soc_sigma);
-        forget_past(state, cell, p, sample, gap, settings->gap_past_sigma, settings->gap_error_v);
-        /* A gap often ends as the load changes, so the current after it tells nothing of that in it. */
-        state->past.opening_s = kc_select(gap, KC_OPENING_S, state->past.opening_s);
-    }
-}
-
-KC_FN void move(kc_state *state, const kc_wide *gain, kc_wide amount)
-{
-    kc_sum_nudge(&state->circuit.soc, gain[SOC] * amount);
-    KC_UNROLL
-    for (int n = SOC + 1; n < SIZE; n++)
-        state->x[n] += gain[n] * amount;
-}
-
-KC_FN void follow_voltage(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
-                          const kc_params *p, const kc_window *window)
-{
-    const kc_wide *x = state->x, soc = state->circuit.soc.high, r0_v = window->heard.r0_v;
-    const kc_wear wear = wear_of(state, cell, sample);
-    const kc_mask heard = window->heard.voltages > 0.0;
-    const kc_past_effect past = kc_past_voltage(&state->past, cell, p);
-    const kc_wide past_v = past.all_v;
-    kc_wide ohm = p->r0_ohm;
-    KC_UNROLL
-    for (int n = 0; n < KC_RC; n++)
-        ohm += p->r_ohm[n];
-    const kc_wide noise =
-        kc_max(kc_white_variance(settings, overpotential_of(window)), settings->noise_learning * state->scatter_v2) +
-        kc_square(FAST_PAST_C * past.fast_v);
-    kc_wide miss_v = window->heard.miss_v - (x[SLOW_V] + x[CURVE_V] + x[PAST_C] * past_v);
-
-    kc_line line = kc_secant_line(cell, settings, wear, p, soc, state->p[0]);
-    const kc_mask vague = heard & (state->grid_samples > 0.0) & (state->p[0] > kc_square(VAGUE_SIGMA));
-    if (kc_rarely_any(vague)) {
-        const kc_wide others = state->p[KC_AT(PAST_C, PAST_C)] * past_v * past_v + state->p[KC_AT(SLOW_V, SLOW_V)] +
-                               state->p[KC_AT(CURVE_V, CURVE_V)] + state->p[KC_AT(R0_RATIO, R0_RATIO)] * r0_v * r0_v;
-        const kc_line on_grid = kc_posterior_line(cell, wear, p, soc, state->p[0],
-                                                  (1.0 + x[R0_RATIO]) * sample->current_a, miss_v, noise + others);
-        KC_KEEP_WHERE(vague, line, on_grid);
-    }
-    state->grid_samples = kc_max(state->grid_samples - kc_one_if(heard), 0.0);
-    miss_v -= line.shift_v;
-
-    const kc_wide slopes[SIZE] = {[SOC] = line.slope,
-                                  [PAST_C] = past_v,
-                                  [SLOW_V] = 1.0,
-                                  [CURVE_V] = 1.0,
-                                  [OFFSET_C] = -ohm * cell->capacity_ah,
-                                  [SHAPE] = line.slope * kc_soc_per_shape(soc),
-                                  [R0_RATIO] = r0_v,
-                                  [RC_RATIO] = window->heard.rc_v};
-    kc_wide reach[SIZE], gain[SIZE];
-    const kc_wide variance = kc_kalman_spread(SIZE, state->p, slopes, noise + line.variance, reach);
-    const kc_wide damped = kc_max(variance, kc_square(miss_v / settings->outlier_sigmas));
-    kc_kalman_absorb(SIZE, state->p, reach, kc_select(vague, variance, damped), heard, gain);
-    move(state, gain, kc_select(heard, miss_v, 0.0));
-    state->bias_v = kc_select(heard, x[SLOW_V] + x[CURVE_V] + x[PAST_C] * past_v, state->bias_v);
-    state->variance = kc_select(heard, variance, state->variance);
-    const kc_wide scatter_v2 = kc_min(0.5 * kc_square(miss_v - state->last_miss_v), 9.0 * noise);
-    state->scatter_v2 += kc_select(heard, (scatter_v2 - state->scatter_v2) * (1.0 / SCATTER_WINDOWS), 0.0);
-    state->last_miss_v = kc_select(heard, miss_v, state->last_miss_v);
-}
-
-KC_FN void notice_rest(kc_state *state, const kc_settings *settings, const kc_sample *sample, const kc_window *window)
-{
-    const kc_wide floor_c2 = kc_square(settings->rest_offset_c);
-    const kc_mask zeroed = kc_reads_rest(&state->quiet_s, sample, window, state->x[OFFSET_C]) &
-                           (state->p[KC_AT(OFFSET_C, OFFSET_C)] > floor_c2);
-    if (kc_rarely_any(zeroed)) {
-        const kc_wide slopes[SIZE] = {[OFFSET_C] = 1.0};
-        kc_wide gain[SIZE];
-        kc_kalman_update(SIZE, state->p, slopes, floor_c2, zeroed, gain);
-        move(state, gain, -state->x[OFFSET_C]);
-    }
-}
-
-/* Moving a constant's prior mean moves every state by its covariance with it, just as if the filter had begun there. */
-KC_FN void guess_past(kc_state *state, const kc_settings *settings, const kc_window *window)
-{
-    if (!kc_rarely_any(state->past.opening_s < KC_OPENING_S))
+    kc_health health = kc_health_recall(cell);
+    const kc_mask fitted = telling & (ending | (health.stretches < EARLY_STRETCHES)), changed = fitted | ending;
+    if (!kc_any(changed))
         return;
-    kc_wide gain[SIZE];
-    KC_UNROLL
-    for (int n = 0; n < SIZE; n++)
-        gain[n] = state->p[KC_AT(PAST_C, n)] / kc_square(settings->past_sigma);
-    move(state, gain, kc_past_guess(&state->past, window->seconds, window->counted_soc));
+    kc_health_age(&health, settings, &state->stretch,
+                  kc_min(state->filter.rest.quietest_c, kc_select(broken, ONE_WAY_OFFSET_C, 1.0)));
+    if (kc_any(fitted)) {
+        kc_stretch_fit fit = kc_fit_stretch(cell, settings, &health.belief, &state->stretch, fitted,
+                                            wear_of(state, cell, sample), last_soc);
+        kc_health_learn(&health, &state->stretch, &fit, fitted);
+    }
+    kc_health_memorise(cell, ending, health);
+
+    const kc_wide *x = health.belief.x, *p = health.belief.p, inverse = 1.0 + x[KC_FIT_INVERSE];
+    const kc_wide variance =
+        p[0] + kc_square(health.systematic * (1.0 + (BORROWED_FACTOR - 1.0) * cell->scope.is_borrowed));
+    state->inverse_capacity = kc_select(changed, inverse, state->inverse_capacity);
+    state->inverse_variance = kc_select(changed, variance, state->inverse_variance);
+    state->shape = kc_select(ending, x[KC_FIT_SHAPE], state->shape);
+    state->error_v = kc_select(ending, health.error_v, state->error_v);
+    const kc_mask clear = kc_square(x[KC_FIT_INVERSE] - state->filter.x[KC_X_INVERSE]) >
+                          kc_square(CLEAR_SIGMAS) * variance + kc_square(0.1);
+    kc_soc_filter_take_capacity(&state->filter, ending | (fitted & clear), inverse, variance);
+    kc_soc_filter_take_resistance(&state->filter, ending & fitted, kc_standard_params(cell, cell->soh / inverse),
+                                  x[KC_FIT_RESISTANCE]);
+    /* The first stretch cannot tell an offset from the capacity, so until a second the filter keeps its own. */
+    kc_soc_filter_set(&state->filter, KC_X_OFFSET_C, ending & fitted & (health.stretches > 1.0), x[KC_FIT_OFFSET],
+                      p[KC_AT(KC_FIT_OFFSET, KC_FIT_OFFSET)]);
+}
+
+/* A stretch ends where the count is `broken`, where the SOC turns or the cell is empty, and where it is
+ * `parked_charged`, as the rows after that may be of another charge. */
+KC_FN void close_bin(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
+                     kc_mask lanes, kc_mask broken, kc_mask parked_charged, kc_mask emptied, kc_wide last_soc)
+{
+    kc_stretch *stretch = &state->stretch;
+    kc_close_bin(stretch, cell, lanes);
+    const kc_wide swing = (stretch->highest - stretch->lowest) * state->inverse_capacity,
+                  charge = stretch->count.charge;
+    const kc_mask turned =
+        (kc_min(stretch->highest - charge, charge - stretch->lowest) * state->inverse_capacity > TURN_SOC) &
+        (swing > TURNING_SWING);
+    const kc_mask ending =
+        broken | parked_charged | (lanes & (turned | emptied | (stretch->bins >= (kc_real)KC_MOST_BINS)));
+    const kc_diagnosis diagnosis = kc_diagnose(&state->evidence, 0.0);
+    learn(state, cell, settings, sample, ending, broken,
+          lanes & (swing >= LEAST_SWING) & (stretch->bins >= 4.0) & !kc_is_incoherent(&diagnosis), last_soc);
+    if (kc_any(ending))
+        kc_stretch_restart(stretch, cell, ending, !broken, !(broken | parked_charged));
+}
+
+KC_FN void count_window(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_params *p,
+                        const kc_window *window)
+{
+    kc_stretch *stretch = &state->stretch;
+    const kc_wide counted_hours = window->counted_s * (1.0 / KC_SECONDS_PER_HOUR);
+    const kc_wide swing = window->swing * state->inverse_capacity;
+    const kc_wide jitter = kc_square(settings->sampling_noise) * window->jitter;
+    stretch->count.charge += window->counted_soc + state->filter.x[KC_X_OFFSET_C] * counted_hours;
+    stretch->count.variance += kc_square(COUNT_SHARE * settings->count_noise) * swing + jitter;
+    stretch->count.counted_hours += counted_hours;
+    stretch->count.hours += window->seconds * (1.0 / KC_SECONDS_PER_HOUR);
+    stretch->jitter += jitter;
+    stretch->swing += swing;
+    const kc_wide mean_a =
+        window->counted_soc * cell->capacity_ah * KC_SECONDS_PER_HOUR / kc_max(window->seconds, 1e-6);
+    state->slow_a = kc_rc_step(state->slow_a, kc_slow_rise(p, window->seconds), 1.0, mean_a);
+}
+
+/* `load_c` and `before_a` are the size and the mean of the current before it. */
+KC_FN void cross_gap(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
+                     kc_mask gap, kc_wide load_c, kc_wide before_a)
+{
+    const kc_wide hours =
+        kc_select(gap & (sample->dt_s < KC_DROPOUT_S), sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR), 0.0);
+    const kc_wide lost_soc = LOST_ROWS_SHARE * hours * before_a / cell->capacity_ah;
+    const kc_wide lost_sigma = hours * kc_max(load_c, fabs(sample->current_a) / cell->capacity_ah);
+    state->stretch.count.charge += lost_soc;
+    state->stretch.count.variance += kc_soc_filter_cross_gap(
+        &state->filter, cell, settings, sample, gap, state->last_current_a / cell->capacity_ah, lost_soc, lost_sigma);
+}
+
+KC_FN void follow_ends(kc_state *state, kc_cell *cell, const kc_sample *sample, const kc_window *window, kc_mask lanes)
+{
+    kc_soc_filter *filter = &state->filter;
+    const kc_mask full = lanes & kc_is_full(cell, sample, window, state->slow_a, filter->load_c,
+                                            cell->soh / state->inverse_capacity, 1.0 + filter->x[KC_X_R0_RATIO]);
+    kc_stretch *stretch = &state->stretch;
+    kc_set_anchor(&stretch->full, &stretch->count, full);
+    const kc_mask empty = lanes & kc_is_empty(cell, sample, state->slow_a, cell->soh / state->inverse_capacity,
+                                              1.0 + filter->x[KC_X_R0_RATIO]);
+    kc_set_anchor(&stretch->empty, &stretch->count, empty & !(kc_above(&stretch->empty, &stretch->count) > -0.1));
+    kc_soc_filter_anchor(filter, cell, full, lanes & (window->counted_soc <= 0.0), FINISHING_SIGMA);
+    /* A cell that goes on taking charge was not full: it was used unseen, or the filter is caught on the knee. */
+    const kc_mask charging = lanes & (state->slow_a > KC_TAPERED_C * cell->capacity_ah);
+    const kc_mask overfilled =
+        charging & (kc_above(&stretch->full, &stretch->count) * state->inverse_capacity > OVERFILLED_SOC);
+    state->swing_near_full = kc_select(
+        filter->circuit.soc.high > 1.0 - OVERFILLED_SOC,
+        kc_max(state->swing_near_full + window->counted_soc * state->inverse_capacity * kc_one_if(charging & !full),
+               0.0),
+        0.0);
+    const kc_mask caught = overfilled | (state->swing_near_full > 3.0 * OVERFILLED_SOC);
+    if (kc_rarely_any(caught)) {
+        stretch->full.is_set = kc_select(overfilled, 0.0, stretch->full.is_set);
+        kc_learn_from_gap(&filter->parking, 3.0 * kc_one_if(overfilled), 1.0);
+        kc_soc_filter_set(filter, KC_X_SOC, caught, 0.65, kc_square(0.15));
+        filter->is_tied = kc_select(caught, 0.0, filter->is_tied);
+    }
 }
 
 KC_FN void correct(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample,
-                   const kc_params *p, kc_mask due)
+                   const kc_params *p, kc_mask due, kc_mask gap)
 {
+    kc_soc_filter *filter = &state->filter;
+    kc_stretch *stretch = &state->stretch;
     const kc_window window = kc_window_take(&state->window, due);
-    spread(state, cell, settings, sample, p, &window);
-    follow_voltage(state, cell, settings, sample, p, &window);
-    notice_rest(state, settings, sample, &window);
-    guess_past(state, settings, &window);
-    kc_wide *x = state->x;
-    x[INVERSE_CAPACITY] = kc_clamp(x[INVERSE_CAPACITY], -0.75, 9.0);
-    x[SHAPE] = kc_clamp(x[SHAPE], -0.5 * KC_PLATEAU_SOC, 0.7);
-    x[R0_RATIO] = kc_max(x[R0_RATIO], -0.9);
-    x[RC_RATIO] = kc_max(x[RC_RATIO], -0.9);
-    const kc_mask emptying =
-        (state->circuit.soc.high < KC_KNEE_SOC) & (window.counted_soc * KC_SECONDS_PER_HOUR < -0.01 * window.seconds);
+    const kc_wide load_c = filter->load_c, before_a = state->slow_a, soc = filter->circuit.soc.high;
+    const kc_wide curve_v2 = kc_curve_variance(settings, p, state->inverse_capacity - 1.0);
+    kc_soc_filter_spread(filter, cell, settings, sample, p, &window, curve_v2);
+    count_window(state, cell, settings, p, &window);
+    if (kc_rarely_any(gap))
+        cross_gap(state, cell, settings, sample, gap, load_c, before_a);
+    const kc_mask unjudged = filter->parking.soc_sigma > 0.0;
+    const kc_mask is_placed = due & !unjudged & (filter->grid_samples == 0.0);
+    const kc_wide counted_soc = kc_circuit_soc(&filter->circuit);
+    const kc_gap_verdict verdict = kc_soc_filter_follow_voltage(filter, cell, settings, sample, p, &window,
+                                                                wear_of(state, cell, sample), curve_v2);
+    stretch->count.variance += verdict.variance;
+    stretch->swing += verdict.swing;
+    kc_soc_filter_notice_rest(filter, settings, sample, &window);
+    kc_soc_filter_guess_past(filter, settings, &window);
+    kc_soc_filter_keep_possible(filter, settings, due);
+    kc_soc_filter_note_drag(filter, &window, kc_select(is_placed, kc_circuit_soc(&filter->circuit) - counted_soc, 0.0));
+    follow_ends(state, cell, sample, &window, due & !unjudged);
+    kc_weigh_evidence(&state->evidence, cell, &window, gap, soc, sample->temperature_c);
+    const kc_mask emptying = (soc < KC_KNEE_SOC) & (window.counted_soc * KC_SECONDS_PER_HOUR < -0.01 * window.seconds);
     state->swing_since_empty = kc_select(emptying, 0.0, state->swing_since_empty + window.swing);
+
+    const kc_mask heard = window.heard.voltages > 0.0;
+    const kc_wide overpotential_v = window.heard.r0_v + window.heard.rc_v,
+                  open_v = window.heard.voltage_v - overpotential_v;
+    const kc_bin means = {stretch->count,
+                          window.heard.voltage_v,
+                          sample->temperature_c,
+                          filter->circuit.hysteresis + filter->past.unturned * filter->x[KC_X_PAST_HYSTERESIS],
+                          (overpotential_v - window.heard.slow_v) / kc_max(kc_fast_ohm(p), 1e-9),
+                          state->slow_a,
+                          window.heard.slow_v};
+    const kc_mask emptied = heard & (soc < KC_KNEE_SOC) & (sample->current_a > -0.01 * cell->capacity_ah) &
+                            ((stretch->highest - stretch->count.charge) * state->inverse_capacity > 0.5);
+    kc_stretch_add(stretch, means, kc_select(heard & !unjudged & !emptied, kc_min(window.seconds, 60.0), 0.0), open_v,
+                   PAST_C * kc_past_voltage(&filter->past, cell, p).all_v);
+    const kc_mask parked_charged =
+        heard & unjudged & (stretch->bins > 0.0) & (stretch->count.charge >= stretch->highest - TURN_SOC) &
+        (stretch->highest > stretch->lowest) &
+        ((filter->parking.is_night != 0.0) | (stretch->full.is_set != 0.0) | (soc > 1.0 - 2.0 * OVERFILLED_SOC));
+    const kc_mask closing =
+        verdict.broken | parked_charged | emptied |
+        (heard & kc_bin_is_full(stretch, state->inverse_capacity, kc_circuit_soc(&filter->circuit), open_v));
+    if (kc_rarely_any(closing))
+        close_bin(state, cell, settings, sample, closing, verdict.broken, parked_charged, emptied, soc);
 }
 
-KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *measured)
+KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample)
 {
-    const kc_wide *x = state->x, offset_a = x[OFFSET_C] * cell->capacity_ah;
-    const kc_mask gap = measured->gap_soc_sigma > 0.0;
-    kc_sample sample = *measured;
-    sample.current_a -= offset_a;
-    sample.mean_current_a -= kc_select(gap, 0.0, offset_a);
-    kc_prediction next = kc_circuit_count(&state->circuit, cell, &sample, 1.0 + x[INVERSE_CAPACITY]);
-    next.model = kc_look_up_worn(cell, 0, state->circuit.soc.high, wear_of(state, cell, &sample));
-    next = kc_circuit_respond(&state->circuit, &sample, next);
+    const kc_mask gap = kc_is_gap(sample);
+    kc_params p;
+    kc_window step = kc_soc_filter_predict(&state->filter, cell, sample, wear_of(state, cell, sample), &p);
+    const kc_wide change_c = (sample->current_a - state->last_current_a) / cell->capacity_ah;
+    step.jitter = kc_select(gap, 0.0, kc_square(change_c * sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR)));
+    kc_window_add(&state->window, &step, gap);
+    kc_innovation innovation = {.miss_v = step.heard.miss_v - state->filter.bias_v};
 
-    const kc_wide r0_v = next.model.at.r0_ohm * sample.current_a;
-    kc_wide rc_v = KC_RC ? state->circuit.rc_v[0] : (kc_wide)0.0;
-    KC_UNROLL
-    for (int n = 1; n < KC_RC; n++)
-        rc_v += state->circuit.rc_v[n];
-    const kc_wide miss_v = sample.voltage_v - (next.voltage_v + x[R0_RATIO] * r0_v + x[RC_RATIO] * rc_v);
-    kc_innovation innovation = {miss_v - state->bias_v};
-    const kc_wide jitter =
-        (measured->current_a - state->last_current_a) * (sample.dt_s / (KC_SECONDS_PER_HOUR * cell->capacity_ah));
-    state->last_current_a = measured->current_a;
-    kc_window_add(&state->window, &sample, next.counted_soc, kc_select(gap, 0.0, jitter), miss_v, r0_v, rc_v);
-
-    state->clock_s += sample.dt_s;
-    const kc_mask elapsed = state->clock_s >= settings->window_s, due = elapsed | gap | (state->grid_samples > 0.0);
+    state->clock_s += sample->dt_s;
+    const kc_mask elapsed = state->clock_s >= settings->window_s;
+    const kc_mask due = elapsed | gap | (state->filter.grid_samples > 0.0);
     if (kc_rarely_any(due)) {
         state->clock_s = kc_select(elapsed, 0.0, state->clock_s);
-        correct(state, cell, settings, &sample, &next.model.at, due);
+        correct(state, cell, settings, sample, &p, due, gap);
     }
-    innovation.variance = state->variance;
+    state->last_current_a = sample->current_a;
+    innovation.variance = state->filter.variance;
     return innovation;
 }
 
 KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    const kc_wide *x = state->x, inverse_capacity = 1.0 + x[INVERSE_CAPACITY];
+    const kc_wide *x = state->filter.x, *p = state->filter.p, inverse_capacity = state->inverse_capacity;
     const kc_params standard = kc_standard_params(cell, cell->soh / inverse_capacity);
-    kc_belief estimate = kc_belief_of_soc(kc_circuit_soc(&state->circuit), state->p[0]);
+    kc_belief estimate =
+        kc_belief_of_soc(kc_circuit_soc(&state->filter.circuit), kc_soc_filter_variance(&state->filter, cell));
     const kc_wide r0_ohm = standard.r0_ohm, rc_ohm = kc_pulse_ohm(&standard) - r0_ohm;
-    estimate.resistance_ohm = (1.0 + x[R0_RATIO]) * r0_ohm + (1.0 + x[RC_RATIO]) * rc_ohm;
-    estimate.resistance_variance = r0_ohm * r0_ohm * state->p[KC_AT(R0_RATIO, R0_RATIO)] +
-                                   2.0 * r0_ohm * rc_ohm * state->p[KC_AT(R0_RATIO, RC_RATIO)] +
-                                   rc_ohm * rc_ohm * state->p[KC_AT(RC_RATIO, RC_RATIO)];
+    estimate.resistance_ohm = (1.0 + x[KC_X_R0_RATIO]) * r0_ohm + (1.0 + x[KC_X_RC_RATIO]) * rc_ohm;
+    estimate.resistance_variance = r0_ohm * r0_ohm * p[KC_AT(KC_X_R0_RATIO, KC_X_R0_RATIO)] +
+                                   2.0 * r0_ohm * rc_ohm * p[KC_AT(KC_X_R0_RATIO, KC_X_RC_RATIO)] +
+                                   rc_ohm * rc_ohm * p[KC_AT(KC_X_RC_RATIO, KC_X_RC_RATIO)];
     /* Where a worn cell's knee lies is a guess until it is seen, and no number of partial cycles averages that away. */
     const kc_wide since = kc_square(state->swing_since_empty), unseen = since / (since + kc_square(UNSEEN_SWINGS));
     const kc_wide doubt =
-        kc_square(settings->unseen_shape * x[SHAPE]) + kc_square(settings->unseen_wear * x[INVERSE_CAPACITY]);
+        kc_square(settings->unseen_shape * state->shape) + kc_square(settings->unseen_wear * (inverse_capacity - 1.0));
+    const kc_wide shares2 = unseen * doubt + kc_capacity_wander(settings, &state->stretch, 0.0);
     kc_believe_capacity(&estimate, cell, inverse_capacity,
-                        state->p[KC_AT(INVERSE_CAPACITY, INVERSE_CAPACITY)] +
-                            unseen * doubt * kc_square(inverse_capacity));
+                        state->inverse_variance + shares2 * kc_square(inverse_capacity));
     return estimate;
 }
 
 KC_FN kc_drift read_drift(const kc_state *state)
 {
-    const kc_wide *p = state->p;
-    const kc_drift drift = {
-        state->x[OFFSET_C],      p[KC_AT(OFFSET_C, OFFSET_C)],    p[KC_AT(INVERSE_CAPACITY, INVERSE_CAPACITY)],
-        p[KC_AT(SOC, OFFSET_C)], p[KC_AT(SOC, INVERSE_CAPACITY)], p[KC_AT(INVERSE_CAPACITY, OFFSET_C)]};
+    const kc_wide *p = state->filter.p;
+    const kc_drift drift = {state->filter.x[KC_X_OFFSET_C],
+                            p[KC_AT(KC_X_OFFSET_C, KC_X_OFFSET_C)],
+                            kc_max(state->inverse_variance, p[KC_AT(KC_X_INVERSE, KC_X_INVERSE)]),
+                            p[KC_AT(KC_X_SOC, KC_X_OFFSET_C)],
+                            p[KC_AT(KC_X_SOC, KC_X_INVERSE)],
+                            p[KC_AT(KC_X_INVERSE, KC_X_OFFSET_C)]};
     return drift;
 }
 #define KC_READ_DRIFT read_drift
+
+KC_FN kc_diagnosis read_diagnosis(const kc_state *state)
+{
+    return kc_diagnose(&state->evidence, state->error_v);
+}
+#define KC_READ_DIAGNOSIS read_diagnosis

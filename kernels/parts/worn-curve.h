@@ -2,9 +2,9 @@
  *
  * A cell that loses lithium keeps the top of its curve and its knee, and drops a piece of the plateau between them. So
  * it reads the model's curve at a higher SOC, by `shape` times the charge still to go to full. */
-//! setting secant | 0.003 | 1e-4 | 1 | 1 | The OCV's slope is taken over at least this much SOC either way
+//! setting secant | 0.004 | 1e-4 | 1 | 1 | The OCV's slope is taken over at least this much SOC either way
 
-#define KC_KNEE_SOC 0.05
+#define KC_KNEE_SOC 0.08
 #define KC_PLATEAU_SOC 0.2 /* the span above the knee that gives up the piece */
 enum { KC_GRID_POINTS = 48 };
 
@@ -20,6 +20,11 @@ typedef struct {
 KC_FN kc_wide kc_soc_per_shape(kc_wide soc)
 {
     return (1.0 - soc) * kc_clamp((soc - KC_KNEE_SOC) * (1.0 / KC_PLATEAU_SOC), 0.0, 1.0);
+}
+
+KC_FN kc_wide kc_possible_shape(kc_wide shape)
+{
+    return kc_clamp(shape, -0.5 * KC_PLATEAU_SOC, 0.7);
 }
 
 KC_FN kc_lookup kc_look_up_worn(kc_cell *cell, int cursor, kc_wide soc, kc_wear wear)
@@ -40,23 +45,35 @@ KC_FN kc_line kc_secant_line(kc_cell *cell, const kc_settings *settings, kc_wear
     return found;
 }
 
-/* The line around the SOC's posterior, found on a grid: a vague guess may lie where the curve is quite unlike. */
-KC_FN kc_line kc_posterior_line(kc_cell *cell, kc_wear wear, const kc_params *here, kc_wide soc, kc_wide variance,
-                                kc_wide current_a, kc_wide miss_v, kc_wide noise)
+/* What one voltage says of a vague SOC. */
+typedef struct {
+    kc_line line;            /* around the posterior: a vague guess may lie where the curve is quite unlike */
+    kc_wide likelihood;      /* of the voltage, on the scale of kc_heavy_density */
+    kc_wide shift, variance; /* of the SOC */
+} kc_posterior;
+
+/* Student's t with seven degrees, but for a constant: a voltage beyond the whole curve still picks its nearest end. */
+KC_FN kc_wide kc_heavy_density(kc_wide square, kc_wide variance)
+{
+    return kc_square(kc_square(1.0 / (1.0 + square / (variance * 8.0)))) / sqrt(variance);
+}
+
+KC_FN kc_posterior kc_posterior_on_grid(kc_cell *cell, kc_wear wear, const kc_params *here, kc_wide soc,
+                                        kc_wide variance, kc_wide current_a, kc_wide miss_v, kc_wide noise)
 {
     variance = kc_max(variance, 1e-8);
     const kc_wide reach = 4.0 * sqrt(variance), low = kc_clamp(soc - reach, 0.0, 0.99);
     const kc_wide step = (kc_clamp(soc + reach, 0.01, 1.0) - low) / (KC_GRID_POINTS - 1);
     const kc_wide here_v = here->ocv_v + here->r0_ohm * current_a;
-    kc_wide total = 0.0, mean = 0.0, mean_v = 0.0, ss = 0.0, sv = 0.0, vv = 0.0;
+    kc_wide priors = 0.0, total = 0.0, mean = 0.0, mean_v = 0.0, ss = 0.0, sv = 0.0, vv = 0.0;
     for (int n = 0; n < KC_GRID_POINTS; n++) {
         const kc_wide at = low + (kc_real)n * step;
         const kc_lookup model = kc_look_up_worn(cell, 1, at, wear);
         const kc_wide v = model.at.ocv_v + model.at.r0_ohm * current_a - here_v, across_v = model.per_soc.ocv_v * step;
         const kc_wide spread_v2 = noise + across_v * across_v / 12.0;
-        /* Heavy tails, so that a voltage beyond the whole curve still picks its nearest end. */
-        const kc_wide fit = 1.0 / (1.0 + (kc_square(miss_v - v) / spread_v2 + kc_square(at - soc) / variance) / 16.0);
-        const kc_wide weight = kc_square(kc_square(kc_square(fit))) / sqrt(spread_v2) + 1e-30;
+        const kc_wide prior = kc_heavy_density(kc_square(at - soc), variance);
+        const kc_wide weight = prior * kc_heavy_density(kc_square(miss_v - v), spread_v2) + 1e-30;
+        priors += prior;
         total += weight;
         const kc_wide share = weight / total, ds = at - soc - mean, dv = v - mean_v;
         mean += share * ds;
@@ -65,6 +82,7 @@ KC_FN kc_line kc_posterior_line(kc_cell *cell, kc_wear wear, const kc_params *he
         sv += share * ((1.0 - share) * ds * dv + step * across_v / 12.0 - sv);
         vv += share * ((1.0 - share) * dv * dv + across_v * across_v / 12.0 - vv);
     }
-    const kc_line found = {mean_v - sv / ss * mean, sv / ss, kc_max(vv - sv * sv / ss, 0.0)};
+    const kc_posterior found = {
+        {mean_v - sv / ss * mean, sv / ss, kc_max(vv - sv * sv / ss, 0.0)}, total / priors, mean, ss};
     return found;
 }

@@ -3,11 +3,15 @@
 
 #include "analysis/cells.h"
 
-#define FLIPPED_SHARE 0.1 /* of the rows: the filters remember that many, and a few short logs only seem flipped */
-#define MISMATCH_V 0.15   /* no filter misses a cell of its model's kind by this much */
-#define SOC_OVERRUN 0.1   /* a cell may be taken a little past its model's full and empty */
-#define MOST_HEALTH 1.3   /* makers understate a capacity, but not by this much */
-#define LEAST_HEALTH 0.15 /* laboratory cells do wear to a quarter */
+#define FLIPPED_SHARE 0.1   /* of the rows: the filters remember that many, and a few short logs only seem flipped */
+#define MISMATCH_V 0.15     /* no filter misses a cell of its model's kind by this much */
+#define SOC_OVERRUN 0.1     /* a cell may be taken a little past its model's full and empty */
+#define MOST_HEALTH 1.3     /* makers understate a capacity, but not by this much */
+#define LEAST_HEALTH 0.15   /* laboratory cells do wear to a quarter */
+#define LEAST_RESPONSE 0.45 /* no cell has under half the resistance of a sister */
+#define MISSHAPEN_V 0.045
+#define FAR_COLDER_C 8.0 /* a cell changes ever faster as it cools */
+#define FAR_WARMER_C 15.0
 #define CAPACITY_SIGMAS 2.0
 
 static bool is_most_rows(kc_suspect s, double rows, kc_measures *m)
@@ -39,6 +43,41 @@ static bool misses_voltage(kc_suspect s, kc_measures *m)
     const double rmse_v = kc_voltage_rmse(s.cell);
     *m = (kc_measures){rmse_v, {1e3 * rmse_v}};
     return rmse_v > MISMATCH_V;
+}
+
+static bool ignores_the_current(kc_suspect s, kc_measures *m)
+{
+    const kc_diagnosis *found = &s.cell->progress.diagnosis;
+    *m = (kc_measures){found->coherence, {found->coherence}};
+    return kc_is_incoherent(found);
+}
+
+static bool opposes_the_current(kc_suspect s, kc_measures *m)
+{
+    return (ignores_the_current(s, m) && m->value < -KC_LEAST_COHERENCE) || is_flipped(s, m);
+}
+
+static bool responds_too_little(kc_suspect s, kc_measures *m)
+{
+    const kc_diagnosis *found = &s.cell->progress.diagnosis;
+    *m = (kc_measures){found->response, {100.0 * found->response}};
+    /* A voltage that is read a moment after its current follows it less, and less closely. */
+    return found->load_changes > KC_ENOUGH_LOAD_CHANGES &&
+           found->response < LEAST_RESPONSE * kc_square(found->coherence);
+}
+
+static bool misses_the_curve(kc_suspect s, kc_measures *m)
+{
+    const double error_v = s.cell->progress.diagnosis.error_v;
+    *m = (kc_measures){error_v, {1e3 * error_v}};
+    return error_v > MISSHAPEN_V;
+}
+
+static bool is_far_beyond_the_fit(kc_suspect s, kc_measures *m)
+{
+    const double beyond_c = s.cell->progress.diagnosis.beyond_c;
+    *m = (kc_measures){fabs(beyond_c), {fabs(beyond_c)}};
+    return beyond_c < -FAR_COLDER_C || beyond_c > FAR_WARMER_C;
 }
 
 static bool has_impossible_soc(kc_suspect s, kc_measures *m)
@@ -100,11 +139,17 @@ static const kc_cause causes[] = {
      .remedy = "Check --current-unit, --parallel and --capacity",
      .warning = no_currents,
      .may_be_a_fault = true},
-    {.holds = is_flipped,
+    {.holds = opposes_the_current,
      .evidence = "its voltage falls as its current rises",
      .likely = "The current's sign is probably flipped",
      .remedy = "Give the other --current-sign, and do not resume from this result",
      .warning = "its current seems flipped, so do not trust the estimates; check --current-sign"},
+    {.holds = ignores_the_current,
+     .evidence = "its voltage does not follow its current: the correlation of their changes is #",
+     .likely = "The two may be of different batteries or times, or a column may be the wrong one",
+     .remedy = "Check --current, --voltage and --time, and how the log was joined",
+     .warning = "its voltage does not follow its current, so do not trust the estimates; check --current and --voltage",
+     .may_be_a_fault = true},
     {.holds = misses_voltage,
      .evidence = "the model misses its voltage by # mV",
      .likely = "The model is probably of another kind or size of cell",
@@ -122,6 +167,24 @@ static const kc_cause causes[] = {
      .likely = "The current is probably in another unit, or the model is of a far larger cell",
      .remedy = check_size,
      .warning = wrong_size,
+     .may_be_a_fault = true},
+    {.holds = responds_too_little,
+     .evidence = "a change of current moves its voltage by only # % of what the model says",
+     .likely =
+         "The current is probably in another unit, or shared by cells in parallel, or the model is of a smaller cell",
+     .remedy = check_size,
+     .warning = wrong_size,
+     .may_be_a_fault = true},
+    {.holds = is_far_beyond_the_fit,
+     .evidence = "its temperature was # K outside those that the model was fitted at",
+     .likely = "The model cannot know how the cell behaves there",
+     .remedy = "Fit the model again, with logs at these temperatures too",
+     .warning = "its temperature is far outside the model's, so do not trust the estimates; fit with such logs too"},
+    {.holds = misses_the_curve,
+     .evidence = "whole charges and discharges miss the model's curve by # mV more than the model's own error",
+     .likely = "The model is probably of another chemistry, or of a far less worn cell",
+     .remedy = check_model,
+     .warning = mismatch,
      .may_be_a_fault = true},
     {.holds = has_impossible_soc,
      .evidence = "it ended at an SOC of # %, which no cell has",

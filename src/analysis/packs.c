@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#define NOTABLY_BEYOND_C 4.0
+#define NOTABLY_BEYOND_SOC 0.15
 #define LEAST_OFFSET_C 0.005
 #define DISAGREEING_SIGMAS 3.0
 
@@ -123,6 +125,33 @@ static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
                        KC_FIGURES(cycles, 100.0 * doubt));
 }
 
+/* The sigmas are already wider there; this says why. It holds for doubtful cells too, whose cause it may be. */
+static void judge_scope(kc_verdict *v)
+{
+    double beyond_c = 0.0, beyond_soc = 0.0;
+    for (const kc_ledger_cell *cell = v->log->cells; cell < v->log->cells + v->log->cell_count; cell++) {
+        beyond_c += cell->record.progress.diagnosis.beyond_c / (double)v->log->cell_count;
+        beyond_soc += cell->record.progress.diagnosis.beyond_soc / (double)v->log->cell_count;
+    }
+    if (fabs(beyond_c) > NOTABLY_BEYOND_C) {
+        char text[256];
+        snprintf(text, sizeof text,
+                 "its temperature was # K %s than any that the model was fitted at, so the sigmas are wider; fit it "
+                 "again with these logs too",
+                 beyond_c < 0.0 ? "colder" : "warmer");
+        kc_add_finding(v, KC_WHOLE_PACK, "beyond-fit", fabs(beyond_c), text, KC_FIGURES(fabs(beyond_c)));
+        if (!v->beyond_fit++)
+            kc_note(v->run->context, KC_NOTE_WARNING,
+                    "%s: the temperature is %.0f K outside those that the model was fitted at; see the findings",
+                    v->log->name, fabs(beyond_c));
+    }
+    if (beyond_soc > NOTABLY_BEYOND_SOC)
+        kc_add_finding(v, KC_WHOLE_PACK, "beyond-fit", beyond_soc,
+                       "# % of its charge flowed at an SOC that the model was not fitted at, so the sigmas are wider; "
+                       "fit it again with these logs too",
+                       KC_FIGURES(100.0 * beyond_soc));
+}
+
 static void compare_with_count(kc_verdict *v, double capacity_ah, double sigma_ah)
 {
     const kc_counter *counter = v->log->counter;
@@ -165,5 +194,6 @@ void kc_sum_up_pack(kc_verdict *v)
     kc_put(v->packs, v->row, "cycles", KC_SINGLES, cycles);
     sum_up_lives(v);
     compare_with_count(v, capacity_ah, sigma_ah);
+    judge_scope(v);
     judge_pack(v, soh, sigma_ah / capacity_ah, cycles);
 }

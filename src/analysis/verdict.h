@@ -16,6 +16,7 @@ typedef struct {
     kc_table *cells, *packs, *findings;
     size_t row, first_cell;            /* in `packs` and `cells` */
     size_t flagged, doubtful;          /* cells */
+    size_t beyond_fit;                 /* packs so far that were outside their model's temperatures */
     kc_moment middle[KC_MOST_MOMENTS]; /* the median of its trusted cells */
 
     /* Each with room for the widest pack. */

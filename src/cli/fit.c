@@ -18,6 +18,13 @@ static void show(const kc_result *result)
                                            {"soc_from", "SOC by", 1, 0}};
     const kc_table *models = kc_result_table(result, "models");
     print_table(models, columns, COUNT(columns), NULL, kc_table_rows(models));
+    static const shown_column checks[] = {{"name", "from", 1, 0},
+                                          {"rows_used", "rows used %", 100, 0},
+                                          {"rc_pairs", "RC pairs", 1, 0},
+                                          {"replay_soc_rmse", "run back over them: SOC off by %", 100, 1},
+                                          {"replay_capacity_error", "capacity off by %", 100, 1}};
+    putchar('\n');
+    print_table(models, checks, COUNT(checks), NULL, kc_table_rows(models));
     printf("\nWhat would help most%s: %s.\n", kc_table_rows(models) > 1 ? ", for the first" : "",
            kc_table_texts(models, "next_test")[0]);
 }

@@ -88,6 +88,14 @@ static kc_status load_models(kc_run *run)
         if (!isnan(def->rated_capacity_ah))
             run->models[n].rated_capacity_ah = def->rated_capacity_ah;
     }
+    for (size_t n = 0; n < run->model_count; n++)
+        if (run->models[n].lacks_full_and_empty) {
+            kc_note(context, KC_NOTE_WARNING,
+                    "%s does not know full and empty, so its SOC and capacity cover only the range that 'fit' saw, and "
+                    "no SOH is given; fit it with a reference SOC, or with a discharge from full to empty",
+                    run->models[n].name);
+            break;
+        }
     size_t lacking = 0, first = 0;
     for (size_t n = fleet->log_count; n-- > 0;)
         if (!fleet->logs[n].columns[KC_CHANNEL_TEMPERATURE] &&

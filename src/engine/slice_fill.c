@@ -96,7 +96,9 @@ static void set_defaults(const kc_pass *pass, size_t log, double *words)
     const kc_run *run = pass->run;
     const kc_lane_words lane = kc_words_of(pass, words);
     memset(words, 0, pass->words * sizeof *words);
-    lane.lane->given = (kc_lane_given){(double)pass->model_at[log], run->def.soc0, kc_run_clean_rules(run, log)};
+    lane.lane->given = (kc_lane_given){
+        (double)pass->model_at[log], run->def.soc0, kc_run_clean_rules(run, log),
+        kc_model_scope(kc_run_model(run, log), run->fleet->logs[log].columns[KC_CHANNEL_TEMPERATURE] > 0)};
     lane.lane->estimate = (kc_belief)KC_NO_BELIEF;
     kc_cleaner_start(&lane.lane->progress.cleaner);
     for (size_t n = 0; n < pass->work->method->setting_count; n++)

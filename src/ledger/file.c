@@ -39,7 +39,9 @@ static const member cell_members[] = {OF_CELL(1, "samples", samples),
                                       OF_CLEANER(1, bad_currents),
                                       OF_CLEANER(1, stuck_voltages),
                                       OF_CLEANER(1, bad_temperatures),
-                                      OF_CLEANER(1, gaps)};
+                                      OF_CLEANER(1, gaps),
+                                      OF_CELL(2, "diagnosis", progress.diagnosis),
+                                      OF_CELL(2, "is_migrated", progress.is_migrated)};
 static const member log_members[] = {OF_LOG(1, "cells", cells),
                                      OF_LOG(1, "bookmarks", bookmarks),
                                      OF_LOG(1, "timing", timing),
@@ -143,6 +145,19 @@ static kc_status write_counters(kc_context *context, kc_arena *arena, const kc_l
     return counters.count ? write_sheet(context, arena, out, state, &counters) : KC_OK;
 }
 
+/* The states are most of a result's size, and those of a run in single precision lose nothing as floats. */
+static void write_filters(kc_h5_output *out, hid_t state, const double *filters, size_t cells, size_t words)
+{
+    bool are_single = true;
+    for (size_t n = 0; are_single && n < cells * words; n++)
+        are_single = !isfinite(filters[n]) || (fabs(filters[n]) <= FLT_MAX && filters[n] == (double)(float)filters[n]);
+    const hid_t dataset =
+        kc_h5_dataset(out, state, "filters", are_single ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE, cells, words);
+    if (words)
+        kc_h5_write_window(out, dataset, H5T_NATIVE_DOUBLE, (kc_window){0, cells, 0, words}, filters);
+    kc_h5_close(dataset);
+}
+
 static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
                              hid_t state)
 {
@@ -173,7 +188,7 @@ static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledg
     }
     kc_h5_set_text(out, state, "method", ledger->method);
     kc_h5_set_number(out, state, "method_hash", ledger->method_hash);
-    kc_h5_write_array(out, state, "filters", H5T_NATIVE_DOUBLE, cells.count, words, filters);
+    write_filters(out, state, filters, cells.count, words);
     kc_h5_write_array(out, state, "bookmarks", H5T_NATIVE_DOUBLE, bookmark_count, BOOKMARK_WORDS, bookmarks);
     KC_TRY(write_history(context, arena, ledger, out, state));
     KC_TRY(write_counters(context, arena, ledger, out, state));
@@ -319,8 +334,12 @@ static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc
         cells_left -= log->cell_count;
         bookmarks_left -= (size_t)record->bookmarks;
     }
+    if (cells_left)
+        return damaged(context);
     KC_TRY(read_counters(context, arena, file, ledger));
-    return cells_left ? damaged(context) : read_history(context, arena, file, ledger);
+    KC_TRY(read_history(context, arena, file, ledger));
+    kc_ledger_migrate(ledger);
+    return KC_OK;
 }
 
 kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger)

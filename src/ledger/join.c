@@ -34,6 +34,11 @@ static double hash_method(const kc_run *run)
         kc_hash(kc_hash(KC_HASH_START, text, strlen(text)), run->weights, run->weight_count * sizeof(double)));
 }
 
+double kc_built_in_method_hash(const char *name)
+{
+    return stored_hash(kc_hash(KC_HASH_START, name, strlen(name)));
+}
+
 static const kc_ledger_cell *find_cell(const kc_ledger_log *old, const kc_log *log, size_t cell, const bool *taken)
 {
     for (size_t n = 0; n < old->cell_count; n++) { /* it is usually where it was */
@@ -134,7 +139,7 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
     entry->record.flipped_rows += log->looks_flipped ? (double)log->rows : 0.0;
     entry->record.model_hash = model_hash;
     entry->record.model_capacity_ah = model->capacity_ah;
-    entry->record.rated_capacity_ah = model->rated_capacity_ah;
+    entry->record.rated_capacity_ah = model->lacks_full_and_empty ? NAN : model->rated_capacity_ah;
     return KC_OK;
 }
 

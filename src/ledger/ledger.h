@@ -83,6 +83,14 @@ kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, 
 /* Makes room in a log's history for the rows that its calendar chose, and drops the moments that it did not keep. */
 kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log);
 
+/* What a ledger knows a built-in method by. */
+double kc_built_in_method_hash(const char *name);
+
+/* ---- migrate.c */
+
+/* Brings a ledger that was read from an older version of the file up to this one. */
+void kc_ledger_migrate(kc_ledger *ledger);
+
 /* ---- carry.c */
 
 void kc_ledger_carry(kc_courier *courier, kc_ledger *ledger, bool only_active);

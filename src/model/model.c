@@ -12,7 +12,9 @@ kc_model kc_model_empty(void)
                       .voltage_min_v = NAN,
                       .voltage_max_v = NAN,
                       .heat_capacity_j_per_k = NAN,
-                      .thermal_resistance_k_per_w = NAN};
+                      .thermal_resistance_k_per_w = NAN,
+                      .fitted_soc = {NAN, NAN},
+                      .fitted_temperature_c = {NAN, NAN}};
 }
 
 size_t kc_parameter_size(const kc_parameter *parameter)
@@ -142,6 +144,7 @@ static void scale_parameter(kc_parameter *parameter, double factor)
 void kc_model_scale(kc_model *model, double capacity_ah)
 {
     const double factor = capacity_ah / model->capacity_ah;
+    model->is_borrowed |= fabs(factor - 1.0) > 0.01;
     model->capacity_ah = capacity_ah;
     model->rated_capacity_ah *= factor;
     model->heat_capacity_j_per_k *= factor;
@@ -161,4 +164,25 @@ kc_clean_rules kc_model_clean_rules(const kc_model *model)
                             .highest_v = full_v * 1.18,
                             .timing = KC_TIMING_AUTO,
                             .max_gap_s = INFINITY};
+}
+
+kc_scope kc_model_scope(const kc_model *model, bool has_temperature)
+{
+    const double *soc = model->fitted_soc, *celsius = model->fitted_temperature_c;
+    const double half[] = {0.5, KC_ROOM_TEMPERATURE_C, 1.0},
+                 upper[] = {KC_UPPER_PLATEAU_SOC, KC_ROOM_TEMPERATURE_C, 1.0};
+    const double upper_v = kc_model_value(model, KC_OCV, upper);
+    /* Between those, lithium iron phosphate rises by some 50 mV, and layered oxides by 300. */
+    const bool is_flat = upper_v - kc_model_value(model, KC_OCV, half) < 0.025 * upper_v;
+    return (kc_scope){.lowest_soc = fmax(soc[0], -INFINITY),
+                      .highest_soc = fmin(soc[1], INFINITY),
+                      .coldest_c = has_temperature ? fmax(celsius[0], -INFINITY) : -INFINITY,
+                      .warmest_c = has_temperature ? fmin(celsius[1], INFINITY) : INFINITY,
+                      .full_v = soc[1] < 0.99 ? NAN : model->voltage_max_v,
+                      .empty_v = soc[0] > 0.01 ? NAN : model->voltage_min_v,
+                      .is_flat = is_flat,
+                      .plateau_v =
+                          is_flat && !(soc[1] < 0.97) ? upper_v + kc_model_value(model, KC_HYSTERESIS_V, upper) : NAN,
+                      .full_soc = fmin(soc[1], 1.0) - 0.003,
+                      .is_borrowed = model->is_borrowed};
 }

@@ -25,6 +25,9 @@ typedef struct {
     const char *fit; /* what `fit` noted, as JSON */
     double capacity_ah, rated_capacity_ah, voltage_min_v, voltage_max_v;
     double heat_capacity_j_per_k, thermal_resistance_k_per_w;
+    double fitted_soc[2], fitted_temperature_c[2]; /* the lowest and highest that `fit` saw */
+    bool lacks_full_and_empty;                     /* so its capacity is only that of the range that `fit` saw */
+    bool is_borrowed;                              /* it was scaled from a cell of another size */
     int rc_pairs;
     kc_parameter parameters[KC_PARAMETER_COUNT];
 } kc_model;
@@ -59,6 +62,7 @@ uint64_t kc_model_shape(const kc_model *model);
 void kc_model_scale(kc_model *model, double capacity_ah);
 /* The capacity, and the voltages beyond which a reading cannot be this cell's. */
 kc_clean_rules kc_model_clean_rules(const kc_model *model);
+kc_scope kc_model_scope(const kc_model *model, bool has_temperature);
 
 /* `name` is a file, a built-in name or JSON text. The model is scaled to `capacity_ah`, unless that is NaN. */
 kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, double capacity_ah, kc_model *model);

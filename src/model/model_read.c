@@ -173,6 +173,46 @@ static kc_status read_thermal(const reading *in, const cJSON *object)
                               &in->model->thermal_resistance_k_per_w);
 }
 
+static kc_status read_fitted_over(const reading *in, const cJSON *object)
+{
+    static const char *const keys[] = {"soc", "temperature_c", NULL};
+    double *const ranges[] = {in->model->fitted_soc, in->model->fitted_temperature_c};
+    KC_TRY(kc_json_check_keys(in->context, object, "fitted_over", keys));
+    for (int axis = 0; keys[axis]; axis++) {
+        const cJSON *pair = member(object, keys[axis]);
+        double *ends = ranges[axis];
+        ends[0] = ends[1] = NAN;
+        if (!pair)
+            continue;
+        for (int n = 0; n < 2 && cJSON_IsArray(pair) && cJSON_GetArraySize(pair) == 2; n++)
+            ends[n] = cJSON_GetNumberValue(cJSON_GetArrayItem(pair, n));
+        if (!(ends[0] <= ends[1]))
+            return kc_bad_input(in->context, "fitted_over.%s must be two numbers, the lowest and then the highest",
+                                keys[axis]);
+    }
+    return KC_OK;
+}
+
+static kc_status read_knows_ends(const reading *in, const cJSON *item)
+{
+    in->model->lacks_full_and_empty = cJSON_IsFalse(item);
+    return cJSON_IsBool(item) ? KC_OK : kc_bad_input(in->context, "knows_full_and_empty must be true or false");
+}
+
+/* The first release kept the ranges only among its notes, where 25 degC throughout meant no thermometer. */
+static kc_status read_ranges_from_notes(const reading *in, const cJSON *notes)
+{
+    const double soc[] = {cJSON_GetNumberValue(member(notes, "soc_min")),
+                          cJSON_GetNumberValue(member(notes, "soc_max"))};
+    const double celsius[] = {cJSON_GetNumberValue(member(notes, "temperature_min_c")),
+                              cJSON_GetNumberValue(member(notes, "temperature_max_c"))};
+    if (soc[0] <= soc[1])
+        memcpy(in->model->fitted_soc, soc, sizeof soc);
+    if (celsius[0] <= celsius[1] && (celsius[0] != KC_ROOM_TEMPERATURE_C || celsius[1] != KC_ROOM_TEMPERATURE_C))
+        memcpy(in->model->fitted_temperature_c, celsius, sizeof celsius);
+    return KC_OK;
+}
+
 static kc_status check_sense(const reading *in)
 {
     const kc_model *model = in->model;
@@ -187,10 +227,25 @@ static kc_status check_sense(const reading *in)
 /* Other keys are the user's own, or a later version's; but one may be a slip of the pen. */
 static void warn_of_other_keys(const reading *in, const cJSON *root)
 {
-    static const char *const keys[] = {
-        "format",      "version",           "name",          "source",        "notes",          "fit",
-        "capacity_ah", "rated_capacity_ah", "voltage_min_v", "voltage_max_v", "ocv_v",          "r0_ohm",
-        "rc",          "hysteresis",        "efficiency",    "thermal",       "voltage_error_v"};
+    static const char *const keys[] = {"format",
+                                       "version",
+                                       "name",
+                                       "source",
+                                       "notes",
+                                       "fit",
+                                       "capacity_ah",
+                                       "rated_capacity_ah",
+                                       "voltage_min_v",
+                                       "voltage_max_v",
+                                       "ocv_v",
+                                       "r0_ohm",
+                                       "rc",
+                                       "hysteresis",
+                                       "efficiency",
+                                       "thermal",
+                                       "voltage_error_v",
+                                       "fitted_over",
+                                       "knows_full_and_empty"};
     for (const cJSON *item = root->child; item; item = item->next) {
         size_t n = 0;
         while (n < KC_COUNT(keys) && strcmp(keys[n], item->string) != 0)
@@ -210,7 +265,10 @@ static kc_status read_model(void *user, const cJSON *root)
     } parts[] = {{"rc", read_rc_pairs},
                  {"hysteresis", read_hysteresis},
                  {"efficiency", read_efficiency},
-                 {"thermal", read_thermal}};
+                 {"thermal", read_thermal},
+                 {"fit", read_ranges_from_notes},
+                 {"fitted_over", read_fitted_over},
+                 {"knows_full_and_empty", read_knows_ends}};
     kc_model *model = in->model;
     warn_of_other_keys(in, root);
     if (cJSON_IsObject(member(root, "fit")))

@@ -37,6 +37,19 @@ static void add_optional(cJSON *object, const char *name, double value, int digi
         cJSON_AddItemToObject(object, name, kc_json_number(value, digits));
 }
 
+static void add_scope(cJSON *root, const kc_model *model, int digits)
+{
+    if (model->lacks_full_and_empty)
+        cJSON_AddFalseToObject(root, "knows_full_and_empty");
+    if (isnan(model->fitted_soc[0]) && isnan(model->fitted_temperature_c[0]))
+        return;
+    cJSON *over = cJSON_AddObjectToObject(root, "fitted_over");
+    if (!isnan(model->fitted_soc[0]))
+        cJSON_AddItemToObject(over, "soc", kc_json_numbers(model->fitted_soc, 2, digits));
+    if (!isnan(model->fitted_temperature_c[0]))
+        cJSON_AddItemToObject(over, "temperature_c", kc_json_numbers(model->fitted_temperature_c, 2, digits));
+}
+
 cJSON *kc_model_to_json(const kc_model *model, int digits)
 {
     const kc_parameter *parameters = model->parameters;
@@ -72,5 +85,6 @@ cJSON *kc_model_to_json(const kc_model *model, int digits)
         add_optional(thermal, "resistance_k_per_w", model->thermal_resistance_k_per_w, digits);
     }
     add_parameter(root, "voltage_error_v", &parameters[KC_VOLTAGE_ERROR], digits);
+    add_scope(root, model, digits);
     return root;
 }

@@ -206,3 +206,93 @@ def test_a_real_cell_from_a_wrong_start(method, limit):
     )
     error = read_group("result.h5", "logs/25C-us06")["soc"][:, 0] - pd.read_csv(path)["Reference SOC / 1"]
     assert np.sqrt(np.mean(error[300:] ** 2)) < limit
+
+
+def telemetry(model=CELL, options="--profile commute --duration 600000"):
+    log = made(*options.split()[1:], "--log-while", "in-use", "--soc-resolution", 0.01, model=model, references=["reference_soc"])
+    return {key: np.ravel(values) for key, values in log.items()}
+
+
+def test_sentinels_change_nothing():
+    log = telemetry()
+    clean, clean_model = fit({"car": log})
+    rows = np.random.default_rng(0).choice(len(log["time"]), (6, 8), replace=False)
+    planted = ("current", 65.535), ("voltage", 0), ("voltage", 65535), ("temperature", -40), ("reference_soc", 0)
+    for (key, value), at in zip((*planted, ("reference_soc", 1.27)), rows):
+        log[key][at] = value
+    facts, model = fit({"car": log})
+    for key in "capacity_ah", "resistance_ohm", "temperature_min_c", "soc_min", "soc_max":
+        assert facts[key] == pytest.approx(clean[key], rel=0.01)
+    assert model["ocv_v"]["values"] == pytest.approx(clean_model["ocv_v"]["values"], abs=0.003)
+
+
+def test_hysteresis_is_found_in_telemetry_and_only_where_it_is():
+    use = "--profile bus --duration 600000 --charge-rate 0.2"
+    model = fit({"bus": telemetry(CELL | {"hysteresis": {"voltage_v": 0.02, "rate": 60}}, use)})[1]
+    assert reference.look_up(model["hysteresis"]["voltage_v"], (0.6, 25, 1)) == pytest.approx(0.02, abs=0.005)
+    assert "hysteresis" not in fit({"bus": telemetry(CELL, use)})[1]
+
+
+def test_a_pause_under_load_does_not_break_a_cycle():
+    log = made("cycling", "--duration", 50000)
+    log["time"] = log["time"] + 90 * np.cumsum(np.abs(np.diff(log["current"], prepend=0)) > 0.5)
+    facts = fit({"cycles": log})[0]
+    assert facts["soc_from"] == "full cycles" and facts["capacity_ah"] == pytest.approx(2, rel=0.02)
+    assert facts["rows_used"] > 0.95
+
+
+def test_a_cycle_that_was_cut_short_gives_no_table_over_soh():
+    log = made("cycling", "--duration", 120000)
+    discharged = np.cumsum(log["current"] < 0)
+    lost = (discharged > 1500) & (discharged < 1650) & (log["current"] < 0)
+    log = {key: values[~lost] for key, values in log.items()} | {"time": 10 * np.arange(np.sum(~lost))}
+    facts = fit({"cycles": log})[0]
+    assert facts["soh_min"] is None and facts["voltage_rmse_v"] < 0.02
+
+
+def test_a_reference_is_neither_stretched_nor_dropped():
+    log = made("cycling", "--duration", 30000, "--charge-rate", 0.09, references=["reference_soc"])
+    facts = fit({"a": log | {"reference_soc": 0.85 * log["reference_soc"]}})[0]
+    assert facts["capacity_ah"] == pytest.approx(2 / 0.85, rel=0.01) and facts["soc_max"] < 0.86
+    log = reference.simulate(LINEAR, driving(1500, -0.3))
+    facts = fit({"a": log})[0]
+    assert facts["soc_from"] == "the reference" and facts["capacity_ah"] == pytest.approx(2, rel=0.02)
+    stuck = made("cycling", "--duration", 50000)
+    assert "reference SOC never moves" in fit({"a": stuck | {"reference_soc": 0.5 + 0 * stuck["time"]}})[0]["stderr"]
+
+
+@pytest.mark.parametrize(("step_s", "taus"), [(1, [1, 30, 500]), (10, [30, 500]), (120, [500])])
+def test_a_pair_too_fast_for_the_logger_is_left_out(step_s, taus):
+    facts, model = fit({"a": made("drive", "--log-every", step_s, "--duration", 30000, references=["reference_soc"])})
+    assert [pair["tau_s"] for pair in model["rc"]] == taus and ("can resolve only" in facts["stderr"]) == (step_s > 1)
+
+
+def test_a_lone_pair_gets_the_cells_own_time_constant():
+    cell = CELL | {"rc": [{"r_ohm": 0.03, "tau_s": 250}]}
+    assert fit({"a": made("pulses", model=cell, references=["reference_soc"])}, "--rc", 1)[1]["rc"][0]["tau_s"] == 250
+
+
+def test_it_says_what_share_of_the_rows_it_used():
+    log = telemetry()
+    facts = fit({"known": log, "blind": {key: values for key, values in log.items() if key != "reference_soc"}})[0]
+    assert facts["rows_used"] == pytest.approx(0.5, abs=0.01) and "only 50 % of the rows" in facts["stderr"]
+
+
+def test_the_model_is_run_back_over_its_logs_as_the_device_runs_it():
+    log = telemetry()
+    facts = fit({"car": log})[0]
+    assert "run back" not in facts["stderr"] and facts["replay_soc_rmse"] < 0.01
+    kalcell("estimate", "logs.h5", "--model", "fitted.json", "--trace", "all", "-o", "result.h5")
+    late = read_group("result.h5", "logs/car")["capacity_ah"][len(log["time"]) // 2 :]
+    assert facts["replay_capacity_error"] == pytest.approx(late.mean() / facts["capacity_ah"] - 1, abs=0.002)
+    assert "run back over its own logs" in fit({"car": log | {"voltage": np.roll(log["voltage"], 700)}})[0]["stderr"]
+
+
+def test_without_full_and_empty_no_soh_is_given():
+    log = telemetry()
+    model = fit({"car": log}, "--rated-capacity", 2.5)[1]
+    assert estimate("logs.h5", model=model)["cells"][0]["soh"] == pytest.approx(0.8, abs=0.02)
+    facts, model = fit({"car": {key: log[key] for key in ("time", "current", "voltage")}}, "--rated-capacity", 2.5)
+    result = estimate("logs.h5", "--rated-capacity", 2.5, model=model)
+    assert "no SOH" in facts["stderr"] and "no SOH" in result["stderr"] and model["knows_full_and_empty"] is False
+    assert result["cells"][0]["soh"] is None and not {"low-capacity", "worn-out"} & {row["finding"] for row in result["findings"]}

@@ -60,12 +60,14 @@ static void restore_cell(const kc_work *work, kc_instance instance, kc_lane_word
 {
     kc_estimating *j = work->user;
     const kc_ledger_cell *cell = &j->entries[instance.log]->cells[instance.cell];
-    j->state_differs |= cell->filter && words.state_words > cell->filter_words;
+    const bool has_state = cell->record.progress.is_migrated == 0.0;
+    j->state_differs |= cell->filter && has_state && words.state_words > cell->filter_words;
     if (!cell->filter || j->state_differs)
         return;
     words.lane->estimate = cell->record.estimate;
     words.lane->progress = cell->record.progress;
-    memcpy(words.state, cell->filter, words.state_words * sizeof *words.state);
+    if (has_state)
+        memcpy(words.state, cell->filter, words.state_words * sizeof *words.state);
 }
 
 static void keep_cell(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)

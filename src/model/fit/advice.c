@@ -1,7 +1,7 @@
 /* What a fit saw, and which further test would help it most. */
 #include "model/fit/fit.h"
 
-#define SUSTAINED_S 500.0 /* as long as the slowest pair remembers */
+#define MOST_ROWS 0.75
 enum { SOC_BANDS = 10 };
 
 /* Whether the sustained current is much the same whenever the logs pass an SOC. Any OCV then fits, with a slow
@@ -10,9 +10,7 @@ static bool has_one_load(const kc_fitting *fit)
 {
     double weights[SOC_BANDS] = {0}, sums[SOC_BANDS] = {0}, squares[SOC_BANDS] = {0}, sustained_a = 0.0;
     KC_EACH_ROW (fit, row) {
-        sustained_a = row == record->rows
-                          ? 0.0
-                          : kc_rc_step(sustained_a, kc_rise(row->dt_s / SUSTAINED_S), 1.0, row->mean_current_a);
+        sustained_a = kc_sustained_current(record, row, sustained_a);
         if (!(row->weight > 0.0f))
             continue;
         const size_t band = (size_t)kc_clamp(SOC_BANDS * row->soc, 0.0, SOC_BANDS - 1);
@@ -45,6 +43,36 @@ static const char *advice_for(const kc_fitting *fit)
                                                         : "full cycles of a worn cell, for tables over the SOH";
 }
 
+static double share_used(const kc_fitting *fit)
+{
+    double used = 0.0, all = 0.0;
+    KC_EACH_ROW (fit, row)
+        used += row->weight > 0.0f;
+    for (size_t n = 0; n < fit->record_count; n++)
+        all += (double)fit->records[n].log->rows;
+    return used / all;
+}
+
+static void warn_of_what_was_left(const kc_fitting *fit)
+{
+    const kc_model *model = &fit->model;
+    if (share_used(fit) < MOST_ROWS)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: only %.0f %% of the rows were used; the rest had no usable voltage or current, or %s", model->name,
+                100.0 * share_used(fit),
+                fit->soc_source == KC_FROM_REFERENCE ? "no reference SOC"
+                : fit->soc_source == KC_FROM_CYCLES  ? "lay outside the whole cycles"
+                                                     : "came just after a gap");
+    if (model->rc_pairs < fit->def.rc_pairs)
+        kc_note(fit->context, KC_NOTE_INFO, "%s: rows %.3g s apart can resolve only %d of the %d RC pairs", model->name,
+                fit->step_s, model->rc_pairs, fit->def.rc_pairs);
+    if (model->lacks_full_and_empty)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: with no reference SOC and no discharge from full to empty, the model cannot know where those are, "
+                "and will give no SOH",
+                model->name);
+}
+
 void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row)
 {
     static const char *const sources[] = {"the reference", "full cycles", "the voltage"};
@@ -61,8 +89,13 @@ void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row)
     kc_put_number(table, row, "temperature_min_c", fit->seen_low[KC_AXIS_TEMPERATURE]);
     kc_put_number(table, row, "temperature_max_c", fit->seen_high[KC_AXIS_TEMPERATURE]);
     kc_put_number(table, row, "soh_min", kc_model_uses_axis(model, KC_AXIS_SOH) ? fit->seen_low[KC_AXIS_SOH] : NAN);
+    kc_put_number(table, row, "rows_used", share_used(fit));
+    kc_put_count(table, row, "rc_pairs", model->rc_pairs);
+    kc_put_number(table, row, "replay_soc_rmse", fit->replay_soc_rmse);
+    kc_put_number(table, row, "replay_capacity_error", fit->replay_capacity_error);
     kc_put_text(table, row, "soc_from", sources[fit->soc_source]);
     kc_put_text(table, row, "next_test", advice_for(fit));
+    warn_of_what_was_left(fit);
     if (has_one_load(fit))
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: the mean load is always about the same, so the OCV may be some tens of mV off, and "

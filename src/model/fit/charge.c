@@ -1,12 +1,12 @@
-/* The capacity and each row's SOC: from a reference, or from cycles that run between full and empty. */
+/* The capacity and each row's SOC: from a reference if there is one, or else from cycles.c or align.c. */
 #include "model/fit/fit.h"
 
 #include "base/statistics.h"
 
 #define WINDOW_SOC 0.1
-#define NEAR_FULL_V 0.03
-#define NEAR_EMPTY_V 0.2
-enum { FIRST_CYCLES = 3 };
+#define LEAST_WINDOW_SOC 0.025 /* for a reference that never moves as far as that */
+#define DRIFT_SOC 0.15         /* the count is trusted over this much */
+#define LEAP_SOC 0.035         /* a reference that leaps further has seen charge that the log has not */
 
 typedef struct {
     double *values;
@@ -20,18 +20,18 @@ static kc_status push(const kc_fitting *fit, list *to, double value)
     return KC_OK;
 }
 
-/* Charge over the change of the reference, for each tenth of the range that it crosses without a gap. */
-static kc_status count_against_reference(const kc_fitting *fit, list *capacities)
+/* Charge over the change of the reference, for each window of SOC that it crosses without a gap. */
+static kc_status count_against_reference(const kc_fitting *fit, double window_soc, list *capacities)
 {
     KC_EACH_STRETCH (fit, first, end) {
         double charge_ah = 0.0, from_soc = NAN;
         for (const kc_record_row *row = first; row < end; row++) {
             const double moved = row->soc - from_soc;
             charge_ah += kc_row_charge_ah(row);
-            if (fabs(moved) >= WINDOW_SOC)
+            if (fabs(moved) >= window_soc)
                 KC_TRY(push(fit, capacities, charge_ah / moved));
             /* A reference in whole percents is exact only as it ticks. */
-            if (fabs(moved) >= WINDOW_SOC || (isnan(from_soc) && row > first && row->soc != row[-1].soc)) {
+            if (fabs(moved) >= window_soc || (isnan(from_soc) && row > first && row->soc != row[-1].soc)) {
                 from_soc = row->soc;
                 charge_ah = 0.0;
             }
@@ -40,103 +40,79 @@ static kc_status count_against_reference(const kc_fitting *fit, list *capacities
     return KC_OK;
 }
 
-/* A vehicle's own SOC moves in steps. Between them, the counted charge says more. */
-static void refine_coarse_reference(const kc_fitting *fit)
+/* One pass of a running mean, over the charge that flows, of the reference less the count. `count` is NaN at a break.
+ */
+static void smooth_drift(const kc_fitting *fit, const kc_record *record, const double *count, int direction,
+                         double *sums, double *weights)
 {
-    double flowing = 0.0, still = 0.0;
-    KC_EACH_ROW (fit, row)
-        if (row > record->rows && fabs(kc_row_charge_ah(row)) > 1e-4 * fit->model.capacity_ah) {
+    double sum = 0.0, weight = 0.0;
+    for (size_t step = 0; step < record->count; step++) {
+        const size_t n = direction > 0 ? step : record->count - 1 - step;
+        const kc_record_row *row = &record->rows[n];
+        const double moved = fabs(kc_row_charge_ah(row)) / fit->model.capacity_ah;
+        const double kept = 1.0 - kc_rise(moved / DRIFT_SOC), own = isnan(row->soc) ? 0.0 : moved + 1e-9;
+        if (isnan(count[n]) && direction > 0)
+            sum = weight = 0.0;
+        sum = kept * sum + (own > 0.0 ? own * (row->soc - (isnan(count[n]) ? 0.0 : count[n])) : 0.0);
+        weight = kept * weight + own;
+        sums[n] += sum;
+        weights[n] += weight;
+        if (isnan(count[n]) && direction < 0)
+            sum = weight = 0.0;
+    }
+}
+
+/* A vehicle's own SOC moves in steps, sticks, and leaps to full, which would blunt the knee of a flat curve. So it
+ * gives the level, and the counted charge the detail: across a gap too, if the reference stayed put there. */
+static kc_status refine_coarse_reference(const kc_fitting *fit, const kc_record *record)
+{
+    double flowing = 0.0, still = 0.0, *count, *sums, *weights;
+    for (const kc_record_row *row = record->rows + 1; row < record->rows + record->count; row++)
+        if (fabs(kc_row_charge_ah(row)) > 1e-4 * fit->model.capacity_ah) {
             flowing++;
             still += row->soc == row[-1].soc;
         }
     if (still <= 0.3 * flowing)
-        return;
-    KC_EACH_STRETCH (fit, first, end) {
-        double soc = first->soc;
-        for (kc_record_row *row = first + 1; row < end; row++) {
-            soc += kc_row_charge_ah(row) / fit->model.capacity_ah;
-            soc = isnan(soc) ? row->soc : isnan(row->soc) ? soc : kc_clamp(soc, row->soc - 0.005, row->soc + 0.005);
-            row->soc = (float)soc;
-        }
-    }
-}
-
-static int end_reached(const kc_fitting *fit, const kc_record_row *row)
-{
-    if (!row->has_voltage)
-        return 0;
-    if (row->voltage_v > fit->highest_v - NEAR_FULL_V)
-        return 1;
-    return row->voltage_v < fit->lowest_v + NEAR_EMPTY_V && row->current_a < 0.0f ? -1 : 0;
-}
-
-/* Whether the voltage falls away at the end, as it does only when a cell is empty: the last twentieth of the charge
- * takes an eighth of the fall or more. */
-static bool ends_in_a_knee(const kc_record_row *full, const kc_record_row *empty, double capacity_ah)
-{
-    const kc_record_row *row = empty;
-    for (double left_ah = 0.05 * capacity_ah; left_ah > 0.0 && row > full; row--)
-        left_ah += kc_row_charge_ah(row);
-    return row->voltage_v - empty->voltage_v > 0.12 * (full->voltage_v - empty->voltage_v);
-}
-
-/* Spreads the SOC evenly over the charge between two ends. */
-static kc_status span_cycle(const kc_fitting *fit, kc_record_row *from, kc_record_row *to, double charge_ah,
-                            list *capacities)
-{
-    /* Only a discharge can show that the lower limit is empty, so a charge counts only after one has. */
-    const bool whole = charge_ah < 0.0 ? ends_in_a_knee(from, to, -charge_ah) : capacities->count > 0;
-    if (!whole || fabs(charge_ah) < 0.25 * fit->model.capacity_ah)
         return KC_OK;
-    double soc = charge_ah < 0.0;
-    for (kc_record_row *row = from; row <= to; row++) {
-        soc += row > from ? kc_row_charge_ah(row) / fabs(charge_ah) : 0.0;
-        row->soc = (float)soc;
-        row->capacity_ah = (float)fabs(charge_ah);
+    KC_NEW(fit->context, fit->arena, count, 3 * record->count);
+    sums = count + record->count;
+    weights = sums + record->count;
+    double counted = 0.0, last_soc = NAN;
+    for (size_t n = 0; n < record->count; n++) {
+        const kc_record_row *row = &record->rows[n];
+        const double moved = kc_row_charge_ah(row) / fit->model.capacity_ah, leap = fabs(row->soc - last_soc - moved);
+        const bool breaks = leap > LEAP_SOC || (row->after_gap && isnan(leap));
+        const bool lost_rows = row->after_gap && row->dt_s < KC_DROPOUT_S;
+        counted = breaks ? 0.0 : counted + (lost_rows ? row->soc - last_soc : moved);
+        count[n] = breaks ? NAN : counted;
+        last_soc = isnan(row->soc) ? last_soc + moved : row->soc;
     }
-    return charge_ah < 0.0 ? push(fit, capacities, -charge_ah) : KC_OK;
-}
-
-/* An end is the furthest that the charge gets while the voltage is at that limit, before it next reaches the other. A
- * gap at rest, such as a pause between two steps of a test, hides no charge and does not break a cycle. */
-static kc_status find_cycles(const kc_fitting *fit, const kc_record *record, list *capacities)
-{
-    kc_record_row *before = NULL, *latest = NULL, *end = record->rows + record->count;
-    double charge_ah = 0.0, before_ah = 0.0, latest_ah = 0.0;
-    int side = 0;
-    for (kc_record_row *row = record->rows; row <= end; row++) {
-        const bool broken = row == end || (row->after_gap && fabsf(row[-1].current_a) + fabsf(row->current_a) >
-                                                                 0.02 * fit->model.capacity_ah);
-        const int reached = broken ? 0 : end_reached(fit, row);
-        charge_ah += broken ? 0.0 : kc_row_charge_ah(row);
-        if (broken || (reached && reached != side)) {
-            if (before)
-                KC_TRY(span_cycle(fit, before, latest, latest_ah - before_ah, capacities));
-            before = broken ? NULL : latest;
-            before_ah = latest_ah;
-            latest = NULL;
-            side = reached;
-        }
-        if (reached && (!latest || side * (charge_ah - latest_ah) >= 0.0)) {
-            latest = row;
-            latest_ah = charge_ah;
-        }
-    }
+    smooth_drift(fit, record, count, 1, sums, weights);
+    smooth_drift(fit, record, count, -1, sums, weights);
+    for (size_t n = 0; n < record->count; n++)
+        if (weights[n] > 0.0)
+            record->rows[n].soc = (float)kc_clamp(sums[n] / weights[n] + (isnan(count[n]) ? 0.0 : count[n]), 0.0, 1.0);
+    kc_release(fit->arena, count);
     return KC_OK;
 }
 
-/* A charge that is counted with losses, or an offset, would put its curve beside the discharge's and pass for
- * hysteresis. One that runs from empty to the upper limit is stretched to end at full, unless hysteresis alone could
- * have stopped it that short. */
-static void stretch_slow_charges(const kc_fitting *fit)
+/* A slow charge lasts so long that a cycler's least offset or loss puts its curve beside the discharge's, where it
+ * would pass for hysteresis. So if the reference shows that the upper limit is full, one that runs from empty to that
+ * limit is made to end there, unless hysteresis alone could have stopped it that short. Any other reference stays as it
+ * is. */
+static void close_slow_charges(const kc_fitting *fit)
 {
+    bool limit_is_full = false;
+    KC_EACH_ROW (fit, row)
+        limit_is_full |= row->soc > 0.99f && row->has_voltage && row->voltage_v > fit->highest_v - 0.1;
     KC_EACH_STRETCH (fit, first, end) {
         kc_record_row *lowest = first, *top = NULL;
         for (kc_record_row *row = first; row < end; row++)
             lowest = row->soc < lowest->soc ? row : lowest;
-        for (kc_record_row *row = lowest; row < end && (row == lowest || row->current_a >= 0.0f); row++)
-            top = end_reached(fit, row) > 0 && row->current_a < 0.1 * fit->model.capacity_ah ? row : top;
-        if (!top || lowest->soc > 0.02f || top->soc < 0.7f || (top->soc > 0.97f && top->soc <= 1.0f))
+        for (kc_record_row *row = lowest + 1;
+             row < end && row->current_a >= 0.0f && row->current_a < 0.1 * fit->model.capacity_ah; row++)
+            top = kc_end_reached(fit, row) > 0 ? row : top;
+        if (!limit_is_full || !top || lowest->soc > 0.02f || top->soc < 0.7f || (top->soc > 0.97f && top->soc <= 1.0f))
             continue;
         const float factor = 1.0f / top->soc;
         for (kc_record_row *row = lowest; row < end && (row <= top || row->current_a >= 0.0f); row++)
@@ -144,50 +120,49 @@ static void stretch_slow_charges(const kc_fitting *fit)
     }
 }
 
-/* Counts on from the cycles to the rows before and after them, as far as the nearest gap. */
-static void count_outwards(const kc_fitting *fit)
+static kc_status follow_reference(kc_fitting *fit, list *capacities)
 {
-    KC_EACH_STRETCH (fit, first, end) {
-        for (kc_record_row *row = first + 1; row < end; row++)
-            if (isnan(row->soc) && row[-1].soc > -0.01f && row[-1].soc < 1.01f)
-                row->soc = (float)(row[-1].soc + kc_row_charge_ah(row) / (row->capacity_ah = row[-1].capacity_ah));
-        for (kc_record_row *row = end - 1; row > first; row--)
-            if (isnan(row[-1].soc) && row->soc > -0.01f && row->soc < 1.01f)
-                row[-1].soc = (float)(row->soc - kc_row_charge_ah(row) / (row[-1].capacity_ah = row->capacity_ah));
-    }
+    fit->soc_source = KC_FROM_REFERENCE;
+    fit->model.capacity_ah = kc_median(capacities->values, capacities->count);
+    if (fit->model.capacity_ah <= 0.0)
+        return kc_bad_input(fit->context, "the reference SOC falls while the current is positive; give --current-sign "
+                                          "discharge, or leave that flag out");
+    for (size_t n = 0; n < fit->record_count; n++)
+        KC_TRY(refine_coarse_reference(fit, &fit->records[n]));
+    close_slow_charges(fit);
+    return KC_OK;
 }
 
-static kc_status find_soc(kc_fitting *fit, list *capacities)
+static kc_status find_soc(kc_fitting *fit)
 {
-    KC_TRY(count_against_reference(fit, capacities));
-    fit->soc_source = KC_FROM_REFERENCE;
-    if (capacities->count)
-        return KC_OK;
-    KC_EACH_ROW (fit, row)
+    list capacities = {0};
+    KC_TRY(count_against_reference(fit, WINDOW_SOC, &capacities));
+    if (!capacities.count)
+        KC_TRY(count_against_reference(fit, LEAST_WINDOW_SOC, &capacities));
+    if (capacities.count)
+        return follow_reference(fit, &capacities);
+    bool had_reference = false;
+    KC_EACH_ROW (fit, row) {
+        had_reference |= !isnan(row->soc);
         row->soc = NAN;
-    for (size_t n = 0; n < fit->record_count; n++)
-        KC_TRY(find_cycles(fit, &fit->records[n], capacities));
-    count_outwards(fit);
-    fit->soc_source = capacities->count ? KC_FROM_CYCLES : KC_FROM_VOLTAGE;
-    return capacities->count ? KC_OK : kc_fit_align(fit);
+    }
+    if (had_reference)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: the reference SOC never moves by %g points between two gaps, so it is not used; check "
+                "--reference-soc, or add a longer charge or drive",
+                fit->model.name, 100.0 * LEAST_WINDOW_SOC);
+    double capacity_ah;
+    KC_TRY(kc_fit_cycles(fit, &capacity_ah));
+    fit->soc_source = isnan(capacity_ah) ? KC_FROM_VOLTAGE : KC_FROM_CYCLES;
+    if (isnan(capacity_ah))
+        return kc_fit_align(fit);
+    fit->model.capacity_ah = capacity_ah;
+    return KC_OK;
 }
 
 kc_status kc_fit_charge(kc_fitting *fit)
 {
-    list capacities = {0};
-    KC_TRY(find_soc(fit, &capacities));
-    if (fit->soc_source == KC_FROM_REFERENCE) {
-        fit->model.capacity_ah = kc_median(capacities.values, capacities.count);
-        if (fit->model.capacity_ah <= 0.0)
-            return kc_bad_input(
-                fit->context,
-                "the reference SOC falls while the current is positive; give --current-sign discharge, or "
-                "leave that flag out");
-        refine_coarse_reference(fit);
-        stretch_slow_charges(fit);
-    }
-    if (fit->soc_source == KC_FROM_CYCLES) /* the model is of the cell as it was at first */
-        fit->model.capacity_ah = kc_median(capacities.values, KC_MIN(capacities.count, FIRST_CYCLES));
+    KC_TRY(find_soc(fit));
     if (!isnan(fit->def.capacity_ah))
         fit->model.capacity_ah = fit->def.capacity_ah;
     KC_EACH_ROW (fit, row) {

@@ -12,6 +12,23 @@ void kc_fit_def_init(kc_fit_def *def, size_t size)
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 
+static void note_scope(kc_fitting *fit)
+{
+    kc_model *model = &fit->model;
+    model->lacks_full_and_empty = fit->soc_source == KC_FROM_VOLTAGE;
+    if (fit->seen_low[KC_AXIS_SOC] < 0.05 && !model->lacks_full_and_empty) {
+        model->voltage_min_v = round(100.0 * fit->lowest_v) / 100.0;
+        model->voltage_max_v = round(100.0 * fit->highest_v) / 100.0;
+    }
+    model->fitted_soc[0] = round(1e3 * fit->seen_low[KC_AXIS_SOC]) / 1e3;
+    model->fitted_soc[1] = round(1e3 * fit->seen_high[KC_AXIS_SOC]) / 1e3;
+    for (size_t n = 0; n < fit->record_count; n++)
+        if (fit->records[n].log->columns[KC_CHANNEL_TEMPERATURE]) {
+            model->fitted_temperature_c[0] = fit->seen_low[KC_AXIS_TEMPERATURE];
+            model->fitted_temperature_c[1] = fit->seen_high[KC_AXIS_TEMPERATURE];
+        }
+}
+
 static kc_status fit_logs(kc_fitting *fit, const kc_log *logs, const char *name, kc_result *result, kc_table *models)
 {
     kc_context *context = fit->context;
@@ -26,10 +43,8 @@ static kc_status fit_logs(kc_fitting *fit, const kc_log *logs, const char *name,
     KC_TRY(kc_fit_charge(fit));
     KC_TRY(kc_fit_first_ocv(fit));
     KC_TRY(kc_fit_tables(fit));
-    if (fit->seen_low[KC_AXIS_SOC] < 0.05 && fit->soc_source != KC_FROM_VOLTAGE) {
-        fit->model.voltage_min_v = round(100.0 * fit->lowest_v) / 100.0;
-        fit->model.voltage_max_v = round(100.0 * fit->highest_v) / 100.0;
-    }
+    note_scope(fit);
+    KC_TRY(kc_fit_replay(fit));
     char *text;
     const size_t row = kc_table_rows(models);
     kc_fit_advise(fit, models, row);

@@ -1,6 +1,6 @@
-/* Fitting a model (docs/fitting.md). load.c cleans the logs; charge.c, or align.c for telemetry with no reference,
- * finds the capacity and each row's SOC; ocv.c gives a first curve; tables.c fits the rest; advice.c says what was
- * seen. */
+/* Fitting a model (docs/fitting.md). load.c and sentinels.c clean the logs; charge.c finds the capacity and each row's
+ * SOC, by cycles.c or align.c where there is no reference; ocv.c gives a first curve; tables.c fits the rest; replay.c
+ * runs the model back over its logs; advice.c says what was seen. */
 #ifndef KC_FIT_H
 #define KC_FIT_H
 
@@ -22,7 +22,9 @@ typedef struct {
     const kc_record *slow; /* the slow discharge, if there is one */
     double lowest_v, highest_v;
     bool has_changes_of_load; /* enough to tell the resistances apart */
+    double step_s;            /* the logger's, where the load changes */
     double fitted_rmse_v, held_out_rmse_v;
+    double replay_soc_rmse, replay_capacity_error; /* the latter as a share */
     double seen_low[KC_AXIS_COUNT], seen_high[KC_AXIS_COUNT];
 } kc_fitting;
 
@@ -33,6 +35,12 @@ typedef struct {
 static inline double kc_row_charge_ah(const kc_record_row *row)
 {
     return (double)row->mean_current_a * row->dt_s / KC_SECONDS_PER_HOUR;
+}
+
+/* The mean current over as long as the slowest pair remembers, given that at the row before. */
+static inline double kc_sustained_current(const kc_record *record, const kc_record_row *row, double before_a)
+{
+    return row == record->rows ? 0.0 : kc_rc_step(before_a, kc_rise(row->dt_s / 500.0), 1.0, row->mean_current_a);
 }
 
 /* The row after the last of the run without a gap that starts here. */
@@ -49,14 +57,24 @@ static inline kc_record_row *kc_stretch_end(const kc_record *record, kc_record_r
              first < record->rows + record->count && (end = kc_stretch_end(record, first)); first = end)
 
 kc_status kc_fit_load(kc_fitting *fit);
+/* Makes them NaN, before the record is cleaned. */
+kc_status kc_drop_sentinels(kc_context *context, kc_arena *scratch, const kc_record *record);
 /* Sets the model's capacity, and each row's SOC and capacity. A row whose SOC is unknown gets no weight. */
 kc_status kc_fit_charge(kc_fitting *fit);
+/* The capacity is NaN if there is no whole cycle. */
+kc_status kc_fit_cycles(const kc_fitting *fit, double *capacity_ah);
+/* 1 at the tests' upper limit of voltage, -1 at the lower under a discharge, and otherwise 0. */
+int kc_end_reached(const kc_fitting *fit, const kc_record_row *row);
 kc_status kc_fit_align(kc_fitting *fit);
 kc_status kc_fit_first_ocv(kc_fitting *fit);
 kc_status kc_fit_tables(kc_fitting *fit);
+/* Runs the default method with the finished model over the logs that made it, and warns if it does not find them. */
+kc_status kc_fit_replay(kc_fitting *fit);
 /* Adds a row to the table "models". */
 void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row);
 cJSON *kc_fit_residuals(const kc_fitting *fit);
+/* Carries a curve on beyond the SOC that was seen, at its mean slope over the nearest part that was. */
+void kc_extend_curve(const kc_fitting *fit, const double *socs, double *values, size_t count, size_t stride);
 /* Makes values rise with their index, changing them as little as it can. */
 void kc_make_rising(double *values, size_t count, size_t stride, double least_rise);
 

@@ -64,7 +64,7 @@ kc_status kc_choose_grid(kc_fitting *fit, kc_parameter *grid)
 }
 
 void kc_smooth_table(kc_normal_equations *equations, size_t first, const kc_parameter *grid, double scale,
-                     const double *sizes, bool bends)
+                     double soh_scale, const double *sizes, bool bends)
 {
     const double *socs = grid->knots[KC_AXIS_SOC];
     for (size_t node = 0; node < kc_parameter_size(grid); node++) {
@@ -85,7 +85,9 @@ void kc_smooth_table(kc_normal_equations *equations, size_t first, const kc_para
                                  0.0, edge * weight);
             } else if (n + 1 < count && !(axis == KC_AXIS_SOC && bends)) {
                 kc_equations_add(equations, (kc_term[]){{at, -1}, {at + stride, 1}}, 2, 0.0,
-                                 axis == KC_AXIS_SOC ? weight : 0.1 * weight);
+                                 axis == KC_AXIS_SOC   ? weight
+                                 : axis == KC_AXIS_SOH ? kc_square(scale / soh_scale) * weight
+                                                       : 0.1 * weight);
             }
         }
     }

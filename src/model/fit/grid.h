@@ -7,6 +7,7 @@
 
 enum {
     KC_GRID_SOCS = 16,
+    KC_HALF_SOC = 8,     /* the knot at 50 % */
     KC_TYPICAL_SOC = 11, /* the knot at 80 %, which every test passes */
     KC_GRID_TEMPERATURES = 7,
     KC_GRID_SOHS = 4,
@@ -18,10 +19,10 @@ enum {
 kc_status kc_choose_grid(kc_fitting *fit, kc_parameter *grid);
 void kc_row_point(const kc_fitting *fit, const kc_record_row *row, double point[KC_AXIS_COUNT]);
 /* Ties each value of a table, whose first unknown is `first`, to its neighbours along each axis: a step of `scale`
- * between them costs as much as a second of typical misfit. With `sizes`, the scale is a share of each node's size.
- * With `bends`, it is the change of slope in SOC that costs. */
+ * between them costs as much as a second of typical misfit; along the SOH, one of `soh_scale`. With `sizes`, the scale
+ * is a share of each node's size. With `bends`, it is the change of slope in SOC that costs. */
 void kc_smooth_table(kc_normal_equations *equations, size_t first, const kc_parameter *grid, double scale,
-                     const double *sizes, bool bends);
+                     double soh_scale, const double *sizes, bool bends);
 
 /* Ties a table's shape over the SOC at each temperature to its shape at the next, in proportion to the sizes there. A
  * cold cell warms as it works, so the coldest knots see only a high SOC, and must borrow the rest. */

@@ -69,6 +69,23 @@ static kc_status find_limits(kc_fitting *fit, kc_arena *scratch)
     return KC_OK;
 }
 
+/* A cycler may log fast only after a step of its program, which is where the fast pairs show. */
+static kc_status find_step(kc_fitting *fit, kc_arena *scratch)
+{
+    double *steps = NULL;
+    size_t count = 0;
+    for (int at_changes = 1; at_changes >= 0 && !count; at_changes--)
+        KC_EACH_ROW (fit, row) {
+            if (row < record->rows + 2 || !(row->weight > 0.0f) ||
+                (at_changes && fabsf(row[-1].current_a - row[-2].current_a) < 0.05 * fit->model.capacity_ah))
+                continue;
+            KC_RESERVE(fit->context, scratch, steps, count + 1);
+            steps[count++] = row->dt_s;
+        }
+    fit->step_s = kc_median(steps, count);
+    return KC_OK;
+}
+
 static kc_status load(kc_fitting *fit, kc_arena *scratch)
 {
     kc_clean_rules rules;
@@ -78,12 +95,14 @@ static kc_status load(kc_fitting *fit, kc_arena *scratch)
                                 fit->records[n].log->name);
         KC_TRY(kc_record_load(fit->context, fit->arena, fit->fleet, fit->records[n].log, KC_MIDDLE_CELL,
                               &fit->records[n]));
+        KC_TRY(kc_drop_sentinels(fit->context, scratch, &fit->records[n]));
     }
     KC_TRY(guess_rules(fit, scratch, &rules));
     for (size_t n = 0; n < fit->record_count; n++)
         kc_record_clean(&fit->records[n], rules);
     fit->model.capacity_ah = rules.capacity_ah;
-    return find_limits(fit, scratch);
+    KC_TRY(find_limits(fit, scratch));
+    return find_step(fit, scratch);
 }
 
 kc_status kc_fit_load(kc_fitting *fit)

@@ -20,6 +20,26 @@ void kc_make_rising(double *values, size_t count, size_t stride, double least_ri
         values[n * stride] += least_rise * (double)n;
 }
 
+#define EDGE_SOC 0.25 /* the last few knots that were seen have little data, and any slope */
+
+void kc_extend_curve(const kc_fitting *fit, const double *socs, double *values, size_t count, size_t stride)
+{
+    size_t first = 0, last = count - 1;
+    while (first < last && socs[first] < fit->seen_low[KC_AXIS_SOC] - 0.006)
+        first++;
+    while (last > first && socs[last] > fit->seen_high[KC_AXIS_SOC] + 0.006)
+        last--;
+    for (int side = 0; side < 2 && first < last; side++) {
+        const size_t edge = side ? last : first;
+        size_t inner = edge;
+        while (inner != (side ? first : last) && fabs(socs[inner] - socs[edge]) < EDGE_SOC)
+            inner = side ? inner - 1 : inner + 1;
+        const double slope = (values[inner * stride] - values[edge * stride]) / (socs[inner] - socs[edge]);
+        for (size_t n = side ? last + 1 : 0; n < (side ? count : first); n++)
+            values[n * stride] = values[edge * stride] + fmax(slope, 0.0) * (socs[n] - socs[edge]);
+    }
+}
+
 static const kc_record *slowest_discharge(const kc_fitting *fit)
 {
     const kc_record *slowest = NULL;

@@ -9,13 +9,21 @@ enum { TABLES = 1 + KC_MAX_RC, FOLDS = 5, MOST_TERMS = 3 * KC_CORNERS + TABLES *
 #define FOLD_SECONDS 600.0 /* longer than the model's error lasts, so that held-out rows are really unseen */
 /* How far neighbouring resistances may differ, as shares of the sum of all at that node (see kc_smooth_table). */
 #define ROUGHNESS 0.09
-#define STEADY_ROUGHNESS 0.003 /* constant currents cannot tell resistance over SOC from the OCV */
-#define SLOW_PAIR_SHARE 0.3    /* the slowest pair has the fewest independent samples */
+#define STEADY_ROUGHNESS 0.0004 /* constant currents cannot tell resistance over SOC from the OCV */
+#define SOH_ROUGHNESS 0.01
+#define OCV_OVER_SOH_V 0.001
+#define SLOW_PAIR_SHARE 0.3 /* the slowest pair has the fewest independent samples */
 #define NEAR_EMPTY_FACTOR 2.0
 #define TEMPERATURE_TIE 0.02
 /* A slow discharge lasts so long that it would pin the OCV, and whatever sets the other logs apart from it (age, the
- * slowest diffusion) would be taken for resistance. */
+ * slowest diffusion) would be taken for resistance. Beside constant currents alone it is all that shows the OCV. */
 #define SLOW_LOG_WEIGHT 0.02
+#define RESOLVED_STEPS 0.45 /* a pair that settles in fewer of the logger's steps is just more series resistance */
+#define UNTESTED_C 0.1      /* the slowest pair's voltage at this load is not known from constant currents */
+#define GENTLE_C 0.35
+#define LEAST_GENTLE_SOC 0.3
+#define CLEAR_GAIN 0.93      /* a further choice must bring the cost under this share */
+#define MOST_SECONDS 86400.0 /* longer logs only repeat their errors, and must not outweigh the smoothing */
 static const double time_constants[KC_MAX_RC][KC_MAX_RC] = {{30}, {15, 400}, {1, 30, 500}, {1, 10, 80, 600}};
 
 /* The unknowns are the OCV's correction, the hysteresis, and then each resistance. */
@@ -24,6 +32,7 @@ typedef struct {
     kc_parameter grid, correction, hysteresis;
     size_t nodes, tables, first_hysteresis, first_resistance, unknowns;
     double hysteresis_rate; /* 0 for none */
+    double row_share;       /* see MOST_SECONDS */
     double *solution, *error_v;
 } problem;
 
@@ -77,7 +86,9 @@ static void walk(const problem *p, const kc_record *record, const kc_record_row 
         memset(w, 0, sizeof *w);
         w->hysteresis = point[KC_AXIS_SOC] > 0.9 ? 1.0 : -1.0;
     }
-    w->hysteresis = kc_hysteresis_step(w->hysteresis, p->hysteresis_rate, kc_row_charge_ah(row) / row->capacity_ah);
+    const double unseen_soc = row->after_gap && fabsf(row->soc - row[-1].soc) > 0.025f ? row->soc - row[-1].soc : 0.0;
+    w->hysteresis =
+        kc_hysteresis_step(w->hysteresis, p->hysteresis_rate, kc_row_charge_ah(row) / row->capacity_ah + unseen_soc);
     w->count = 0;
     kc_find_corners(&p->correction, true, point, &corners);
     add_terms(w, &corners, 0, 1.0);
@@ -90,8 +101,9 @@ static void walk(const problem *p, const kc_record *record, const kc_record_row 
     /* After a gap under load, the slow pair's voltage is unknown for a while. */
     w->unsettled =
         row->after_gap && fabsf(row->current_a) > 0.1 * model->capacity_ah && p->tables > 1 ? 1.0 : w->unsettled;
-    w->weight = row->weight * (1.0 - w->unsettled) *
-                (record == p->fit->slow && p->fit->record_count > 1 ? SLOW_LOG_WEIGHT : 1.0);
+    w->weight =
+        row->weight * (1.0 - w->unsettled) *
+        (record == p->fit->slow && p->fit->record_count > 1 && p->fit->has_changes_of_load ? SLOW_LOG_WEIGHT : 1.0);
     w->weighed_s += row->weight > 0.0f ? row->dt_s : 0.0;
     w->fold = (int)fmod(w->weighed_s / FOLD_SECONDS, FOLDS);
     w->target_v = row->voltage_v - kc_model_value(model, KC_OCV, point);
@@ -126,13 +138,13 @@ static void add_penalties(const problem *p, kc_normal_equations *equations)
         sizes[node] =
             (ohm > 0.0 ? ohm : 0.3 / fit->model.capacity_ah) * (soc_of_node(p, node) < 0.12 ? NEAR_EMPTY_FACTOR : 1.0);
     }
-    kc_smooth_table(equations, 0, &p->correction, fit->slow ? 0.002 : 0.003, NULL, !fit->slow);
-    kc_smooth_table(equations, p->first_hysteresis, &p->hysteresis, 0.001, NULL, false);
+    kc_smooth_table(equations, 0, &p->correction, fit->slow ? 0.002 : 0.003, OCV_OVER_SOH_V, NULL, !fit->slow);
+    kc_smooth_table(equations, p->first_hysteresis, &p->hysteresis, 0.001, INFINITY, NULL, false);
     for (size_t table = 0; table < p->tables; table++) {
         const size_t first = p->first_resistance + table * p->nodes;
         const double roughness = ROUGHNESS * (table > 1 && table + 1 == p->tables ? SLOW_PAIR_SHARE : 1.0);
-        kc_smooth_table(equations, first, &p->grid, fit->has_changes_of_load ? roughness : STEADY_ROUGHNESS, sizes,
-                        false);
+        kc_smooth_table(equations, first, &p->grid, fit->has_changes_of_load ? roughness : STEADY_ROUGHNESS,
+                        SOH_ROUGHNESS, sizes, false);
         kc_tie_temperatures(equations, first, &p->grid, TEMPERATURE_TIE, sizes);
     }
 }
@@ -148,7 +160,7 @@ static kc_status solve_in(problem *p, kc_arena *scratch, int held_out)
         walk(p, record, row, w);
         if (w->weight > 0.0 && w->fold != held_out)
             kc_equations_add(&equations, w->terms, w->count, w->target_v,
-                             w->weight / kc_square(kc_clamp(error_here(p, w), 0.01, 0.05)));
+                             p->row_share * w->weight / kc_square(kc_clamp(error_here(p, w), 0.01, 0.05)));
     }
     add_penalties(p, &equations);
     for (size_t n = p->first_hysteresis; n < p->unknowns; n++)
@@ -165,7 +177,7 @@ static kc_status solve(problem *p, int held_out)
 }
 
 typedef struct {
-    double squares[KC_MOST_NODES], weights[KC_MOST_NODES], all_squares, all_weight, scaled_squares;
+    double squares[KC_MOST_NODES], weights[KC_MOST_NODES], all_squares, all_weight, cost;
 } misfit;
 
 static misfit measure(const problem *p, int fold)
@@ -184,7 +196,7 @@ static misfit measure(const problem *p, int fold)
         }
         m.all_squares += weight * square;
         m.all_weight += weight;
-        m.scaled_squares += row->weight * square / kc_square(error_here(p, &w));
+        m.cost += weight * log1p(square / kc_square(error_here(p, &w)));
     }
     return m;
 }
@@ -205,27 +217,60 @@ static void update_errors(problem *p)
     }
 }
 
-/* Hysteresis can be told from a slow RC pair only where the logs charge slowly, or rest after charging, as well as
- * discharge. It is kept if it explains a good part of the error. */
+/* Constant currents hardly show how a voltage builds up and relaxes, and their small residuals would claim too much. */
+static void allow_for_untested_pairs(const problem *p)
+{
+    const size_t per_soc = p->nodes / KC_GRID_SOCS;
+    const double *slow_ohm = p->solution + p->first_resistance + (p->tables - 1) * p->nodes;
+    for (size_t node = 0; !p->fit->has_changes_of_load && p->tables > 1 && node < p->nodes; node++)
+        p->error_v[node] = hypot(p->error_v[node], UNTESTED_C * p->fit->model.capacity_ah *
+                                                       slow_ohm[KC_HALF_SOC * per_soc + node % per_soc]);
+}
+
+/* Tries each value in the place of `choice`, and keeps the best of those that are a clear gain. */
+static kc_status choose(problem *p, double *choice, const double *values, size_t count)
+{
+    double best = *choice;
+    KC_TRY(solve(p, ALL_ROWS));
+    double least = CLEAR_GAIN * measure(p, ALL_ROWS).cost;
+    for (size_t n = 0; n < count; n++) {
+        *choice = values[n];
+        KC_TRY(solve(p, ALL_ROWS));
+        const double cost = measure(p, ALL_ROWS).cost;
+        best = cost < least ? values[n] : best;
+        least = fmin(least, cost);
+    }
+    *choice = best;
+    return KC_OK;
+}
+
+/* Three pairs span every time that matters. Of fewer, the slowest must be where the cell's own is. */
+static kc_status choose_time_constant(problem *p)
+{
+    static const double lone_s[] = {10.0, 60.0, 120.0, 250.0, 500.0}, second_s[] = {60.0, 150.0, 1000.0};
+    const kc_model *model = &p->fit->model;
+    if (p->fit->def.rc_pairs > 2 || model->rc_pairs != p->fit->def.rc_pairs || !model->rc_pairs)
+        return KC_OK;
+    double *tau_s = model->parameters[KC_RC_TAU + model->rc_pairs - 1].values;
+    return model->rc_pairs == 1 ? choose(p, tau_s, lone_s, KC_COUNT(lone_s))
+                                : choose(p, tau_s, second_s, KC_COUNT(second_s));
+}
+
+/* Hysteresis can be told from resistance only where the logs both charge and discharge the cell, and gently for part of
+ * the time: in slow tests, or in a vehicle's daily use. It is kept if it explains a good part of the error. */
 static kc_status choose_hysteresis(problem *p)
 {
-    static const double rates[] = {15.0, 60.0};
-    double slow_charge = 0.0;
-    KC_EACH_ROW (p->fit, row)
-        if (row->weight > 0.0f && row->current_a > 0.0f && row->current_a < 0.12 * p->fit->model.capacity_ah)
-            slow_charge += kc_row_charge_ah(row) / p->fit->model.capacity_ah;
-    if (!(slow_charge > 0.5 && p->fit->slow))
-        return KC_OK;
-    double best = 0.85 * measure(p, ALL_ROWS).scaled_squares, best_rate = 0.0;
-    for (size_t n = 0; n < KC_COUNT(rates); n++) {
-        p->hysteresis_rate = rates[n];
-        KC_TRY(solve(p, ALL_ROWS));
-        const double squares = measure(p, ALL_ROWS).scaled_squares;
-        best_rate = squares < best ? rates[n] : best_rate;
-        best = fmin(best, squares);
+    static const double rates[] = {5.0, 15.0, 60.0};
+    double charged = 0.0, discharged = 0.0, sustained_a = 0.0;
+    KC_EACH_ROW (p->fit, row) {
+        sustained_a = kc_sustained_current(record, row, sustained_a);
+        const double moved = sustained_a * row->dt_s / KC_SECONDS_PER_HOUR / p->fit->model.capacity_ah;
+        if (row->weight > 0.0f && fabs(sustained_a) < GENTLE_C * p->fit->model.capacity_ah &&
+            fabsf(row->soc - 0.55f) < 0.3f)
+            *(moved > 0.0 ? &charged : &discharged) += fabs(moved);
     }
-    p->hysteresis_rate = best_rate;
-    return KC_OK;
+    return fmin(charged, discharged) > LEAST_GENTLE_SOC ? choose(p, &p->hysteresis_rate, rates, KC_COUNT(rates))
+                                                        : KC_OK;
 }
 
 static kc_status keep_ocv(const problem *p)
@@ -241,11 +286,15 @@ static kc_status keep_ocv(const problem *p)
                                 sohs > 1 ? ocv.knots[KC_AXIS_SOH][at % sohs] : 1.0};
         kc_corners corners;
         kc_find_corners(&p->correction, true, point, &corners);
-        ocv.values[at] = fmax(kc_model_value(model, KC_OCV, point) + kc_blend_corners(p->solution, &corners),
-                              0.5 * p->fit->lowest_v);
+        ocv.values[at] = kc_model_value(model, KC_OCV, point) + kc_blend_corners(p->solution, &corners);
     }
-    for (size_t soh = 0; soh < sohs; soh++)
+    for (size_t soh = 0; soh < sohs; soh++) {
+        if (!p->fit->slow)
+            kc_extend_curve(p->fit, ocv.knots[KC_AXIS_SOC], ocv.values + soh, socs, sohs);
         kc_make_rising(ocv.values + soh, socs, sohs, 2e-5);
+    }
+    for (size_t at = 0; at < socs * sohs; at++)
+        ocv.values[at] = fmax(ocv.values[at], 0.5 * p->fit->lowest_v);
     model->parameters[KC_OCV] = ocv;
     return KC_OK;
 }
@@ -273,9 +322,18 @@ static kc_status lay_out(problem *p)
 {
     kc_fitting *fit = p->fit;
     kc_model *model = &fit->model;
-    for (int pair = 0; pair < model->rc_pairs; pair++) {
-        KC_NEW(fit->context, fit->arena, model->parameters[KC_RC_TAU + pair].values, 1);
-        *model->parameters[KC_RC_TAU + pair].values = time_constants[model->rc_pairs - 1][pair];
+    model->rc_pairs = 0;
+    double seconds = 0.0;
+    KC_EACH_ROW (fit, row)
+        seconds += row->weight;
+    p->row_share = fmin(1.0, MOST_SECONDS / seconds);
+    for (int pair = 0; pair < fit->def.rc_pairs; pair++) {
+        const double tau_s = time_constants[fit->def.rc_pairs - 1][pair];
+        if (tau_s < RESOLVED_STEPS * fit->step_s)
+            continue;
+        kc_parameter *tau = &model->parameters[KC_RC_TAU + model->rc_pairs++];
+        KC_NEW(fit->context, fit->arena, tau->values, 1);
+        *tau->values = tau_s;
     }
     KC_TRY(kc_choose_grid(fit, &p->grid));
     /* A slow discharge gives the curve's fine shape. Without one, the correction is the whole curve. */
@@ -303,6 +361,7 @@ kc_status kc_fit_tables(kc_fitting *fit)
     KC_TRY(lay_out(&p));
     KC_TRY(solve(&p, ALL_ROWS));
     update_errors(&p);
+    KC_TRY(choose_time_constant(&p));
     KC_TRY(choose_hysteresis(&p));
     KC_TRY(solve(&p, 2));
     const misfit held_out = measure(&p, 2);
@@ -310,5 +369,6 @@ kc_status kc_fit_tables(kc_fitting *fit)
     update_errors(&p);
     KC_TRY(solve(&p, ALL_ROWS));
     update_errors(&p);
+    allow_for_untested_pairs(&p);
     return keep_solution(&p);
 }

@@ -1,0 +1,52 @@
+/* Whether the model explains the log at all. A filter will fit anything, so these figures rest on none of its states
+ * but the SOC. The host judges them (src/analysis/doubtful.c). */
+//! uses window
+//! uses model-error
+
+#define KC_LOAD_CHANGE_V 0.003    /* a smaller change of the overpotential is lost in the noise */
+#define KC_LARGEST_CHANGE_V 0.3   /* so that one spike cannot outweigh a day */
+#define KC_REMEMBERED_CHANGES 3e3 /* some days of driving */
+#define KC_REMEMBERED_SWINGS 6.0
+
+typedef struct {
+    kc_wide voltage_v, overpotential_v; /* of the window before; the voltage is 0 where there was none */
+    kc_wide changes, model_model, model_real, real_real;
+    kc_wide swing, beyond_c, beyond_soc;
+} kc_evidence;
+
+KC_FN void kc_weigh_evidence(kc_evidence *evidence, const kc_cell *cell, const kc_window *window, kc_mask gap,
+                             kc_wide soc, kc_wide temperature_c)
+{
+    const kc_mask heard = window->heard.voltages > 0.0;
+    const kc_wide overpotential_v = window->heard.r0_v + window->heard.rc_v;
+    const kc_wide model =
+        kc_clamp(overpotential_v - evidence->overpotential_v, -KC_LARGEST_CHANGE_V, KC_LARGEST_CHANGE_V);
+    const kc_wide real =
+        kc_clamp(window->heard.voltage_v - evidence->voltage_v, -KC_LARGEST_CHANGE_V, KC_LARGEST_CHANGE_V);
+    const kc_wide counts = kc_one_if(heard & !gap & (evidence->voltage_v > 0.0) & (fabs(model) > KC_LOAD_CHANGE_V));
+    const kc_wide kept = 1.0 - counts * (1.0 / KC_REMEMBERED_CHANGES);
+    evidence->changes = kept * evidence->changes + counts;
+    evidence->model_model = kept * evidence->model_model + counts * model * model;
+    evidence->model_real = kept * evidence->model_real + counts * model * real;
+    evidence->real_real = kept * evidence->real_real + counts * real * real;
+    evidence->voltage_v = kc_select(heard, window->heard.voltage_v, kc_select(gap, 0.0, evidence->voltage_v));
+    evidence->overpotential_v = kc_select(heard, overpotential_v, evidence->overpotential_v);
+
+    const kc_mask outside = (soc < cell->scope.lowest_soc - 0.03) | (soc > cell->scope.highest_soc + 0.03);
+    const kc_wide lasting = 1.0 - window->swing * (1.0 / KC_REMEMBERED_SWINGS);
+    evidence->swing = lasting * evidence->swing + window->swing;
+    evidence->beyond_c = lasting * evidence->beyond_c + window->swing * kc_beyond_c(cell, temperature_c);
+    evidence->beyond_soc = lasting * evidence->beyond_soc + kc_select(outside, window->swing, 0.0);
+}
+
+KC_FN kc_diagnosis kc_diagnose(const kc_evidence *evidence, kc_wide error_v)
+{
+    const kc_wide swing = kc_max(evidence->swing, 1e-9);
+    const kc_diagnosis found = {evidence->changes,
+                                evidence->model_real / kc_max(evidence->model_model, 1e-12),
+                                evidence->model_real / sqrt(kc_max(evidence->model_model * evidence->real_real, 1e-24)),
+                                error_v,
+                                evidence->beyond_c / swing,
+                                evidence->beyond_soc / swing};
+    return found;
+}
