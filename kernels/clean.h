@@ -68,8 +68,12 @@ KC_FN kc_mask kc_runs_on_smoothly(const kc_cleaner *before, const kc_clean_rules
     const kc_wide onward_v = kc_select(now->current_a > 0.0, change_v, -change_v);
     /* A parked vehicle draws the same few amperes as it falls asleep and as it wakes, and none in between. */
     const kc_mask shows = onward_v > KC_NOISY_CHANGE_V + 0.2 * moved;
-    const kc_mask flows = (before->current_a * now->current_a > 0.0) & (moved < 0.3) &
-                          ((now->dt_s < KC_PARKED_S) | (shows & (smaller_a > KC_STANDBY_C * rules->capacity_ah)));
+    /* And one that stops in mid-drive may set off again at much the same current, by chance. */
+    const kc_mask falls_silent =
+        (now->current_a < 0.0) & (now->dt_s > KC_LONG_STEP_S) & (before->last_dt_s < KC_SHORT_STEP_S + 1.0);
+    const kc_mask flows =
+        (before->current_a * now->current_a > 0.0) & (moved < 0.3) &
+        (((now->dt_s < KC_PARKED_S) & !falls_silent) | (shows & (smaller_a > KC_STANDBY_C * rules->capacity_ah)));
 
     const kc_mask resting =
         kc_rests(before, rules, now) & ((fabs(change_v) < 0.03) | (now->dt_s < 5 * KC_SHORT_STEP_S + 1));

@@ -13,16 +13,15 @@
 /* Two estimators side by side. The SOC filter follows every window. The health is learnt from whole stretches, which
  * take nothing from that filter but its verdicts on gaps, and is handed to it at the end of each. */
 #define UNSEEN_SWINGS 4.0
-#define LEAST_SWING 0.08    /* a stretch that moves the SOC by less tells nothing */
-#define TURNING_SWING 0.16  /* and one that has moved it by less goes on through a turn */
-#define TURN_SOC 0.015      /* more than a hill gives back */
-#define EARLY_STRETCHES 2.0 /* until it has had this many, the capacity is also worked out as each bin closes */
-#define CLEAR_SIGMAS 3.0    /* and given to the SOC filter early if it is this far from what that has */
-#define ONE_WAY_OFFSET_C                                                                                               \
-    0.005                   /* a log that only charges, or only drives, cannot tell a larger offset from the capacity */
-#define LOST_ROWS_SHARE 0.5 /* of the recent current: a short gap is as likely a stop as lost rows */
-#define COUNT_SHARE 0.5     /* of count_noise, within one stretch */
-#define PAST_C 0.15         /* the current that may have flowed just before a stretch */
+#define LEAST_SWING 0.08     /* a stretch that moves the SOC by less tells nothing */
+#define TURNING_SWING 0.16   /* and one that has moved it by less goes on through a turn */
+#define TURN_SOC 0.015       /* more than a hill gives back */
+#define EARLY_STRETCHES 2.0  /* until it has had this many, the capacity is also worked out as each bin closes */
+#define CLEAR_SIGMAS 3.0     /* and given to the SOC filter early if it is this far from what that has */
+#define USUAL_OFFSET_C 0.004 /* of a working sensor, where the log cannot show it */
+#define LOST_ROWS_SHARE 0.5  /* of the recent current: a short gap is as likely a stop as lost rows */
+#define COUNT_SHARE 0.5      /* of count_noise, within one stretch */
+#define PAST_C 0.15          /* the current that may have flowed just before a stretch */
 #define FINISHING_SIGMA 0.015
 #define OVERFILLED_SOC 0.04 /* that may go in after a charge has seemed to finish */
 #define BORROWED_FACTOR 2.0 /* on the systematic sigma, for a model of another cell */
@@ -90,12 +89,14 @@ KC_FN void learn(kc_state *state, kc_cell *cell, const kc_settings *settings, co
     const kc_mask fitted = telling & (ending | (health.stretches < EARLY_STRETCHES)), changed = fitted | ending;
     if (!kc_any(changed))
         return;
-    kc_health_age(&health, settings, &state->stretch,
-                  kc_min(state->filter.rest.quietest_c, kc_select(broken, ONE_WAY_OFFSET_C, 1.0)));
+    kc_health_age(&health, settings, &state->stretch, state->filter.rest.quietest_c);
     if (kc_any(fitted)) {
+        const kc_wide held = kc_health_hold_offset(&health, fitted & (broken | !ending));
+        const kc_wide seen_c2 = kc_select(ending, 0.0, kc_square(state->filter.x[KC_X_OFFSET_C]));
         kc_stretch_fit fit = kc_fit_stretch(cell, settings, &health.belief, &state->stretch, fitted,
                                             wear_of(state, cell, sample), last_soc);
-        kc_health_learn(&health, &state->stretch, &fit, fitted);
+        kc_health_learn(&health, &state->stretch, &fit, fitted, kc_min(held, kc_square(USUAL_OFFSET_C) + seen_c2));
+        health.belief.p[KC_AT(KC_FIT_OFFSET, KC_FIT_OFFSET)] += held;
     }
     kc_health_memorise(cell, ending, health);
 
@@ -178,13 +179,15 @@ KC_FN void follow_ends(kc_state *state, kc_cell *cell, const kc_sample *sample, 
     const kc_mask empty = lanes & kc_is_empty(cell, sample, state->slow_a, cell->soh / state->inverse_capacity,
                                               1.0 + filter->x[KC_X_R0_RATIO]);
     kc_set_anchor(&stretch->empty, &stretch->count, empty & !(kc_above(&stretch->empty, &stretch->count) > -0.1));
+    /* The voltage of an emptied cell recovers far beyond any model's, though no charge has gone in. */
+    filter->lost = kc_select(kc_above(&stretch->empty, &stretch->count) < KC_OVERRUN_SOC, 0.0, filter->lost);
     kc_soc_filter_anchor(filter, cell, full, lanes & (window->counted_soc <= 0.0), FINISHING_SIGMA);
     /* A cell that goes on taking charge was not full: it was used unseen, or the filter is caught on the knee. */
     const kc_mask charging = lanes & (state->slow_a > KC_TAPERED_C * cell->capacity_ah);
     const kc_mask overfilled =
         charging & (kc_above(&stretch->full, &stretch->count) * state->inverse_capacity > OVERFILLED_SOC);
     state->swing_near_full = kc_select(
-        filter->circuit.soc.high > 1.0 - OVERFILLED_SOC,
+        !lanes | (filter->circuit.soc.high > 1.0 - OVERFILLED_SOC),
         kc_max(state->swing_near_full + window->counted_soc * state->inverse_capacity * kc_one_if(charging & !full),
                0.0),
         0.0);
@@ -193,7 +196,8 @@ KC_FN void follow_ends(kc_state *state, kc_cell *cell, const kc_sample *sample, 
         stretch->full.is_set = kc_select(overfilled, 0.0, stretch->full.is_set);
         kc_learn_from_gap(&filter->parking, 3.0 * kc_one_if(overfilled), 1.0);
         kc_soc_filter_set(filter, KC_X_SOC, caught, 0.65, kc_square(0.15));
-        filter->is_tied = kc_select(caught, 0.0, filter->is_tied);
+        filter->untied_sigma = kc_select(caught, KC_UNPLACED_SOC_SIGMA, filter->untied_sigma);
+        state->swing_near_full = kc_select(caught, 0.0, state->swing_near_full);
     }
 }
 
@@ -216,12 +220,12 @@ KC_FN void correct(kc_state *state, kc_cell *cell, const kc_settings *settings, 
                                                                 wear_of(state, cell, sample), curve_v2);
     stretch->count.variance += verdict.variance;
     stretch->swing += verdict.swing;
-    kc_soc_filter_notice_rest(filter, settings, sample, &window);
+    kc_soc_filter_notice_rest(filter, cell, settings, sample, &window);
     kc_soc_filter_guess_past(filter, settings, &window);
     kc_soc_filter_keep_possible(filter, settings, due);
-    kc_soc_filter_note_drag(filter, &window, kc_select(is_placed, kc_circuit_soc(&filter->circuit) - counted_soc, 0.0));
+    kc_soc_filter_note_drag(filter, &window, is_placed, kc_circuit_soc(&filter->circuit) - counted_soc);
     follow_ends(state, cell, sample, &window, due & !unjudged);
-    kc_weigh_evidence(&state->evidence, cell, &window, gap, soc, sample->temperature_c);
+    kc_weigh_evidence(&state->evidence, cell, &window, gap, soc, sample);
     const kc_mask emptying = (soc < KC_KNEE_SOC) & (window.counted_soc * KC_SECONDS_PER_HOUR < -0.01 * window.seconds);
     state->swing_since_empty = kc_select(emptying, 0.0, state->swing_since_empty + window.swing);
 

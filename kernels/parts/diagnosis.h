@@ -4,18 +4,19 @@
 //! uses model-error
 
 #define KC_LOAD_CHANGE_V 0.003    /* a smaller change of the overpotential is lost in the noise */
+#define KC_LOAD_CHANGE_C 0.03     /* or is the model's own, as it moves along its tables */
 #define KC_LARGEST_CHANGE_V 0.3   /* so that one spike cannot outweigh a day */
 #define KC_REMEMBERED_CHANGES 3e3 /* some days of driving */
 #define KC_REMEMBERED_SWINGS 6.0
 
 typedef struct {
-    kc_wide voltage_v, overpotential_v; /* of the window before; the voltage is 0 where there was none */
+    kc_wide voltage_v, overpotential_v, current_a; /* of the window before; the voltage is 0 where there was none */
     kc_wide changes, model_model, model_real, real_real;
     kc_wide swing, beyond_c, beyond_soc;
 } kc_evidence;
 
 KC_FN void kc_weigh_evidence(kc_evidence *evidence, const kc_cell *cell, const kc_window *window, kc_mask gap,
-                             kc_wide soc, kc_wide temperature_c)
+                             kc_wide soc, const kc_sample *sample)
 {
     const kc_mask heard = window->heard.voltages > 0.0;
     const kc_wide overpotential_v = window->heard.r0_v + window->heard.rc_v;
@@ -23,19 +24,25 @@ KC_FN void kc_weigh_evidence(kc_evidence *evidence, const kc_cell *cell, const k
         kc_clamp(overpotential_v - evidence->overpotential_v, -KC_LARGEST_CHANGE_V, KC_LARGEST_CHANGE_V);
     const kc_wide real =
         kc_clamp(window->heard.voltage_v - evidence->voltage_v, -KC_LARGEST_CHANGE_V, KC_LARGEST_CHANGE_V);
-    const kc_wide counts = kc_one_if(heard & !gap & (evidence->voltage_v > 0.0) & (fabs(model) > KC_LOAD_CHANGE_V));
+    const kc_mask load_changed = (fabs(model) > KC_LOAD_CHANGE_V) &
+                                 (fabs(sample->current_a - evidence->current_a) > KC_LOAD_CHANGE_C * cell->capacity_ah);
+    /* A charger that holds the voltage lets the current fall, and the two then say nothing of each other. */
+    const kc_mask tapering = (sample->current_a > 0.0) & (sample->current_a < evidence->current_a) &
+                             (sample->current_a > 0.5 * evidence->current_a);
+    const kc_wide counts = kc_one_if(heard & !gap & (evidence->voltage_v > 0.0) & load_changed & !tapering);
     const kc_wide kept = 1.0 - counts * (1.0 / KC_REMEMBERED_CHANGES);
     evidence->changes = kept * evidence->changes + counts;
     evidence->model_model = kept * evidence->model_model + counts * model * model;
     evidence->model_real = kept * evidence->model_real + counts * model * real;
     evidence->real_real = kept * evidence->real_real + counts * real * real;
     evidence->voltage_v = kc_select(heard, window->heard.voltage_v, kc_select(gap, 0.0, evidence->voltage_v));
+    evidence->current_a = kc_select(heard, sample->current_a, evidence->current_a);
     evidence->overpotential_v = kc_select(heard, overpotential_v, evidence->overpotential_v);
 
     const kc_mask outside = (soc < cell->scope.lowest_soc - 0.03) | (soc > cell->scope.highest_soc + 0.03);
     const kc_wide lasting = 1.0 - window->swing * (1.0 / KC_REMEMBERED_SWINGS);
     evidence->swing = lasting * evidence->swing + window->swing;
-    evidence->beyond_c = lasting * evidence->beyond_c + window->swing * kc_beyond_c(cell, temperature_c);
+    evidence->beyond_c = lasting * evidence->beyond_c + window->swing * kc_beyond_c(cell, sample->temperature_c);
     evidence->beyond_soc = lasting * evidence->beyond_soc + kc_select(outside, window->swing, 0.0);
 }
 

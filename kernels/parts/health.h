@@ -18,6 +18,7 @@
 #define KC_STRETCH_SIGMA 0.009 /* no stretch tells the capacity better than this */
 #define KC_SHRINK_SIGMAS 2.5   /* nor than this many times the share by which a sampled current may shrink 1/Q */
 #define KC_SURPRISE_SIGMAS 1.3 /* a stretch further than this from the belief moves it no further */
+#define KC_STEP_SIGMAS 3.0
 #define KC_REPEATED_SHARE 0.25 /* of a stretch's sigma, that the next repeats, as it has the same curve */
 #define KC_REPEATED_SHRINK 0.25
 #define KC_REPEATED_GROWTH 0.6 /* and the share of the resistance's growth that may pass for capacity */
@@ -31,7 +32,9 @@ typedef struct {
     kc_slow_belief belief;
     kc_wide systematic; /* the sigma of the inverse capacity that no number of stretches averages away */
     kc_wide trend;      /* the mean of its recent corrections, as a share */
-    kc_wide stretches, error_v;
+    kc_wide last_own;   /* by how much the last stretch differed, if that was a surprise */
+    kc_wide error_v;    /* by which stretches miss the curve, beyond what the model owns to */
+    kc_wide stretches;
 } kc_health;
 
 #define KC_MEMORY_WORDS (KC_STRETCH_WORDS + KC_WORDS(kc_health))
@@ -88,9 +91,23 @@ KC_FN void kc_health_age(kc_health *health, const kc_settings *settings, const k
         x[n] = x[n] * decay[n] - gain[n] * offset_c;
 }
 
+/* A stretch that is not tied to one the other way cannot tell an offset from the capacity, and the two would drift
+ * together. So the offset is held while it is fitted. Returns the variance that this takes away. */
+KC_FN kc_wide kc_health_hold_offset(kc_health *health, kc_mask lanes)
+{
+    kc_wide *p = health->belief.p;
+    const kc_wide variance = kc_select(lanes, p[KC_AT(KC_FIT_OFFSET, KC_FIT_OFFSET)], 0.0);
+    KC_UNROLL
+    for (int n = 0; n < KC_HEALTH_SIZE; n++)
+        p[KC_AT(KC_FIT_OFFSET, n)] = kc_select(lanes, 0.0, p[KC_AT(KC_FIT_OFFSET, n)]);
+    return variance;
+}
+
 /* The stretch was fitted with a capacity of its own. Holding that to the cell's moves the belief, but only by as much
- * as the stretch deserves: less if it fitted badly, or if it is far from all those before it. */
-KC_FN void kc_health_learn(kc_health *health, const kc_stretch *stretch, kc_stretch_fit *fit, kc_mask lanes)
+ * as the stretch deserves: less if it fitted badly, or if it is far from all those before it. `held_offset_c2` is the
+ * variance of an offset that was held. */
+KC_FN void kc_health_learn(kc_health *health, const kc_stretch *stretch, kc_stretch_fit *fit, kc_mask lanes,
+                           kc_wide held_offset_c2)
 {
     const kc_slow_belief *before = &health->belief;
     const kc_wide inverse = 1.0 + before->x[KC_FIT_INVERSE], own = fit->x[KC_FIT_OWN_INVERSE];
@@ -124,9 +141,11 @@ KC_FN void kc_health_learn(kc_health *health, const kc_stretch *stretch, kc_stre
     /* What gaps hide is nearly always a drive, so it does not cancel. */
     const kc_wide unseen2 = kc_square(KC_REPEATED_GAPS * inverse / (stretch->highest - stretch->lowest)) *
                             kc_max(stretch->count.variance - stretch->jitter, 0.0);
+    const kc_wide offset2 =
+        held_offset_c2 * kc_square(inverse * stretch->count.counted_hours / (stretch->highest - stretch->lowest));
     const kc_wide repeated =
         sqrt(kc_min(kc_square(KC_REPEATED_SHARE) * told * kc_max(misfit, 1.0), kc_square(0.1 * inverse)) +
-             KC_REPEATED_SHRINK * shrink2 + growth2 + unseen2);
+             KC_REPEATED_SHRINK * shrink2 + growth2 + unseen2 + offset2);
     const kc_wide gain = kc_clamp(1.0 - p[0] / kc_max(before->p[0], 1e-12), 0.0, 1.0);
     next.systematic += gain * (repeated - next.systematic);
     next.trend +=
@@ -135,6 +154,9 @@ KC_FN void kc_health_learn(kc_health *health, const kc_stretch *stretch, kc_stre
     next.belief.error_scale = kc_clamp(before->error_scale * (1.0 + growth), KC_LEAST_ERROR_SCALE,
                                        KC_CURVE_LIMIT_V / kc_min(fit->least_error_v, KC_CURVE_LIMIT_V));
     next.error_v = (next.belief.error_scale - 1.0) * fit->least_error_v;
+    /* One stretch far from the belief is a mishap. Two in a row are a new battery, or a wrong model's capacity. */
+    next.last_own = kc_select(kc_square(own) > kc_square(KC_STEP_SIGMAS) * variance, own, 0.0);
+    p[0] += kc_max(next.last_own * health->last_own, 0.0);
     next.stretches += 1.0;
     KC_KEEP_WHERE(lanes & kc_is_number(fit->cost + x[KC_FIT_INVERSE] + p[0]), *health, next);
 }

@@ -2,8 +2,8 @@
  *
  * A filter that took the model's error for white noise would average it away and grow sure of a wrong answer, so here
  * it is two states. The RC voltages need none: they follow from the measured current, and what an unknown past left in
- * them and in the hysteresis is two more. The capacity is a state only so that its doubt reaches the SOC's sigma: no
- * voltage corrects it here. */
+ * them and in the hysteresis is two more. The capacity is replaced at the end of each stretch, and what
+ * this filter makes of it in between serves the SOC alone. */
 //! uses window
 //! uses worn-curve
 //! uses model-error
@@ -46,7 +46,8 @@ enum { KC_GRID_SAMPLES = 4, KC_SCATTER_WINDOWS = 50 };
 #define KC_RESISTANCE_SLACK 0.05
 #define KC_DRAG_SOC 0.3
 #define KC_GAP_ERROR_SHARE 0.5
-#define KC_UNTIED_SOC_SIGMA 0.07
+#define KC_UNPLACED_SOC_SIGMA 0.13 /* on a flat curve, until the SOC has moved */
+#define KC_UNTIED_SOC_SIGMA 0.06   /* and then */
 #define KC_LOST_S 300.0
 #define KC_LOST_SIGMAS 2.5
 #define KC_OVERRUN_SOC 0.02 /* a cell can be taken a little past its model's full and empty */
@@ -61,9 +62,9 @@ typedef struct {
     kc_past past;
     kc_parking parking;
     kc_rest rest;
-    kc_wide lost;                    /* the recent innovations' mean, in the sigmas of the model's whole error */
-    kc_wide dragged, recent_sigma;   /* the sum of the recent corrections of the SOC, and its largest recent sigma */
-    kc_wide is_tied;                 /* 1 if the count runs unbroken from full or empty */
+    kc_wide lost;                  /* the recent innovations' mean, in the sigmas of the model's whole error */
+    kc_wide dragged, recent_sigma; /* the sum of the recent corrections of the SOC, and its largest recent sigma */
+    kc_wide untied_sigma; /* more doubt on a flat curve; none while the count runs unbroken from full or empty */
     kc_wide last_miss_v, scatter_v2; /* the scatter is the white part of the innovations */
     kc_wide bias_v, variance;        /* of the last correction, for the innovations until the next */
 } kc_soc_filter;
@@ -81,14 +82,19 @@ KC_FN void kc_soc_filter_set(kc_soc_filter *filter, int state, kc_mask lanes, kc
     KC_UNROLL
     for (int n = 0; n < KC_X_SIZE; n++)
         filter->p[KC_AT(state, n)] = kc_select(lanes, n == state ? variance : (kc_wide)0.0, filter->p[KC_AT(state, n)]);
+    const kc_sum soc = kc_sum_of(value);
     if (state == KC_X_SOC)
-        kc_sum_add(&filter->circuit.soc, kc_select(lanes, value - kc_circuit_soc(&filter->circuit), 0.0));
+        KC_KEEP_WHERE(lanes, filter->circuit.soc, soc);
     else
         filter->x[state] = kc_select(lanes, value, filter->x[state]);
 }
 
+/* The SOC moves by what the old capacity had miscounted. */
 KC_FN void kc_soc_filter_take_capacity(kc_soc_filter *filter, kc_mask lanes, kc_wide inverse_capacity, kc_wide variance)
 {
+    const kc_wide change =
+        (inverse_capacity - 1.0 - filter->x[KC_X_INVERSE]) / kc_max(KC_VARIANCE_OF(filter, KC_X_INVERSE), 1e-10);
+    kc_sum_nudge(&filter->circuit.soc, kc_select(lanes, change * filter->p[KC_AT(KC_X_SOC, KC_X_INVERSE)], 0.0));
     kc_soc_filter_set(filter, KC_X_INVERSE, lanes, inverse_capacity - 1.0,
                       kc_min(variance, kc_square(KC_MOST_INVERSE_SIGMA * inverse_capacity)));
 }
@@ -108,15 +114,18 @@ KC_FN void kc_soc_filter_take_resistance(kc_soc_filter *filter, kc_mask lanes, k
  * flat curve a filter can settle on the wrong side of a step, and be sure of it, until it has been at an end. */
 KC_FN kc_wide kc_soc_filter_variance(const kc_soc_filter *filter, const kc_cell *cell)
 {
-    const kc_wide untied = kc_square(KC_UNTIED_SOC_SIGMA) * cell->scope.is_flat * (1.0 - filter->is_tied);
+    const kc_wide untied = kc_square(filter->untied_sigma) * cell->scope.is_flat;
     return filter->p[0] + untied + kc_square(kc_max(fabs(filter->dragged) - 2.0 * filter->recent_sigma, 0.0));
 }
 
-KC_FN void kc_soc_filter_note_drag(kc_soc_filter *filter, const kc_window *window, kc_wide correction)
+KC_FN void kc_soc_filter_note_drag(kc_soc_filter *filter, const kc_window *window, kc_mask lanes, kc_wide correction)
 {
     const kc_wide along = window->swing / (window->swing + KC_DRAG_SOC);
-    filter->dragged += correction - along * filter->dragged;
-    filter->recent_sigma = kc_max(filter->recent_sigma * (1.0 - along), sqrt(filter->p[0]));
+    filter->dragged += kc_select(lanes, correction, 0.0) - along * filter->dragged;
+    filter->recent_sigma =
+        kc_max(filter->recent_sigma * (1.0 - along), kc_select(window->seconds > 0.0, sqrt(filter->p[0]), 0.0));
+    const kc_wide least = kc_min(filter->untied_sigma, KC_UNTIED_SOC_SIGMA);
+    filter->untied_sigma += 2.0 * along * (least - filter->untied_sigma);
 }
 
 KC_FN void kc_soc_filter_start(kc_soc_filter *filter, kc_cell *cell, const kc_settings *settings,
@@ -127,6 +136,7 @@ KC_FN void kc_soc_filter_start(kc_soc_filter *filter, kc_cell *cell, const kc_se
     filter->circuit = kc_circuit_at_rest(soc);
     filter->load_c = kc_past_forget(&filter->past, cell, sample, kc_is_number(soc));
     filter->past.unturned = 1.0;
+    filter->untied_sigma = KC_UNPLACED_SOC_SIGMA;
     filter->grid_samples = KC_GRID_SAMPLES;
     kc_rest_start(&filter->rest);
     kc_parking_start(&filter->parking);
@@ -213,7 +223,7 @@ KC_FN kc_wide kc_soc_filter_cross_gap(kc_soc_filter *filter, const kc_cell *cell
                                       kc_wide lost_sigma)
 {
     const kc_wide variance = kc_select(gap, kc_square(lost_sigma) + kc_square(KC_PARKED_SOC_SIGMA), 0.0);
-    kc_sum_add(&filter->circuit.soc, lost_soc * (1.0 + filter->x[KC_X_INVERSE]));
+    kc_sum_nudge(&filter->circuit.soc, lost_soc * (1.0 + filter->x[KC_X_INVERSE]));
     KC_VARIANCE_OF(filter, KC_X_SOC) += variance;
     KC_VARIANCE_OF(filter, KC_X_SLOW_V) += kc_select(gap, kc_square(settings->gap_error_v), 0.0);
     kc_note_gap(&filter->parking, sample, gap, before_c);
@@ -230,7 +240,7 @@ KC_FN void kc_soc_filter_lose_count(kc_soc_filter *filter, kc_mask lanes, kc_wid
     KC_VARIANCE_OF(filter, KC_X_SOC) += kc_select(lanes, variance, 0.0);
     filter->grid_samples = kc_select(lanes, KC_GRID_SAMPLES, filter->grid_samples);
     filter->dragged = kc_select(lanes, 0.0, filter->dragged);
-    filter->is_tied = kc_select(lanes, 0.0, filter->is_tied);
+    filter->untied_sigma = kc_select(lanes, KC_UNPLACED_SOC_SIGMA, filter->untied_sigma);
     const kc_wide held = filter->circuit.hysteresis + filter->past.unturned * filter->x[KC_X_PAST_HYSTERESIS];
     kc_soc_filter_set(filter, KC_X_PAST_HYSTERESIS, lanes, kc_clamp(held + 10.0 * shift, -1.0, 1.0),
                       kc_square(KC_HYSTERESIS_SIGMA));
@@ -243,18 +253,19 @@ KC_FN void kc_soc_filter_move(kc_soc_filter *filter, const kc_wide *gain, kc_wid
     kc_sum_nudge(&filter->circuit.soc, gain[KC_X_SOC] * amount);
     KC_UNROLL
     for (int n = KC_X_SOC + 1; n < KC_X_SIZE; n++)
-        if (n != KC_X_INVERSE)
-            filter->x[n] += gain[n] * amount;
+        filter->x[n] += gain[n] * amount;
 }
 
-/* Schmidt's update: the capacity keeps its value and its variance. */
-KC_FN void kc_soc_filter_absorb(kc_soc_filter *filter, const kc_wide *reach, kc_wide variance, kc_wide innovation,
-                                kc_mask lanes)
+/* On a flat curve this is Schmidt's update: the capacity keeps its value and its variance. */
+KC_FN void kc_soc_filter_absorb(kc_soc_filter *filter, const kc_cell *cell, const kc_wide *reach, kc_wide variance,
+                                kc_wide innovation, kc_mask lanes)
 {
     const kc_wide kept = KC_VARIANCE_OF(filter, KC_X_INVERSE);
     kc_wide gain[KC_X_SIZE];
     kc_kalman_absorb(KC_X_SIZE, filter->p, reach, variance, lanes, gain);
-    KC_VARIANCE_OF(filter, KC_X_INVERSE) = kept;
+    const kc_mask is_flat = cell->scope.is_flat != 0.0;
+    KC_VARIANCE_OF(filter, KC_X_INVERSE) = kc_select(is_flat, kept, KC_VARIANCE_OF(filter, KC_X_INVERSE));
+    gain[KC_X_INVERSE] = kc_select(is_flat, 0.0, gain[KC_X_INVERSE]);
     kc_soc_filter_move(filter, gain, kc_select(lanes, innovation, 0.0));
 }
 
@@ -308,7 +319,7 @@ KC_FN void kc_soc_filter_doubt(kc_soc_filter *filter, const kc_params *p, const 
     const kc_wide allowed = kc_whole_error_variance(p, window, curve_v2);
     const kc_wide share = kc_select(lanes, kc_min(window->seconds * (1.0 / KC_LOST_S), 0.2), 0.0);
     filter->lost += share * (kc_clamp(miss_v / sqrt(allowed), -8.0, 8.0) - filter->lost);
-    const kc_wide least = kc_clamp(0.02 * (fabs(filter->lost) - KC_LOST_SIGMAS), 0.0, 0.1);
+    const kc_wide least = kc_select(lanes, kc_clamp(0.02 * (fabs(filter->lost) - KC_LOST_SIGMAS), 0.0, 0.1), 0.0);
     KC_VARIANCE_OF(filter, KC_X_SOC) = kc_max(KC_VARIANCE_OF(filter, KC_X_SOC), kc_square(least));
 }
 
@@ -362,7 +373,7 @@ KC_FN kc_gap_verdict kc_soc_filter_follow_voltage(kc_soc_filter *filter, kc_cell
     kc_wide reach[KC_X_SIZE];
     const kc_wide variance = kc_kalman_spread(KC_X_SIZE, filter->p, slopes, noise + line.variance, reach);
     const kc_wide damped = kc_max(variance, kc_square(miss_v / settings->outlier_sigmas));
-    kc_soc_filter_absorb(filter, reach, kc_select(vague, variance, damped), miss_v, heard);
+    kc_soc_filter_absorb(filter, cell, reach, kc_select(vague, variance, damped), miss_v, heard);
     filter->bias_v = kc_select(heard, kc_bias_v(filter, &past), filter->bias_v);
     filter->variance = kc_select(heard, variance, filter->variance);
     const kc_wide scatter_v2 = kc_min(0.5 * kc_square(miss_v - filter->last_miss_v), 9.0 * noise);
@@ -373,8 +384,8 @@ KC_FN kc_gap_verdict kc_soc_filter_follow_voltage(kc_soc_filter *filter, kc_cell
     return verdict;
 }
 
-KC_FN void kc_soc_filter_notice_rest(kc_soc_filter *filter, const kc_settings *settings, const kc_sample *sample,
-                                     const kc_window *window)
+KC_FN void kc_soc_filter_notice_rest(kc_soc_filter *filter, const kc_cell *cell, const kc_settings *settings,
+                                     const kc_sample *sample, const kc_window *window)
 {
     const kc_wide floor_c2 = kc_square(settings->rest_offset_c);
     const kc_mask rests = kc_reads_rest(&filter->rest, sample, window, filter->x[KC_X_OFFSET_C]);
@@ -383,7 +394,7 @@ KC_FN void kc_soc_filter_notice_rest(kc_soc_filter *filter, const kc_settings *s
         const kc_wide slopes[KC_X_SIZE] = {[KC_X_OFFSET_C] = 1.0};
         kc_wide reach[KC_X_SIZE];
         const kc_wide variance = kc_kalman_spread(KC_X_SIZE, filter->p, slopes, floor_c2, reach);
-        kc_soc_filter_absorb(filter, reach, variance, -filter->x[KC_X_OFFSET_C], zeroed);
+        kc_soc_filter_absorb(filter, cell, reach, variance, -filter->x[KC_X_OFFSET_C], zeroed);
     }
 }
 
@@ -407,7 +418,7 @@ KC_FN void kc_soc_filter_anchor(kc_soc_filter *filter, const kc_cell *cell, kc_m
 {
     const kc_mask on_a_knee = ((filter->circuit.soc.high > 0.96) | (filter->circuit.soc.high < KC_KNEE_SOC)) &
                               (filter->p[0] < kc_square(KC_VAGUE_SIGMA));
-    filter->is_tied = kc_select(full | (on_a_knee & discharging), 1.0, filter->is_tied);
+    filter->untied_sigma = kc_select(full | (on_a_knee & discharging), 0.0, filter->untied_sigma);
     const kc_wide short_of_full = cell->scope.full_soc - kc_circuit_soc(&filter->circuit);
     const kc_mask wrong = full & ((short_of_full > 2.0 * sigma) | (filter->p[0] > kc_square(2.0 * sigma)));
     if (kc_rarely_any(wrong))
@@ -420,7 +431,8 @@ KC_FN void kc_soc_filter_keep_possible(kc_soc_filter *filter, const kc_settings 
     const kc_wide soc = kc_circuit_soc(&filter->circuit), most_c = 3.0 * settings->offset_sigma;
     kc_sum_nudge(&filter->circuit.soc,
                  kc_select(lanes, kc_clamp(soc, -KC_OVERRUN_SOC, 1.0 + KC_OVERRUN_SOC) - soc, 0.0));
-    x[KC_X_OFFSET_C] = kc_clamp(x[KC_X_OFFSET_C], -most_c, most_c);
+    x[KC_X_OFFSET_C] = kc_select(lanes, kc_clamp(x[KC_X_OFFSET_C], -most_c, most_c), x[KC_X_OFFSET_C]);
+    x[KC_X_INVERSE] = kc_clamp(x[KC_X_INVERSE], -0.75, 9.0);
     x[KC_X_R0_RATIO] = kc_max(x[KC_X_R0_RATIO], -0.9);
     x[KC_X_RC_RATIO] = kc_max(x[KC_X_RC_RATIO], -0.9);
 }

@@ -123,7 +123,8 @@ KC_FN kc_position kc_position_of(const kc_stretch *stretch, const kc_placement *
 /* The slowest pair along the bins: it remembers the resistance of the SOC at which each ampere was drawn. */
 typedef struct {
     kc_count count;
-    kc_wide slow_a, slow_v, slow_rise_v, past_v;
+    kc_wide slow_a, slow_v, slow_rise_v;
+    kc_wide unsettled; /* the share of its voltage that is from before the stretch */
 } kc_trail;
 
 /* What the model says of a bin at a trial SOC. */
@@ -151,7 +152,7 @@ KC_FN kc_bin_model kc_model_of_bin(kc_cell *cell, kc_wear wear, const kc_bin *bi
     trail->slow_v = kc_select(first, bin->slow_v, kept * trail->slow_v + kc_slow_ohm(&here) * drawn_a);
     trail->slow_rise_v =
         kc_select(first, 0.0, kept * trail->slow_rise_v + (kc_slow_ohm(&above) - kc_slow_ohm(&below)) * drawn_a);
-    trail->past_v *= kc_select(first, 1.0, kept);
+    trail->unsettled = kc_select(first, 1.0, kept * trail->unsettled);
 
     const kc_wide rise_v =
         kc_prompt_v(&above, bin, ratio) - kc_prompt_v(&below, bin, ratio) + ratio * trail->slow_rise_v;
@@ -197,7 +198,7 @@ KC_FN void kc_fit_bin(kc_stretch_fit *fit, kc_cell *cell, const kc_settings *set
     const kc_wide slopes[KC_FIT_SIZE] = {
         KC_ALONG_SOC(model.slope, at, position),     [KC_FIT_SHAPE] = model.slope * kc_soc_per_shape(soc),
         [KC_FIT_RESISTANCE] = model.overpotential_v, [KC_FIT_CURVE] = sqrt(curve_v2),
-        [KC_FIT_LEVEL] = KC_LEVEL_SIGMA_V,           [KC_FIT_PAST] = trail->past_v};
+        [KC_FIT_LEVEL] = KC_LEVEL_SIGMA_V,           [KC_FIT_PAST] = trail->unsettled * stretch->past_v};
     kc_wide known[KC_FIT_SIZE];
     KC_UNROLL
     for (int n = 0; n < KC_FIT_SIZE; n++)
@@ -242,7 +243,7 @@ KC_FN kc_stretch_fit kc_fit_pass(kc_cell *cell, const kc_settings *settings, con
                                  const kc_stretch *stretch, kc_mask lanes, const kc_placement *at, kc_wear wear)
 {
     kc_stretch_fit fit = kc_fit_prior(belief, at);
-    kc_trail trail = {.past_v = stretch->past_v};
+    kc_trail trail = {.unsettled = 1.0};
     kc_mask full = lanes & (stretch->full.is_set != 0.0), empty = lanes & (stretch->empty.is_set != 0.0);
     wear.shape = at->shape;
     for (int index = KC_MOST_BINS - 1; index >= 0; index--) {
@@ -290,7 +291,9 @@ KC_FN kc_stretch_fit kc_fit_stretch(kc_cell *cell, const kc_settings *settings, 
     kc_stretch_fit best = {.cost = INFINITY};
     kc_placement after_best = believed, next = believed;
     for (int pass = 0; pass < KC_FIT_STARTS + KC_FIT_REFINEMENTS; pass++) {
-        kc_placement at = pass < KC_FIT_STARTS ? believed : pass == KC_FIT_STARTS ? after_best : next;
+        kc_placement at = believed;
+        if (pass >= KC_FIT_STARTS)
+            at = next;
         if (pass == 0)
             at.soc =
                 last_soc - kc_position_of(stretch, &believed, stretch->count.charge, stretch->count.counted_hours).soc;
@@ -301,6 +304,8 @@ KC_FN kc_stretch_fit kc_fit_stretch(kc_cell *cell, const kc_settings *settings, 
         next = kc_next_placement(&fit, &at);
         KC_KEEP_WHERE(better, after_best, next);
         KC_KEEP_WHERE(better, best, fit);
+        if (pass + 1 == KC_FIT_STARTS)
+            next = after_best;
     }
     return best;
 }

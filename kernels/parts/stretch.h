@@ -98,11 +98,12 @@ KC_FN kc_mask kc_bin_is_full(const kc_stretch *stretch, kc_wide inverse_capacity
 KC_FN void kc_close_bin(kc_stretch *stretch, kc_cell *cell, kc_mask lanes)
 {
     lanes &= stretch->weight > 0.0;
-    for (int index = KC_MOST_BINS - 1; index >= 0; index--) {
+    for (int index = KC_MOST_BINS - 1; index > 0; index--) {
         const kc_mask moving = lanes & (stretch->bins >= (kc_real)index);
         if (kc_any(moving))
-            kc_bin_put(cell, index, moving, index ? kc_bin_at(cell, index - 1) : stretch->open);
+            kc_bin_put(cell, index, moving, kc_bin_at(cell, index - 1));
     }
+    kc_bin_put(cell, 0, lanes, stretch->open);
     const kc_mask first = stretch->bins == 0.0;
     const kc_wide charge = stretch->open.count.charge;
     stretch->lowest = kc_select(lanes & (first | (charge < stretch->lowest)), charge, stretch->lowest);

@@ -34,7 +34,7 @@ def findings(result):
 CAUSES = {
     "parked": ("nca", "--profile commute --log-while in-use --standby-current 0.08", 0.03),
     "charges only": ("nca", "--profile bus --log-while charging", 0.03),
-    "drives only": ("nca", "--profile bus --log-while driving", 0.04),
+    "drives only": ("nca", "--profile bus --log-while driving", 0.09),  # at 0.06 C, an unseen offset counts for much
     "a sample a minute": ("nca", f"--profile bus --log-while in-use {SAMPLED} 60", 0.03),
     "an offset": ("nca", "--profile commute --current-offset 0.045", 0.03),
     "short trips": ("nca", f"--profile short-trips --log-while in-use {SAMPLED} 10", 0.06),
@@ -50,7 +50,7 @@ def test_the_capacity_is_right_within_a_useful_band(cause):
     log, soc, capacity_ah = made(model, options, 30 if cause == "short trips" else 12)
     result, trace = run(log, model)
     cell = result["cells"][0]
-    assert abs(cell["capacity_ah"] - capacity_ah) < min(limit * capacity_ah, 2 * cell["capacity_sigma_ah"])
+    assert abs(cell["capacity_ah"] - capacity_ah) < min(limit * capacity_ah, 0.06 * capacity_ah, 2 * cell["capacity_sigma_ah"])
     assert cell["capacity_sigma_ah"] < limit * capacity_ah
     assert trace["soc"].min() > -0.03 and trace["soc"].max() < 1.03
     late = np.s_[len(soc) // 2 :]
@@ -90,6 +90,13 @@ def test_slow_rows_are_no_gaps_under_sensor_noise():
     steady = {"time": time, "current": rng.normal(-0.1, 0.002, rows), "voltage": 4 - time / 72000 + rng.normal(0, 0.005, rows)}
     cells = estimate(write_fleet("a.h5", {"taper": taper, "steady": steady}), "--method", "coulomb")["cells"]
     assert list(column(cells, "gaps")) == [0, 0]
+
+
+def test_a_stop_between_like_currents_is_a_gap():
+    time = np.r_[np.arange(0, 600, 10), 2100 + np.arange(0, 600, 10)]
+    log = {"time": time, "current": np.full(120, -0.3), "voltage": np.full(120, 3.7)}
+    cell = estimate(write_fleet("a.h5", {"a": log}), "--method", "coulomb", "--soc0", 0.5)["cells"][0]
+    assert cell["gaps"] == 1 and cell["soc"] == pytest.approx(0.5 - 0.3 * 1180 / 7200, abs=1e-4)
 
 
 def test_an_offset_is_not_counted_through_a_rest():

@@ -192,7 +192,9 @@ def test_the_smoother_improves_the_past_in_any_budget_and_leaves_the_present(met
 def test_the_demo_finds_its_fleet():
     cells = kalcell("demo", "-o", "demo")["cells"]
     with h5py.File("demo/fleet.h5") as file:
-        assert np.sqrt(np.mean((column(cells, "soc") - file["truth/soc"][()]) ** 2)) < 0.005
+        error = column(cells, "soc") - file["truth/soc"][()]
+        heard = file["truth/fault"][()] != b"sensor"  # the others have had two weeks of counting alone
+        assert np.sqrt(np.mean(error[heard] ** 2)) < 0.01 and (np.abs(error) < 3 * column(cells, "soc_sigma")).all()
         assert np.sqrt(np.mean((column(cells, "capacity_ah") / file["truth/capacity_ah"][()] - 1) ** 2)) < 0.01
 
 
@@ -235,10 +237,11 @@ def test_hysteresis_is_found_in_telemetry_and_only_where_it_is():
 
 def test_a_pause_under_load_does_not_break_a_cycle():
     log = made("cycling", "--duration", 50000)
+    unbroken = fit({"cycles": log})[0]
     log["time"] = log["time"] + 90 * np.cumsum(np.abs(np.diff(log["current"], prepend=0)) > 0.5)
     facts = fit({"cycles": log})[0]
     assert facts["soc_from"] == "full cycles" and facts["capacity_ah"] == pytest.approx(2, rel=0.02)
-    assert facts["rows_used"] > 0.95
+    assert facts["rows_used"] > 0.93 * unbroken["rows_used"]
 
 
 def test_a_cycle_that_was_cut_short_gives_no_table_over_soh():

@@ -4,9 +4,7 @@
 #define MOST_ROWS 0.75
 enum { SOC_BANDS = 10 };
 
-/* Whether the sustained current is much the same whenever the logs pass an SOC. Any OCV then fits, with a slow
- * resistance to match, and the residuals cannot show it. */
-static bool has_one_load(const kc_fitting *fit)
+bool kc_fit_has_one_load(const kc_fitting *fit)
 {
     double weights[SOC_BANDS] = {0}, sums[SOC_BANDS] = {0}, squares[SOC_BANDS] = {0}, sustained_a = 0.0;
     KC_EACH_ROW (fit, row) {
@@ -96,7 +94,7 @@ void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row)
     kc_put_text(table, row, "soc_from", sources[fit->soc_source]);
     kc_put_text(table, row, "next_test", advice_for(fit));
     warn_of_what_was_left(fit);
-    if (has_one_load(fit))
+    if (kc_fit_has_one_load(fit))
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: the mean load is always about the same, so the OCV may be some tens of mV off, and "
                 "estimates too sure; add a slow discharge, long rests, a charge or another load",

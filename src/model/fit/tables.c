@@ -5,7 +5,13 @@
 
 #include <string.h>
 
-enum { TABLES = 1 + KC_MAX_RC, FOLDS = 5, MOST_TERMS = 3 * KC_CORNERS + TABLES * KC_MOST_NODES, ALL_ROWS = -1 };
+enum {
+    TABLES = 1 + KC_MAX_RC,
+    FOLDS = 5,
+    LEVELLINGS = 4,
+    MOST_TERMS = 3 * KC_CORNERS + TABLES * KC_MOST_NODES,
+    ALL_ROWS = -1
+};
 #define FOLD_SECONDS 600.0 /* longer than the model's error lasts, so that held-out rows are really unseen */
 /* How far neighbouring resistances may differ, as shares of the sum of all at that node (see kc_smooth_table). */
 #define ROUGHNESS 0.09
@@ -20,6 +26,9 @@ enum { TABLES = 1 + KC_MAX_RC, FOLDS = 5, MOST_TERMS = 3 * KC_CORNERS + TABLES *
 #define SLOW_LOG_WEIGHT 0.02
 #define RESOLVED_STEPS 0.45 /* a pair that settles in fewer of the logger's steps is just more series resistance */
 #define UNTESTED_C 0.1      /* the slowest pair's voltage at this load is not known from constant currents */
+#define EMPTY_REST_WEIGHT 1e-3
+#define IDLE_PAIR_V 0.02 /* at 1 C */
+#define LEVEL_V 2e-4     /* a smaller fall from knot to knot is let be */
 #define GENTLE_C 0.35
 #define LEAST_GENTLE_SOC 0.3
 #define CLEAR_GAIN 0.93      /* a further choice must bring the cost under this share */
@@ -33,6 +42,7 @@ typedef struct {
     size_t nodes, tables, first_hysteresis, first_resistance, unknowns;
     double hysteresis_rate; /* 0 for none */
     double row_share;       /* see MOST_SECONDS */
+    bool has_one_current;
     double *solution, *error_v;
 } problem;
 
@@ -104,6 +114,9 @@ static void walk(const problem *p, const kc_record *record, const kc_record_row 
     w->weight =
         row->weight * (1.0 - w->unsettled) *
         (record == p->fit->slow && p->fit->record_count > 1 && p->fit->has_changes_of_load ? SLOW_LOG_WEIGHT : 1.0);
+    /* An empty cell relaxes far more than any other, and tables that are kept flat would spread that over every SOC. */
+    if (p->has_one_current && row->soc < 0.05f && fabsf(row->current_a) < 0.01 * model->capacity_ah)
+        w->weight *= EMPTY_REST_WEIGHT;
     w->weighed_s += row->weight > 0.0f ? row->dt_s : 0.0;
     w->fold = (int)fmod(w->weighed_s / FOLD_SECONDS, FOLDS);
     w->target_v = row->voltage_v - kc_model_value(model, KC_OCV, point);
@@ -146,7 +159,29 @@ static void add_penalties(const problem *p, kc_normal_equations *equations)
         kc_smooth_table(equations, first, &p->grid, fit->has_changes_of_load ? roughness : STEADY_ROUGHNESS,
                         SOH_ROUGHNESS, sizes, false);
         kc_tie_temperatures(equations, first, &p->grid, TEMPERATURE_TIE, sizes);
+        /* Under one constant current, any pair fits with an OCV to match. The least is then the likeliest. */
+        for (size_t node = 0; table && p->has_one_current && node < p->nodes; node++)
+            kc_equations_add(equations, (kc_term[]){{first + node, fit->model.capacity_ah}}, 1, 0.0,
+                             1.0 / kc_square(IDLE_PAIR_V));
     }
+}
+
+/* Holds the OCV level wherever the solution has it falling, and says whether it did. Levelling it afterwards would
+ * leave a hysteresis and resistances that were fitted to a curve which the model does not have. */
+static bool level_falls(const problem *p, kc_normal_equations *equations)
+{
+    const kc_parameter *ocv = &p->fit->model.parameters[KC_OCV];
+    const size_t sohs = KC_MAX(p->correction.counts[KC_AXIS_SOH], 1);
+    bool found = false;
+    for (size_t at = 0; at + sohs < p->first_hysteresis; at++) {
+        const double rise_v = ocv->values[at / sohs + 1] - ocv->values[at / sohs];
+        if (rise_v + p->solution[at + sohs] - p->solution[at] < -LEVEL_V) {
+            kc_equations_add(equations, (kc_term[]){{at, -1.0}, {at + sohs, 1.0}}, 2, -rise_v,
+                             1.0 / kc_square(0.01 * LEVEL_V));
+            found = true;
+        }
+    }
+    return found;
 }
 
 static kc_status solve_in(problem *p, kc_arena *scratch, int held_out)
@@ -165,7 +200,10 @@ static kc_status solve_in(problem *p, kc_arena *scratch, int held_out)
     add_penalties(p, &equations);
     for (size_t n = p->first_hysteresis; n < p->unknowns; n++)
         equations.lowest[n] = 0.0;
-    return kc_equations_solve(fit->context, &equations, p->solution);
+    KC_TRY(kc_equations_solve(fit->context, &equations, p->solution));
+    for (int round = 0; !fit->slow && round < LEVELLINGS && level_falls(p, &equations); round++)
+        KC_TRY(kc_equations_solve(fit->context, &equations, p->solution));
+    return KC_OK;
 }
 
 static kc_status solve(problem *p, int held_out)
@@ -269,8 +307,11 @@ static kc_status choose_hysteresis(problem *p)
             fabsf(row->soc - 0.55f) < 0.3f)
             *(moved > 0.0 ? &charged : &discharged) += fabs(moved);
     }
-    return fmin(charged, discharged) > LEAST_GENTLE_SOC ? choose(p, &p->hysteresis_rate, rates, KC_COUNT(rates))
-                                                        : KC_OK;
+    /* The slowest takes as long to turn as a day's use lasts, so only a slow test can tell it from the curve. */
+    const size_t first = p->fit->slow ? 0 : 1;
+    return fmin(charged, discharged) > LEAST_GENTLE_SOC
+               ? choose(p, &p->hysteresis_rate, rates + first, KC_COUNT(rates) - first)
+               : KC_OK;
 }
 
 static kc_status keep_ocv(const problem *p)
@@ -357,7 +398,7 @@ static kc_status lay_out(problem *p)
 /* Each round trusts the rows by the error that the one before left there. */
 kc_status kc_fit_tables(kc_fitting *fit)
 {
-    problem p = {.fit = fit};
+    problem p = {.fit = fit, .has_one_current = !fit->has_changes_of_load && kc_fit_has_one_load(fit)};
     KC_TRY(lay_out(&p));
     KC_TRY(solve(&p, ALL_ROWS));
     update_errors(&p);
