@@ -13,15 +13,17 @@
 /* Two estimators side by side. The SOC filter follows every window. The health is learnt from whole stretches, which
  * take nothing from that filter but its verdicts on gaps, and is handed to it at the end of each. */
 #define UNSEEN_SWINGS 4.0
-#define LEAST_SWING 0.08     /* a stretch that moves the SOC by less tells nothing */
-#define TURNING_SWING 0.16   /* and one that has moved it by less goes on through a turn */
-#define TURN_SOC 0.015       /* more than a hill gives back */
-#define EARLY_STRETCHES 2.0  /* until it has had this many, the capacity is also worked out as each bin closes */
-#define CLEAR_SIGMAS 3.0     /* and given to the SOC filter early if it is this far from what that has */
-#define USUAL_OFFSET_C 0.004 /* of a working sensor, where the log cannot show it */
-#define LOST_ROWS_SHARE 0.5  /* of the recent current: a short gap is as likely a stop as lost rows */
-#define COUNT_SHARE 0.5      /* of count_noise, within one stretch */
-#define PAST_C 0.15          /* the current that may have flowed just before a stretch */
+#define UNSEEN_KNEE_PER_V 0.07 /* of the capacity, as a load brings the knee forward by more than any model tells */
+#define LAG_STRETCHES 2.0      /* by which a belief trails a capacity that keeps moving one way */
+#define LEAST_SWING 0.08       /* a stretch that moves the SOC by less tells nothing */
+#define TURNING_SWING 0.16     /* and one that has moved it by less goes on through a turn */
+#define TURN_SOC 0.015         /* more than a hill gives back */
+#define EARLY_STRETCHES 2.0    /* until it has had this many, the capacity is also worked out as each bin closes */
+#define CLEAR_SIGMAS 3.0       /* and given to the SOC filter early if it is this far from what that has */
+#define USUAL_OFFSET_C 0.004   /* of a working sensor, where the log cannot show it */
+#define LOST_ROWS_SHARE 0.5    /* of the recent current: a short gap is as likely a stop as lost rows */
+#define COUNT_SHARE 0.5        /* of count_noise, within one stretch */
+#define PAST_C 0.15            /* the current that may have flowed just before a stretch */
 #define FINISHING_SIGMA 0.015
 #define OVERFILLED_SOC 0.04 /* that may go in after a charge has seemed to finish */
 #define BORROWED_FACTOR 2.0 /* on the systematic sigma, for a model of another cell */
@@ -35,7 +37,8 @@ typedef struct {
     kc_stretch stretch;
     kc_wide swing_since_empty, swing_near_full;
     kc_evidence evidence;
-    kc_wide inverse_capacity, inverse_variance, shape, error_v; /* from the health, which is in memory */
+    kc_wide inverse_capacity, inverse_variance, shape, error_v,
+        overpotential_v2; /* from the health, which is in memory */
 } kc_state;
 
 KC_FN kc_wear wear_of(const kc_state *state, const kc_cell *cell, const kc_sample *sample)
@@ -101,12 +104,14 @@ KC_FN void learn(kc_state *state, kc_cell *cell, const kc_settings *settings, co
     kc_health_memorise(cell, ending, health);
 
     const kc_wide *x = health.belief.x, *p = health.belief.p, inverse = 1.0 + x[KC_FIT_INVERSE];
-    const kc_wide variance =
-        p[0] + kc_square(health.systematic * (1.0 + (BORROWED_FACTOR - 1.0) * cell->scope.is_borrowed));
+    const kc_wide variance = p[0] +
+                             kc_square(health.systematic * (1.0 + (BORROWED_FACTOR - 1.0) * cell->scope.is_borrowed)) +
+                             kc_square(LAG_STRETCHES * health.trend * inverse);
     state->inverse_capacity = kc_select(changed, inverse, state->inverse_capacity);
     state->inverse_variance = kc_select(changed, variance, state->inverse_variance);
     state->shape = kc_select(ending, x[KC_FIT_SHAPE], state->shape);
     state->error_v = kc_select(ending, health.error_v, state->error_v);
+    state->overpotential_v2 = kc_select(ending, health.overpotential_v2, state->overpotential_v2);
     const kc_mask clear = kc_square(x[KC_FIT_INVERSE] - state->filter.x[KC_X_INVERSE]) >
                           kc_square(CLEAR_SIGMAS) * variance + kc_square(0.1);
     kc_soc_filter_take_capacity(&state->filter, ending | (fitted & clear), inverse, variance);
@@ -289,8 +294,9 @@ KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings 
                                    rc_ohm * rc_ohm * p[KC_AT(KC_X_RC_RATIO, KC_X_RC_RATIO)];
     /* Where a worn cell's knee lies is a guess until it is seen, and no number of partial cycles averages that away. */
     const kc_wide since = kc_square(state->swing_since_empty), unseen = since / (since + kc_square(UNSEEN_SWINGS));
-    const kc_wide doubt =
-        kc_square(settings->unseen_shape * state->shape) + kc_square(settings->unseen_wear * (inverse_capacity - 1.0));
+    const kc_wide doubt = kc_square(UNSEEN_KNEE_PER_V) * state->overpotential_v2 +
+                          kc_square(settings->unseen_shape * state->shape) +
+                          kc_square(settings->unseen_wear * (inverse_capacity - 1.0));
     const kc_wide shares2 = unseen * doubt + kc_capacity_wander(settings, &state->stretch, 0.0);
     kc_believe_capacity(&estimate, cell, inverse_capacity,
                         state->inverse_variance + shares2 * kc_square(inverse_capacity));

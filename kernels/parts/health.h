@@ -30,10 +30,11 @@
 
 typedef struct {
     kc_slow_belief belief;
-    kc_wide systematic; /* the sigma of the inverse capacity that no number of stretches averages away */
-    kc_wide trend;      /* the mean of its recent corrections, as a share */
-    kc_wide last_own;   /* by how much the last stretch differed, if that was a surprise */
-    kc_wide error_v;    /* by which stretches miss the curve, beyond what the model owns to */
+    kc_wide systematic;       /* the sigma of the inverse capacity that no number of stretches averages away */
+    kc_wide trend;            /* the mean of its recent corrections, as a share */
+    kc_wide last_own;         /* by how much the last stretch differed, if that was a surprise */
+    kc_wide error_v;          /* by which stretches miss the curve, beyond what the model owns to */
+    kc_wide overpotential_v2; /* its mean square over recent stretches */
     kc_wide stretches;
 } kc_health;
 
@@ -157,6 +158,7 @@ KC_FN void kc_health_learn(kc_health *health, const kc_stretch *stretch, kc_stre
     /* One stretch far from the belief is a mishap. Two in a row are a new battery, or a wrong model's capacity. */
     next.last_own = kc_select(kc_square(own) > kc_square(KC_STEP_SIGMAS) * variance, own, 0.0);
     p[0] += kc_max(next.last_own * health->last_own, 0.0);
+    next.overpotential_v2 += 0.25 * (fit->overpotential_v2 - next.overpotential_v2);
     next.stretches += 1.0;
     KC_KEEP_WHERE(lanes & kc_is_number(fit->cost + x[KC_FIT_INVERSE] + p[0]), *health, next);
 }

@@ -70,10 +70,10 @@ kc_status kc_fit_first_ocv(kc_fitting *fit);
 kc_status kc_fit_tables(kc_fitting *fit);
 /* Runs the default method with the finished model over the logs that made it, and warns if it does not find them. */
 kc_status kc_fit_replay(kc_fitting *fit);
-/* Adds a row to the table "models". */
 /* Whether the sustained current is much the same whenever the logs pass an SOC. Any OCV then fits, with a slow
  * resistance to match, and the residuals cannot show it. */
 bool kc_fit_has_one_load(const kc_fitting *fit);
+/* Adds a row to the table "models". */
 void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row);
 cJSON *kc_fit_residuals(const kc_fitting *fit);
 /* Carries a curve on beyond the SOC that was seen, at its mean slope over the nearest part that was. */
