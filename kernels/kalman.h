@@ -29,8 +29,9 @@ KC_FN void kc_covariance_decay(int n, kc_wide *p, const kc_wide *decay, const kc
     KC_UNROLL
     for (int i = 0; i < n; i++) {
         KC_UNROLL
-        for (int j = 0; j < i; j++)
-            p[KC_AT(i, j)] *= decay[i] * decay[j];
+        for (int j = 0; j < n; j++) /* up to i, clang would not unroll it, and a GPU would spill */
+            if (j < i)
+                p[KC_AT(i, j)] *= decay[i] * decay[j];
         p[KC_AT(i, i)] = p[KC_AT(i, i)] * (decay[i] * decay[i]) + noise[i];
     }
 }

@@ -82,7 +82,8 @@ def test_each_method_compiles_for_amd_and_nvidia(method):
 
     _, amd_bytes, _, nvidia_bytes = measure(method, "nca" if method in TWO_FILTERS else "tudoroiu-2rc")
     if method in ("ekf", "ukf", "robust", *TWO_FILTERS):
-        assert max(amd_bytes, nvidia_bytes or 0) <= 16 * (method == "robust")
+        # robust's two estimators outgrow the registers by 1.8 kB. A loop that fails to unroll makes that over 4.
+        assert max(amd_bytes, nvidia_bytes or 0) <= 2048 * (method == "robust")
 
 
 def test_the_selftest_times_a_method_and_notices_a_wrong_device(failing):

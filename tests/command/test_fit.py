@@ -172,7 +172,8 @@ def test_the_capacity_stays_uncertain_when_the_swings_are_small():
 
 @pytest.mark.parametrize("method", ["robust", "multiscale"])
 def test_the_smoother_improves_the_past_in_any_budget_and_leaves_the_present(method):
-    log = reference.simulate(LINEAR, driving(1200, -2), 2.0, inverse=1.1, noise=0.01)
+    # Under one mean load, a wrong SOC and a wrong resistance look alike to the end. The rest is what tells them apart.
+    log = reference.simulate(LINEAR, np.r_[driving(1200, -2), np.zeros(600)], 2.0, inverse=1.1, noise=0.01)
     fleet, traces, cells = write_fleet("a.h5", {"a": log}), [], []
     for options in ([], ["--smooth"], ["--smooth", "--memory", 1]):
         cells.append(
