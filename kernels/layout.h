@@ -81,6 +81,8 @@ typedef struct {
     kc_wide error_v;      /* by which whole stretches miss the curve, beyond the error that the model owns to */
     kc_wide beyond_c;     /* the mean of how far the temperature was outside the model's scope; negative if colder */
     kc_wide beyond_soc;   /* the share of the charge that flowed outside its SOC */
+    kc_wide overrun;      /* the share of it that flowed on while the SOC was held at its limit */
+    kc_wide travel, pace; /* how far the SOC has moved in long unbroken runs, and the counted charge over that */
 } kc_diagnosis;
 
 #define KC_ENOUGH_LOAD_CHANGES 50.0

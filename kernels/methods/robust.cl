@@ -60,7 +60,7 @@ KC_FN void start_health(kc_state *state, kc_cell *cell, const kc_settings *setti
 KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample, kc_wide soc)
 {
     kc_soc_filter_start(&state->filter, cell, settings, sample, soc);
-    start_health(state, cell, settings, 1.0, settings->capacity_sigma);
+    start_health(state, cell, settings, 1.0, kc_max(settings->capacity_sigma, cell->scope.capacity_error));
 }
 
 /* The first release was often sure of a wrong capacity, nearly always too large. So its figure is only a start: the
@@ -143,14 +143,16 @@ KC_FN void close_bin(kc_state *state, kc_cell *cell, const kc_settings *settings
         kc_stretch_restart(stretch, cell, ending, !broken, !(broken | parked_charged));
 }
 
-KC_FN void count_window(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_params *p,
-                        const kc_window *window)
+/* Returns the window's charge as it was logged, with no offset taken off. */
+KC_FN kc_wide count_window(kc_state *state, const kc_cell *cell, const kc_settings *settings, const kc_params *p,
+                           const kc_window *window)
 {
     kc_stretch *stretch = &state->stretch;
     const kc_wide counted_hours = window->counted_s * (1.0 / KC_SECONDS_PER_HOUR);
     const kc_wide swing = window->swing * state->inverse_capacity;
     const kc_wide jitter = kc_square(settings->sampling_noise) * window->jitter;
-    stretch->count.charge += window->counted_soc + state->filter.x[KC_X_OFFSET_C] * counted_hours;
+    const kc_wide logged_soc = window->counted_soc + state->filter.x[KC_X_OFFSET_C] * counted_hours;
+    stretch->count.charge += logged_soc;
     stretch->count.variance += kc_square(COUNT_SHARE * settings->count_noise) * swing + jitter;
     stretch->count.counted_hours += counted_hours;
     stretch->count.hours += window->seconds * (1.0 / KC_SECONDS_PER_HOUR);
@@ -159,6 +161,7 @@ KC_FN void count_window(kc_state *state, const kc_cell *cell, const kc_settings 
     const kc_wide mean_a =
         window->counted_soc * cell->capacity_ah * KC_SECONDS_PER_HOUR / kc_max(window->seconds, 1e-6);
     state->slow_a = kc_rc_step(state->slow_a, kc_slow_rise(p, window->seconds), 1.0, mean_a);
+    return logged_soc;
 }
 
 /* `load_c` and `before_a` are the size and the mean of the current before it. */
@@ -215,7 +218,7 @@ KC_FN void correct(kc_state *state, kc_cell *cell, const kc_settings *settings, 
     const kc_wide load_c = filter->load_c, before_a = state->slow_a, soc = filter->circuit.soc.high;
     const kc_wide curve_v2 = kc_curve_variance(settings, p, state->inverse_capacity - 1.0);
     kc_soc_filter_spread(filter, cell, settings, sample, p, &window, curve_v2);
-    count_window(state, cell, settings, p, &window);
+    const kc_wide logged_soc = count_window(state, cell, settings, p, &window);
     if (kc_rarely_any(gap))
         cross_gap(state, cell, settings, sample, gap, load_c, before_a);
     const kc_mask unjudged = filter->parking.soc_sigma > 0.0;
@@ -231,6 +234,7 @@ KC_FN void correct(kc_state *state, kc_cell *cell, const kc_settings *settings, 
     kc_soc_filter_note_drag(filter, &window, is_placed, kc_circuit_soc(&filter->circuit) - counted_soc);
     follow_ends(state, cell, sample, &window, due & !unjudged);
     kc_weigh_evidence(&state->evidence, cell, &window, gap, soc, sample);
+    kc_weigh_pace(&state->evidence, logged_soc, due, is_placed & !gap, kc_circuit_soc(&filter->circuit));
     const kc_mask emptying = (soc < KC_KNEE_SOC) & (window.counted_soc * KC_SECONDS_PER_HOUR < -0.01 * window.seconds);
     state->swing_since_empty = kc_select(emptying, 0.0, state->swing_since_empty + window.swing);
 

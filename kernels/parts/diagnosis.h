@@ -8,12 +8,27 @@
 #define KC_LARGEST_CHANGE_V 0.3   /* so that one spike cannot outweigh a day */
 #define KC_REMEMBERED_CHANGES 3e3 /* some days of driving */
 #define KC_REMEMBERED_SWINGS 6.0
+#define KC_LEG_SOC 0.15 /* more than a sound filter corrects itself by */
 
 typedef struct {
     kc_wide voltage_v, overpotential_v, current_a; /* of the window before; the voltage is 0 where there was none */
     kc_wide changes, model_model, model_real, real_real;
-    kc_wide swing, beyond_c, beyond_soc;
+    kc_wide swing, beyond_c, beyond_soc, overrun;
+    kc_wide leg_soc, leg_count, travel, counted; /* where this leg began and its count; the sums over earlier legs */
 } kc_evidence;
+
+/* Holds the SOC's moves, which the voltage has its say in, beside the counted charge. A leg begins anew while the SOC
+ * is not `settled`. */
+KC_FN void kc_weigh_pace(kc_evidence *evidence, kc_wide logged_soc, kc_mask lanes, kc_mask settled, kc_wide soc)
+{
+    const kc_wide moved = soc - evidence->leg_soc, count = evidence->leg_count + logged_soc;
+    const kc_mask done = lanes & settled & (fabs(moved) > KC_LEG_SOC), anew = done | (lanes & !settled);
+    const kc_wide leg = kc_select(done, KC_LEG_SOC, 0.0), lasting = 1.0 - leg * (1.0 / KC_REMEMBERED_SWINGS);
+    evidence->travel = lasting * evidence->travel + leg;
+    evidence->counted = lasting * evidence->counted + kc_select(done, leg * count / moved, 0.0);
+    evidence->leg_soc = kc_select(anew, soc, evidence->leg_soc);
+    evidence->leg_count = kc_select(anew, 0.0, count);
+}
 
 KC_FN void kc_weigh_evidence(kc_evidence *evidence, const kc_cell *cell, const kc_window *window, kc_mask gap,
                              kc_wide soc, const kc_sample *sample)
@@ -43,6 +58,8 @@ KC_FN void kc_weigh_evidence(kc_evidence *evidence, const kc_cell *cell, const k
     const kc_wide lasting = 1.0 - window->swing * (1.0 / KC_REMEMBERED_SWINGS);
     evidence->swing = lasting * evidence->swing + window->swing;
     evidence->beyond_c = lasting * evidence->beyond_c + window->swing * kc_beyond_c(cell, sample->temperature_c);
+    const kc_mask held = fabs(soc - 0.5) > 0.5 + 0.9 * KC_OVERRUN_SOC;
+    evidence->overrun = lasting * evidence->overrun + kc_select(held, window->swing, 0.0);
     evidence->beyond_soc = lasting * evidence->beyond_soc + kc_select(outside, window->swing, 0.0);
 }
 
@@ -54,6 +71,9 @@ KC_FN kc_diagnosis kc_diagnose(const kc_evidence *evidence, kc_wide error_v)
                                 evidence->model_real / sqrt(kc_max(evidence->model_model * evidence->real_real, 1e-24)),
                                 error_v,
                                 evidence->beyond_c / swing,
-                                evidence->beyond_soc / swing};
+                                evidence->beyond_soc / swing,
+                                evidence->overrun / swing,
+                                evidence->travel,
+                                evidence->counted / kc_max(evidence->travel, 1e-9)};
     return found;
 }

@@ -13,6 +13,10 @@
 #define FAR_COLDER_C 8.0 /* a cell changes ever faster as it cools */
 #define FAR_WARMER_C 15.0
 #define CAPACITY_SIGMAS 2.0
+#define WIDEST_MARGIN 0.15 /* a sigma that has grown with the error excuses no more than this */
+#define MOST_OVERRUN 0.08
+#define LEAST_PACE 0.3 /* of what the estimated capacity needs */
+#define ENOUGH_TRAVEL 1.0
 
 static bool is_most_rows(kc_suspect s, double rows, kc_measures *m)
 {
@@ -87,6 +91,27 @@ static bool has_impossible_soc(kc_suspect s, kc_measures *m)
     return soc < -SOC_OVERRUN || soc > 1.0 + SOC_OVERRUN;
 }
 
+static bool overruns(kc_suspect s, kc_measures *m)
+{
+    const double share = s.cell->progress.diagnosis.overrun;
+    *m = (kc_measures){share, {100.0 * share}};
+    return share > MOST_OVERRUN && kc_sum_value(s.cell->progress.throughput_ah) > s.log->record.model_capacity_ah;
+}
+
+static bool outruns_the_count(kc_suspect s, kc_measures *m)
+{
+    const kc_diagnosis *found = &s.cell->progress.diagnosis;
+    const double share = found->pace * s.log->record.model_capacity_ah / s.cell->estimate.capacity_ah;
+    *m = (kc_measures){share, {100.0 * fmax(share, 0.0)}};
+    return found->travel > ENOUGH_TRAVEL && share < LEAST_PACE;
+}
+
+static bool has_unsound_model(kc_suspect s, kc_measures *m)
+{
+    *m = (kc_measures){NAN, {0}};
+    return s.log->record.model_failed_replay != 0.0;
+}
+
 static bool has_diverged(kc_suspect s, kc_measures *m)
 {
     *m = (kc_measures){s.cell->estimate.soc, {0}};
@@ -104,7 +129,7 @@ static double measure_health(kc_suspect s, kc_measures *m)
 static bool is_too_large(kc_suspect s, kc_measures *m)
 {
     const double margin = measure_health(s, m);
-    return m->value - margin > MOST_HEALTH;
+    return m->value - fmin(margin, WIDEST_MARGIN) > MOST_HEALTH;
 }
 
 static bool is_too_small(kc_suspect s, kc_measures *m)
@@ -175,6 +200,12 @@ static const kc_cause causes[] = {
      .remedy = check_size,
      .warning = wrong_size,
      .may_be_a_fault = true},
+    {.holds = outruns_the_count,
+     .evidence = "its current accounts for only # % of the charge that its voltage shows",
+     .likely = "The current is probably in another unit, or only a part of the whole, or its sensor has failed",
+     .remedy = check_size,
+     .warning = wrong_size,
+     .may_be_a_fault = true},
     {.holds = is_far_beyond_the_fit,
      .evidence = "its temperature was # K outside those that the model was fitted at",
      .likely = "The model cannot know how the cell behaves there",
@@ -192,6 +223,17 @@ static const kc_cause causes[] = {
      .remedy = check_model,
      .warning = mismatch,
      .may_be_a_fault = true},
+    {.holds = overruns,
+     .evidence = "# % of its charge flowed on when the model said that it was already full or empty",
+     .likely = "The model's curve or capacity is probably not this cell's",
+     .remedy = check_model,
+     .warning = mismatch,
+     .may_be_a_fault = true},
+    {.holds = has_unsound_model,
+     .evidence = "its model failed when 'kalcell fit' ran it back over the logs that it was made from",
+     .likely = "Those logs were probably too short, or their SOC did not match their voltage",
+     .remedy = "Fit the model again, on logs with wider swings and with --reference-soc",
+     .warning = "its model does not explain the logs that it was fitted to, so do not trust the estimates; fit again"},
     {.holds = has_diverged,
      .evidence = "the filter lost track",
      .likely = "The model or the method's settings probably do not suit this log",

@@ -109,6 +109,11 @@ static double capacity_doubt(const kc_verdict *v, size_t cell)
     return kc_capacity_doubt(&v->log->cells[cell].record);
 }
 
+static double cycles_seen(const kc_verdict *v, size_t cell)
+{
+    return kc_cycles_of(kc_sum_value(v->log->cells[cell].record.progress.throughput_ah), kc_nominal_ah(v->log));
+}
+
 static double log_resistance(const kc_verdict *v, size_t cell)
 {
     return log(v->log->cells[cell].record.estimate.resistance_ohm);
@@ -191,6 +196,7 @@ static void judge_capacities(kc_verdict *v)
             flag(v, cell, KC_FLAG_CAPACITY, share, "# Ah; it has lost # % more than its pack since its history began",
                  KC_FIGURES(last->capacity_ah, -100.0 * expm1(-fallen)));
         else if (v->log->cell_count < KC_LEAST_PEERS && kc_is_trusted(v, cell) &&
+                 cycles_seen(v, cell) >= KC_TELLING_CYCLES &&
                  soh * (1.0 + capacity_doubt(v, cell)) < v->end_of_life_soh)
             flag(v, cell, KC_FLAG_CAPACITY, soh - 1.0, "its SOH of # % is under the end of life, # %",
                  KC_FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
@@ -246,7 +252,9 @@ static void judge_balance(kc_verdict *v)
         kc_put(v->cells, v->first_cell + cell, "soc_above_pack", KC_SINGLES,
                isnan(v->values[cell]) ? NAN : v->balances[cell].level - peers.median);
         const bool is_explained = v->flags[cell] >> KC_FLAG_LEAK & 1 || (v->doubts[cell].cause && !v->flags[cell]);
-        if (-v->values[cell] > fmax(IMBALANCE, peers.outlying) && !is_explained)
+        /* Cells share most of an SOC's error, but not all. */
+        const double unsure = 0.5 * sqrt(v->log->cells[cell].record.estimate.soc_variance);
+        if (-v->values[cell] > fmax(fmax(IMBALANCE, unsure), peers.outlying) && !is_explained)
             flag(v, cell, KC_FLAG_IMBALANCE, v->values[cell],
                  "near full it is # points under its neighbours, which differ by #",
                  KC_FIGURES(-100.0 * v->values[cell], 100.0 * peers.spread));
@@ -255,13 +263,11 @@ static void judge_balance(kc_verdict *v)
 
 static void judge_evidence(kc_verdict *v, size_t cell)
 {
-    const kc_cell_record *record = &v->log->cells[cell].record;
-    const double cycles = kc_cycles_of(kc_sum_value(record->progress.throughput_ah), kc_nominal_ah(v->log));
-    const double doubt = capacity_doubt(v, cell);
+    const double cycles = cycles_seen(v, cell), doubt = capacity_doubt(v, cell);
     kc_put(v->cells, v->first_cell + cell, "cycles", KC_SINGLES, cycles);
     /* A pack's cells share this, so its evidence is one finding about the pack. */
     if (kc_is_trusted(v, cell) && v->run->methods->estimates_capacity &&
-        (cycles < 0.2 || (cycles < 5.0 && doubt > KC_VAGUE_CAPACITY)))
+        (cycles < KC_TELLING_CYCLES || (cycles < 5.0 && doubt > KC_VAGUE_CAPACITY)))
         v->flags[cell] |= 1u << KC_FLAG_LITTLE_DATA;
 }
 

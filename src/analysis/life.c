@@ -93,9 +93,11 @@ kc_life kc_life_left(const kc_fade *fade, double end_ah)
     life.days_per_cycle = (fade->days[last] - fade->days[0]) / span;
     life.fade_ah_per_cycle = -whole.slope;
     const double left_ah = recent.now_ah - end_ah, margin_ah = INTERVAL_SIGMAS * recent.scatter_ah;
-    if (left_ah <= 0.0)
+    /* An estimate wanders within its sigma for weeks on end, so a lesser fall is no fade. */
+    const double sigma_ah = fade->sigma_ah[last], least_ah = fmax(LEAST_FADE * whole.now_ah, sigma_ah);
+    if (left_ah <= -sigma_ah || (left_ah <= 0.0 && -whole.slope * span > least_ah))
         life.cycles = life.low_cycles = life.high_cycles = 0.0;
-    if (!(left_ah > 0.0 && -whole.slope * span > LEAST_FADE * whole.now_ah && -whole.slope > 2.0 * whole.slope_sigma))
+    if (!(left_ah > 0.0 && -whole.slope * span > least_ah && -whole.slope > 2.0 * whole.slope_sigma))
         return life;
     const double rate = life.fade_ah_per_cycle = fmax(-recent.slope, -0.5 * whole.slope);
     const double doubt =

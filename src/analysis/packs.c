@@ -10,6 +10,7 @@
 #define NOTABLY_BEYOND_C 4.0
 #define NOTABLY_BEYOND_SOC 0.15
 #define LEAST_OFFSET_C 0.005
+#define OFFSET_CYCLES 2.0 /* over fewer, a model's error passes for an offset */
 #define DISAGREEING_SIGMAS 3.0
 
 void kc_add_finding(kc_verdict *v, size_t cell, const char *finding, double value, const char *evidence,
@@ -111,11 +112,12 @@ static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
     for (size_t cell = 0; cell < v->log->cell_count; cell++)
         untold += v->flags[cell] >> KC_FLAG_LITTLE_DATA & 1;
     kc_put(v->packs, v->row, "current_offset_a", KC_SINGLES, offset_c * capacity_ah);
-    if (fabs(offset_c) > fmax(LEAST_OFFSET_C, 3.0 * sqrt(MEDIAN_OF(v, progress.offset_variance))))
+    if (cycles >= OFFSET_CYCLES &&
+        fabs(offset_c) > fmax(LEAST_OFFSET_C, 3.0 * sqrt(MEDIAN_OF(v, progress.offset_variance))))
         kc_add_finding(v, KC_WHOLE_PACK, "current-sensor", offset_c * capacity_ah,
                        "every cell's charge drifts as if the current sensor added # mA; the estimates allow for it",
                        KC_FIGURES(1e3 * offset_c * capacity_ah));
-    if (soh * (1.0 + doubt) < v->end_of_life_soh)
+    if (cycles >= KC_TELLING_CYCLES && soh * (1.0 + doubt) < v->end_of_life_soh)
         kc_add_finding(v, KC_WHOLE_PACK, "worn-out", soh, "its SOH of # % is under the end of life, # %",
                        KC_FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
     if (untold)
@@ -164,11 +166,13 @@ static void compare_with_count(kc_verdict *v, double capacity_ah, double sigma_a
         sigma_ah = sqrt(first->capacity_variance);
     }
     if (fabs(counted.capacity_ah - capacity_ah) > DISAGREEING_SIGMAS * hypot(counted.sigma_ah, sigma_ah))
-        kc_add_finding(v, KC_WHOLE_PACK, "bms-disagrees", counted.capacity_ah / capacity_ah - 1.0,
-                       "counted against the log's own SOC it holds # +- # Ah, but its voltage says # +- # Ah. Check "
-                       "that the BMS has kept up with the wear, and that its 0 and 100 % are the model's empty and "
-                       "full; a measured full charge would settle it",
-                       KC_FIGURES(counted.capacity_ah, counted.sigma_ah, capacity_ah, sigma_ah));
+        kc_add_finding(
+            v, KC_WHOLE_PACK, "bms-disagrees", counted.capacity_ah / capacity_ah - 1.0,
+            "counted against the log's own SOC it holds # +- # Ah, but the estimate is # +- # Ah. Either the "
+            "model or --series is not this pack's, or the BMS has not kept up with the wear, or its 0 and 100 % are "
+            "not the "
+            "model's empty and full; a measured full charge would settle it",
+            KC_FIGURES(counted.capacity_ah, counted.sigma_ah, capacity_ah, sigma_ah));
 }
 
 void kc_sum_up_pack(kc_verdict *v)

@@ -54,6 +54,7 @@ static const member log_members[] = {OF_LOG(1, "cells", cells),
                                      OF_LOG(1, "bad_times", clock.dropped),
                                      OF_LOG(1, "repeated_times", clock.repeats),
                                      OF_LOG(1, "clock_restarts", clock.restarts),
+                                     OF_LOG(2, "model_failed_replay", model_failed_replay),
                                      OF_LOG(2, "looks_flipped", looks_flipped),
                                      OF_LOG(2, "flipped_rows", flipped_rows)};
 static const member counter_members[] = {OF_COUNTER(2, is_of_first_cell),

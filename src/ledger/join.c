@@ -138,6 +138,7 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view,
         entry->record.looks_flipped = log->looks_flipped;
     entry->record.flipped_rows += log->looks_flipped ? (double)log->rows : 0.0;
     entry->record.model_hash = model_hash;
+    entry->record.model_failed_replay = model->failed_replay;
     entry->record.model_capacity_ah = model->capacity_ah;
     entry->record.rated_capacity_ah = model->lacks_full_and_empty ? NAN : model->rated_capacity_ah;
     return KC_OK;

@@ -26,6 +26,7 @@ typedef struct {
 typedef struct {
     double cells, bookmarks, timing, model_hash, model_capacity_ah, rated_capacity_ah, moments, period_s;
     double looks_flipped, flipped_rows; /* 1 if its current did in the last run; the rows of all runs in which it did */
+    double model_failed_replay;
     kc_clock clock;
 } kc_log_record;
 

@@ -9,6 +9,7 @@ kc_model kc_model_empty(void)
 {
     return (kc_model){.capacity_ah = NAN,
                       .rated_capacity_ah = NAN,
+                      .capacity_error = NAN,
                       .voltage_min_v = NAN,
                       .voltage_max_v = NAN,
                       .heat_capacity_j_per_k = NAN,
@@ -184,5 +185,6 @@ kc_scope kc_model_scope(const kc_model *model, bool has_temperature)
                       .plateau_v =
                           is_flat && !(soc[1] < 0.97) ? upper_v + kc_model_value(model, KC_HYSTERESIS_V, upper) : NAN,
                       .full_soc = fmin(soc[1], 1.0) - 0.003,
-                      .is_borrowed = model->is_borrowed};
+                      .is_borrowed = model->is_borrowed,
+                      .capacity_error = fmax(model->capacity_error, 0.0)};
 }

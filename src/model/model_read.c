@@ -199,6 +199,12 @@ static kc_status read_knows_ends(const reading *in, const cJSON *item)
     return cJSON_IsBool(item) ? KC_OK : kc_bad_input(in->context, "knows_full_and_empty must be true or false");
 }
 
+static kc_status read_replay_verdict(const reading *in, const cJSON *item)
+{
+    in->model->failed_replay = cJSON_IsFalse(item);
+    return cJSON_IsBool(item) ? KC_OK : kc_bad_input(in->context, "explains_its_logs must be true or false");
+}
+
 /* The first release kept the ranges only among its notes, where 25 degC throughout meant no thermometer. */
 static kc_status read_ranges_from_notes(const reading *in, const cJSON *notes)
 {
@@ -245,6 +251,8 @@ static void warn_of_other_keys(const reading *in, const cJSON *root)
                                        "thermal",
                                        "voltage_error_v",
                                        "fitted_over",
+                                       "capacity_error",
+                                       "explains_its_logs",
                                        "knows_full_and_empty"};
     for (const cJSON *item = root->child; item; item = item->next) {
         size_t n = 0;
@@ -268,6 +276,7 @@ static kc_status read_model(void *user, const cJSON *root)
                  {"thermal", read_thermal},
                  {"fit", read_ranges_from_notes},
                  {"fitted_over", read_fitted_over},
+                 {"explains_its_logs", read_replay_verdict},
                  {"knows_full_and_empty", read_knows_ends}};
     kc_model *model = in->model;
     warn_of_other_keys(in, root);
@@ -278,6 +287,7 @@ static kc_status read_model(void *user, const cJSON *root)
     KC_TRY(kc_json_get_number(in->context, member(root, "capacity_ah"), "capacity_ah", KC_LEAST_AH, KC_MOST_AH,
                               &model->capacity_ah));
     KC_TRY(read_optional(in, root, "rated_capacity_ah", (range){KC_LEAST_AH, KC_MOST_AH}, &model->rated_capacity_ah));
+    KC_TRY(read_optional(in, root, "capacity_error", (range){0.0, 1.0}, &model->capacity_error));
     KC_TRY(read_optional(in, root, "voltage_min_v", volts, &model->voltage_min_v));
     KC_TRY(read_optional(in, root, "voltage_max_v", volts, &model->voltage_max_v));
     const cJSON *ocv = member(root, "ocv_v");

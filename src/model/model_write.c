@@ -39,6 +39,9 @@ static void add_optional(cJSON *object, const char *name, double value, int digi
 
 static void add_scope(cJSON *root, const kc_model *model, int digits)
 {
+    add_optional(root, "capacity_error", model->capacity_error, digits);
+    if (model->failed_replay)
+        cJSON_AddFalseToObject(root, "explains_its_logs");
     if (model->lacks_full_and_empty)
         cJSON_AddFalseToObject(root, "knows_full_and_empty");
     if (isnan(model->fitted_soc[0]) && isnan(model->fitted_temperature_c[0]))

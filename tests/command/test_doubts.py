@@ -35,6 +35,7 @@ def flags_of(result):
         ({"current": -1}, "coulomb", "--current-sign", "--current-sign"),
         ({"voltage": 0.7}, "ekf", "kalcell fit", "does not match"),
         ({"current": 2}, "robust", "--parallel", "--parallel"),
+        ({"current": 0.1}, "robust", "--current-unit", "--current-unit"),
     ],
 )
 def test_a_wrong_log_is_one_finding_and_flags_every_cell(change, method, remedy, warning):
@@ -43,6 +44,18 @@ def test_a_wrong_log_is_one_finding_and_flags_every_cell(change, method, remedy,
     assert found(result) == [("doubtful", None)] and remedy in result["findings"][0]["evidence"]
     assert warning in result["cleaning"][0]["warning"] and "24 of 24 cells are doubtful" in result["stderr"]
     assert result["packs"][0]["doubtful"] == 24 and result["packs"][0]["soh"] is None
+
+
+def test_a_model_that_failed_its_own_logs_makes_every_estimate_doubtful():
+    result = estimate(write_fleet("fleet.h5", {"a": pack(3)}), model=MODEL | {"explains_its_logs": False})
+    assert found(result) == [("doubtful", None)] and "Fit the model again" in result["findings"][0]["evidence"]
+
+
+def test_a_thinly_counted_model_is_unsure_and_condemns_nothing():
+    thin = MODEL | {"rated_capacity_ah": 4 * MODEL["capacity_ah"], "capacity_error": 0.5}
+    result = estimate(write_fleet("fleet.h5", {"a": rows_of(pack(1), np.s_[:20])}), model=thin)
+    assert column(result["cells"], "capacity_sigma_ah") == pytest.approx(0.5 * MODEL["capacity_ah"], rel=0.05)
+    assert found(result) == [("too-little-data", None)]
 
 
 def with_last_estimate(**belief):

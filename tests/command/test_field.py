@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import reference
-from support import FULL, LINEAR, ROOT, column, driving, estimate, kalcell, read_group, write_fleet
+from support import DATA, FULL, LINEAR, ROOT, column, driving, estimate, kalcell, read_group, write_fleet
 
 DAY = 86400
 SOH = 0.85
@@ -177,3 +177,17 @@ def test_a_capacity_that_the_first_release_was_wrongly_sure_of_is_given_up():
     job = "estimate", stored / "fleet.h5", "--model", stored / "model.json", "--resume", "old.h5"
     truth = json.loads((stored / "truth.json").read_text())["capacity_ah"]
     assert column(kalcell(*job)["cells"], "capacity_ah") == pytest.approx(truth, rel=0.02)
+
+
+@pytest.mark.skipif(not (DATA / "field").exists(), reason="needs the vehicles' logs in KALCELL_DATA")
+@pytest.mark.parametrize("name, series", [("bus-a", 156), ("leaf-pack", 96)])
+def test_a_real_vehicles_sag_under_load_is_not_taken_for_empty(name, series):
+    log = DATA / f"field/{name}.csv.gz", "--series", series, "--reference-soc", "none"
+    assert kalcell("fit", *log, "-o", "own.json")["models"][0]["soc_from"] == "the voltage"
+
+
+@pytest.mark.skipif(not (DATA / "field").exists(), reason="needs the vehicles' logs in KALCELL_DATA")
+def test_a_real_cars_wandering_estimate_is_no_fade():
+    log = DATA / "field/car-a.csv.gz", "--series", 91, "--rated-capacity", 150
+    kalcell("fit", *log, "-o", "own.json")
+    assert kalcell("estimate", *log, "--model", "own.json")["packs"][0]["life_days"] is None

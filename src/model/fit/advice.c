@@ -2,6 +2,7 @@
 #include "model/fit/fit.h"
 
 #define MOST_ROWS 0.75
+#define HIGHEST_CELL_V 5.5
 enum { SOC_BANDS = 10 };
 
 bool kc_fit_has_one_load(const kc_fitting *fit)
@@ -64,6 +65,16 @@ static void warn_of_what_was_left(const kc_fitting *fit)
     if (model->rc_pairs < fit->def.rc_pairs)
         kc_note(fit->context, KC_NOTE_INFO, "%s: rows %.3g s apart can resolve only %d of the %d RC pairs", model->name,
                 fit->step_s, model->rc_pairs, fit->def.rc_pairs);
+    if (!isnan(model->capacity_error))
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: the reference SOC moves so little between gaps that the capacity may be %.0f %% off; add a long "
+                "charge or drive",
+                model->name, 100.0 * model->capacity_error);
+    if (fit->highest_v > HIGHEST_CELL_V)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: no cell has %.3g V, so this is a model of a whole battery; for one of its cells, which the "
+                "default settings are made for, give --series N",
+                model->name, fit->highest_v);
     if (model->lacks_full_and_empty)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: with no reference SOC and no discharge from full to empty, the model cannot know where those are, "

@@ -5,6 +5,7 @@
 
 #define WINDOW_SOC 0.1
 #define LEAST_WINDOW_SOC 0.025 /* for a reference that never moves as far as that */
+#define THIN_SWING 0.3         /* a BMS's own corrections leave a count over this much some 10 % off */
 #define DRIFT_SOC 0.15         /* the count is trusted over this much */
 #define LEAP_SOC 0.035         /* a reference that leaps further has seen charge that the log has not */
 
@@ -120,8 +121,10 @@ static void close_slow_charges(const kc_fitting *fit)
     }
 }
 
-static kc_status follow_reference(kc_fitting *fit, list *capacities)
+static kc_status follow_reference(kc_fitting *fit, list *capacities, double window_soc)
 {
+    const double error = 0.1 * kc_square(THIN_SWING / (window_soc * (double)capacities->count));
+    fit->model.capacity_error = error > 0.1 ? fmin(error, 0.5) : NAN;
     fit->soc_source = KC_FROM_REFERENCE;
     fit->model.capacity_ah = kc_median(capacities->values, capacities->count);
     if (fit->model.capacity_ah <= 0.0)
@@ -137,10 +140,11 @@ static kc_status find_soc(kc_fitting *fit)
 {
     list capacities = {0};
     KC_TRY(count_against_reference(fit, WINDOW_SOC, &capacities));
-    if (!capacities.count)
-        KC_TRY(count_against_reference(fit, LEAST_WINDOW_SOC, &capacities));
     if (capacities.count)
-        return follow_reference(fit, &capacities);
+        return follow_reference(fit, &capacities, WINDOW_SOC);
+    KC_TRY(count_against_reference(fit, LEAST_WINDOW_SOC, &capacities));
+    if (capacities.count)
+        return follow_reference(fit, &capacities, LEAST_WINDOW_SOC);
     bool had_reference = false;
     KC_EACH_ROW (fit, row) {
         had_reference |= !isnan(row->soc);
@@ -164,7 +168,7 @@ kc_status kc_fit_charge(kc_fitting *fit)
 {
     KC_TRY(find_soc(fit));
     if (!isnan(fit->def.capacity_ah))
-        fit->model.capacity_ah = fit->def.capacity_ah;
+        fit->model.capacity_ah = fit->def.capacity_ah, fit->model.capacity_error = NAN;
     KC_EACH_ROW (fit, row) {
         row->weight = isnan(row->soc) ? 0.0f : row->weight;
         if (isnan(row->capacity_ah))

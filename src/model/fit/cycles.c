@@ -5,8 +5,11 @@
 
 #define NEAR_FULL_V 0.03
 #define NEAR_EMPTY_V 0.2
-#define PAUSED_SOC 0.04 /* a gap that can hide no more than this is a pause, and does not break a cycle */
-#define ODD_CYCLE 0.1   /* a rest gives back some 5 %; a cycle further than this from its neighbours was cut short */
+#define PAUSED_SOC 0.04  /* a gap that can hide no more than this is a pause, and does not break a cycle */
+#define ODD_CYCLE 0.1    /* a rest gives back some 5 %; a cycle further than this from its neighbours was cut short */
+#define STEADY_SHARE 0.9 /* of its RMS, for the mean current of a test's discharge */
+#define LEAST_HEALTH 0.7 /* to which a cell may wear within its logs */
+#define LEAST_CYCLED_ROWS 0.25
 enum { FIRST_CYCLES = 3, NEIGHBOURS = 3 };
 
 /* From one end to the other. */
@@ -97,6 +100,11 @@ static double capacity_near(const cycling *found, size_t at)
     return count == 2 ? fmax(near_ah[0], near_ah[1]) : kc_median(near_ah, count);
 }
 
+static bool is_like_its_neighbours(const cycling *found, const half_cycle *half)
+{
+    return fabs(fabs(half->charge_ah) / capacity_near(found, (size_t)(half - found->halves)) - 1.0) < ODD_CYCLE;
+}
+
 /* Spreads the SOC evenly over the charge between the two ends. */
 static void span_half(const half_cycle *half)
 {
@@ -121,6 +129,45 @@ static void count_outwards(const kc_fitting *fit)
     }
 }
 
+static bool is_steady_discharge(const half_cycle *half)
+{
+    double seconds = 0.0, squares = 0.0;
+    for (const kc_record_row *row = half->from + 1; row <= half->to; row++) {
+        seconds += row->mean_current_a < 0.0f ? row->dt_s : 0.0f;
+        squares += kc_square(row->mean_current_a) * row->dt_s;
+    }
+    return -half->charge_ah * KC_SECONDS_PER_HOUR > STEADY_SHARE * sqrt(squares * seconds);
+}
+
+/* The most charge that went in with no discharge and no gap between. */
+static double longest_charge_ah(const kc_fitting *fit)
+{
+    double longest_ah = 0.0, charge_ah = 0.0;
+    KC_EACH_ROW (fit, row) {
+        charge_ah = row->after_gap || row->mean_current_a <= 0.0f ? 0.0 : charge_ah + kc_row_charge_ah(row);
+        longest_ah = fmax(longest_ah, charge_ah);
+    }
+    return longest_ah;
+}
+
+/* A vehicle's lowest voltage is a sag under load, which looks like a knee at any SOC. So without a test's steady
+ * discharge, the cycles must be about as large as any charge, and make up a fair part of the logs. */
+static bool are_real(const kc_fitting *fit, const cycling *found)
+{
+    double smallest_ah = INFINITY, cycled = 0.0, rows = 0.0;
+    for (const half_cycle *half = found->halves; half < found->halves + found->count; half++) {
+        if (is_steady_discharge(half))
+            return true;
+        if (is_like_its_neighbours(found, half)) {
+            smallest_ah = fmin(smallest_ah, fabs(half->charge_ah));
+            cycled += (double)(half->to - half->from);
+        }
+    }
+    for (size_t n = 0; n < fit->record_count; n++)
+        rows += (double)fit->records[n].count;
+    return smallest_ah > LEAST_HEALTH * longest_charge_ah(fit) && cycled > LEAST_CYCLED_ROWS * rows;
+}
+
 kc_status kc_fit_cycles(const kc_fitting *fit, double *capacity_ah)
 {
     double first_ah[FIRST_CYCLES];
@@ -128,10 +175,10 @@ kc_status kc_fit_cycles(const kc_fitting *fit, double *capacity_ah)
     cycling found = {0};
     for (const kc_record *record = fit->records; record < fit->records + fit->record_count; record++)
         KC_TRY(find_halves(fit, record, &found));
-    const bool has_discharge = found.count && !isnan(capacity_near(&found, 0));
+    const bool has_discharge = found.count && !isnan(capacity_near(&found, 0)) && are_real(fit, &found);
     for (size_t n = 0; has_discharge && n < found.count; n++) {
         const half_cycle *half = &found.halves[n];
-        if (!(fabs(fabs(half->charge_ah) / capacity_near(&found, n) - 1.0) < ODD_CYCLE)) {
+        if (!is_like_its_neighbours(&found, half)) {
             for (kc_record_row *row = half->from + 1; row < half->to; row++)
                 row->weight = 0.0f;
             continue;
