@@ -124,6 +124,14 @@ typedef struct {
 
 KC_API void kc_log_def_init(kc_log_def *def, size_t size);
 
+/* What to do about one log's problem, such as changed columns or a missing model. Going on puts it in kc_estimate's
+ * table "problems". */
+typedef enum {
+    KC_STOP_AT_PROBLEM = 0,
+    KC_KEEP_GOING = 1,   /* even if no log is left, an input is missing, or there is no result to resume yet */
+    KC_FINISH_OTHERS = 2 /* go on, provided that some log can */
+} kc_persistence;
+
 typedef struct {
     size_t size;
     const char *const *inputs; /* files and folders */
@@ -144,6 +152,9 @@ typedef struct {
     const kc_log_def *logs;                              /* in memory, beside the inputs or in their place */
     size_t log_count;
     int share; /* in a team, open only this rank's share of the inputs, for kc_estimate */
+    /* The result that kc_estimate will resume. Files are read as its files were, and its own are not read again. */
+    const char *resumed;
+    int persistence; /* a kc_persistence, which holds for kc_estimate too */
 } kc_read_def;
 
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);
@@ -189,14 +200,16 @@ typedef struct {
     const char *resume;     /* an earlier result to go on from; it may be the output too */
     int smooth;             /* improves each traced point with what came after it */
     const char *tables;     /* a folder, for every table as CSV */
-    double end_of_life_soh; /* what the life left is counted to; 0.8 */
+    double end_of_life_soh; /* what the life left is counted to; 0.8, or with NaN the resumed result's */
     /* To feed a block of rows at a time, set keep_state, and give each call the result of the one before. */
     int keep_state;
     const kc_result *resume_from;
+    int new_model; /* lets the resumed logs go on with another model */
 } kc_estimate_def;
 
 KC_API void kc_estimate_def_init(kc_estimate_def *def, size_t size);
-/* Gives the tables "cells", "cleaning", "findings", "packs" and "fleet". */
+/* Gives the tables "cells", "cleaning", "findings", "cleared", "packs", "fleet" and "problems", and the number of
+ * inputs that were "refused". */
 KC_API kc_status kc_estimate(kc_context *context, kc_fleet *fleet, const kc_run_def *run, const kc_estimate_def *def,
                              kc_result **result);
 

@@ -100,8 +100,7 @@ typedef struct {
     kc_wide offset_c, offset_variance; /* of the current sensor, from a method that says */
     kc_cleaner cleaner;
     kc_diagnosis diagnosis;
-    kc_wide
-        is_migrated; /* 1 if the state is in an older release's layout, so that the method must start from the belief */
+    kc_wide is_migrated; /* 1 if the state is an older release's or another model's, so only the belief holds */
 } kc_lane_progress;
 
 typedef struct {
@@ -159,10 +158,10 @@ typedef struct {
     kc_drift drift;
 } kc_odometer;
 
-/* A traced row. Only a study's has the last three: what the estimator was told, and the truth. */
+/* A traced row. It ends with what the estimator was told and, only in a study, the truth. */
 typedef struct {
     kc_belief estimate;
     kc_wide throughput_ah, gaps;
     kc_wide current_a, voltage_v, reference_soc;
 } kc_trace_row;
-#define KC_TRACED_WORDS(is_study) (KC_WORDS(kc_trace_row) - ((is_study) ? 0 : 3))
+#define KC_TRACED_WORDS(is_study) (KC_WORDS(kc_trace_row) - ((is_study) ? 0 : 1))

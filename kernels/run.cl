@@ -198,14 +198,14 @@ KC_FN void kc_start_lanes(kc_instance *me, kc_cell *cell, kc_sample *sample, kc_
     me->lane.progress.started = kc_select(starting, 1.0, me->lane.progress.started);
 }
 
-/* Goes on from what an older release believed, in the lanes whose state it stored in another layout. */
+/* Goes on from the last belief, in the lanes whose state is of no use. A method that cannot do so starts again. */
 KC_FN void kc_migrate_lanes(kc_instance *me, kc_cell *cell, const kc_sample *sample, kc_mask live)
 {
-#ifdef KC_ADOPT_BELIEF
     kc_lane_progress *progress = &me->lane.progress;
     const kc_mask migrated = progress->is_migrated != 0.0;
     if (!kc_any(migrated))
         return;
+#ifdef KC_ADOPT_BELIEF
     const kc_belief *last = &me->lane.estimate;
     const kc_mask is_sound = kc_is_number(last->soc + last->soc_variance + last->capacity_ah + last->capacity_variance);
     progress->started = kc_select(migrated & !is_sound, 0.0, progress->started);
@@ -214,8 +214,10 @@ KC_FN void kc_migrate_lanes(kc_instance *me, kc_cell *cell, const kc_sample *sam
     kc_init(&adopted, cell, &me->settings, sample, last->soc);
     KC_ADOPT_BELIEF(&adopted, cell, &me->settings, last, progress->offset_c);
     KC_KEEP_WHERE(migrated, me->state, adopted);
-    progress->is_migrated = 0.0;
+#else
+    progress->started = kc_select(migrated, 0.0, progress->started);
 #endif
+    progress->is_migrated = 0.0;
 }
 
 KC_FN kc_belief kc_read_started(const kc_instance *me, kc_cell *cell)

@@ -4,6 +4,8 @@ const GREY = "#8a949e";
 const colour = (n) => COLOURS[n % COLOURS.length];
 const shape = (tag, attributes, ...children) => fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+const wholeTicks = (tick) => (Number.isInteger(tick) ? tick : "");
+
 function roundTicks(low, high, count) {
   const rough = (high - low) / count, unit = 10 ** Math.floor(Math.log10(rough));
   const step = unit * [1, 2, 5, 10].find((size) => size * unit >= rough * 0.999), first = Math.ceil(low / step);
@@ -104,7 +106,7 @@ function diverging(share) {
 function timeAxis(seconds) {
   const span = Math.max(...seconds) - Math.min(...seconds), start = seconds[0];
   const [unit, size] = span > 3 * 86400 ? ["Days", 86400] : span > 3 * 3600 ? ["Hours", 3600] : ["Minutes", 60];
-  const origin = start > 3e8 && start < 1e10 ? `${new Date(1000 * start).toISOString().slice(0, 16).replace("T", " ")}` : "the first row";
+  const origin = isDate(start) ? timeText(start) : "the first row";
   let passed = 0; // a clock that restarts is carried on
   return { label: `${unit} from ${origin}`, x: seconds.map((at, n) => (passed += n ? Math.max(at - seconds[n - 1], 0) : 0) / size) };
 }

@@ -7,6 +7,12 @@ const plural = (count, word) => `${count.toLocaleString("en")} ${word}${count ==
 const fixed = (value, decimals, unit = "") => (known(value) ? value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "") + unit : "–");
 const rounded = (value, digits, unit = "") =>
   known(value) ? Number(value.toPrecision(digits)).toLocaleString("en", { maximumFractionDigits: 9 }) + unit : "–";
+const banded = (value, sigma, decimals, unit) => (known(value) && known(sigma) ? `${fixed(value, decimals)} ± ${fixed(sigma, decimals, unit)}` : fixed(value, decimals, unit));
+const listed = (items) => new Intl.ListFormat("en-GB").format(items);
+const DAY_S = 86400, isDate = (seconds) => seconds > 3e8 && seconds < 1e10;
+const dateText = (seconds, parts) => new Date(1000 * seconds).toLocaleDateString("en-GB", { timeZone: "UTC", day: "numeric", month: "short", ...parts });
+const dayText = (seconds) => dateText(seconds, { year: "numeric" }), clockText = (seconds) => new Date(1000 * seconds).toISOString().slice(11, 16);
+const timeText = (seconds) => `${dayText(seconds)}, ${clockText(seconds)}`;
 const times = (value, factor) => (known(value) ? value * factor : null);
 
 function median(values) {
@@ -19,7 +25,7 @@ function fill(node, attributes, children) {
     if (typeof value === "function") node.addEventListener(name, value);
     else node.setAttribute(name, value);
   }
-  for (const child of children.flat(3)) if (child !== null && child !== undefined && child !== false) node.append(child);
+  for (const child of children.flat(Infinity)) if (child !== null && child !== undefined && child !== false) node.append(child);
   return node;
 }
 
@@ -44,14 +50,16 @@ function chooser(labels, draw) {
 }
 
 // A column has a title and value(row); show(row) if it looks other than it sorts; and `decimals` or `digits` if it is a
-// number. One that is empty throughout is left out. Rows that isFaint(row) are greyed.
-function table(rows, allColumns, { pageRows = 15, search, isFaint } = {}) {
+// number. One that is empty throughout is left out. Rows that isFaint(row) are greyed. Paper gets up to
+// PRINTED_ROWS of them, unless the table isLong.
+const PRINTED_ROWS = 100;
+function table(rows, allColumns, { pageRows: screenRows = 15, search, isFaint, isLong } = {}) {
   const columns = allColumns.filter((column) => rows.some((row) => ![null, undefined, ""].includes(column.value(row))));
   const isNumber = (column) => "decimals" in column || "digits" in column;
   const look = (column) => (isNumber(column) ? { class: "number" } : null);
   const collator = new Intl.Collator("en", { numeric: true });
   const body = el("tbody"), pager = el("div", { class: "controls" });
-  let all = rows.slice(), wanted = "", first = 0;
+  let all = rows.slice(), wanted = "", first = 0, pageRows = screenRows;
 
   function content(column, row) {
     const value = column.value(row);
@@ -64,7 +72,7 @@ function table(rows, allColumns, { pageRows = 15, search, isFaint } = {}) {
     const page = shown.slice(first, first + pageRows);
     body.replaceChildren(...page.map((row) => el("tr", isFaint?.(row) ? { class: "faint" } : null, columns.map((column) => el("td", look(column), content(column, row))))));
     const turn = (label, by) => el("button", { click: () => draw(first + by) }, label);
-    const place = `${first + 1} to ${first + page.length} of ${shown.length.toLocaleString("en")}`;
+    const place = `Rows ${first + 1} to ${first + page.length} of ${shown.length.toLocaleString("en")}`;
     pager.replaceChildren(...(shown.length > pageRows ? [turn("Previous", -pageRows), turn("Next", pageRows), place] : []));
   }
   function sort(column, head) {
@@ -80,10 +88,16 @@ function table(rows, allColumns, { pageRows = 15, search, isFaint } = {}) {
   const heads = columns.map((column, n) => el("th", look(column), el("button", { click: () => sort(column, heads[n]) }, column.title)));
   const find = (event) => { wanted = event.target.value.toLowerCase(); draw(0); };
   const finder = search && rows.length > pageRows && el("input", { type: "search", placeholder: "Find", "aria-label": "Find", input: find });
+  const fit = (count) => () => { pageRows = count; draw(0); };
+  body.forPaper = fit(isLong ? screenRows : PRINTED_ROWS);
+  body.forScreen = fit(screenRows);
   draw(0);
   return el("div", null, finder && el("div", { class: "controls" }, finder),
     el("div", { class: "scroll" }, el("table", null, el("thead", null, el("tr", null, heads)), body)), pager);
 }
+
+window.addEventListener("beforeprint", () => document.querySelectorAll("tbody").forEach((body) => body.forPaper()));
+window.addEventListener("afterprint", () => document.querySelectorAll("tbody").forEach((body) => body.forScreen()));
 
 function show(trail, content, foot) {
   const crumbs = trail.map(([text, href], n) => [n ? "  ›  " : "", href ? el("a", { href }, text) : text]);

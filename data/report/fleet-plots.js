@@ -1,4 +1,4 @@
-// The pictures of a pack and of a cell.
+// The map of a pack, and the traces of the latest run.
 const QUANTITIES = [
   { name: "soc", sigma: "soc_sigma", title: "State of charge", label: "SOC, %", factor: 100 },
   { name: "capacity_ah", sigma: "capacity_sigma_ah", title: "Capacity", label: "Capacity, Ah", factor: 1 },
@@ -39,31 +39,6 @@ function packMap(pack) {
   }));
 }
 
-// The long-term capacity, carried on to the end of life if that is known.
-function historyChart(pack, cell) {
-  const { history, rated_ah: rated } = data.details[pack], own = history?.[cell - firstCell[pack]];
-  if (!history || !history.median.some(known)) return null;
-  const factor = known(rated) ? 100 / rated : 1, [life, row] = own ? [C, cell] : [P, pack];
-  const today = history.days[history.days.length - 1], now = times(life.capacity_ah[row], factor), left = life.life_days[row];
-  const [soonest, latest] = [life.life_days_low[row], life.life_days_high[row]], horizon = Math.min(1.3 * left, 4 * today);
-  const falling = (days) => [now, now - ((now - endOfLife) * horizon) / Math.max(days, 1e-3 * left)];
-  const ahead = left > 0 && now > endOfLife && { x: [today, today + horizon], y: falling(left), dashed: true, colour: COLOURS[1], name: "Forecast, with its 90 % interval" };
-  if (ahead) Object.assign(ahead, { low: falling(soonest), high: falling(latest) });
-  const lowest = Math.min(...scaled(own || history.median, factor).filter(known));
-  const showsEnd = known(rated) && (ahead || lowest < endOfLife + 8);
-  return section("Capacity over the whole history", chart({
-    wide: true, x: { label: "Days from the first row" },
-    y: { label: known(rated) ? "SOH, %" : "Capacity, Ah", least: 0.1 * now, skipsStart: true },
-    series: [
-      { x: history.days, y: scaled(history.median, factor), ...bandOf(history.median, history.sigma, factor), colour: own ? GREY : COLOURS[0], dots: 2, joined: true, name: "Median cell, with two sigma either way" },
-      own && { x: history.days, y: scaled(own, factor), colour: COLOURS[0], dots: 2, joined: true, name: C.name[cell] },
-      ahead,
-      known(countedAh(pack)) && { x: [today], y: [factor * countedAh(pack)], colour: COLOURS[2], dots: 5, name: "Counted against the log's own SOC" },
-      showsEnd && { x: [0, today + (ahead ? horizon : 0)], y: [endOfLife, endOfLife], colour: COLOURS[6], dashed: true, name: "End of life" },
-    ],
-  }));
-}
-
 // A cell's traces with their bands, beside its pack's median; with a null cell, the median alone.
 function traceCharts(pack, cell) {
   const traces = data.details[pack], place = cell === null ? "median" : cell - firstCell[pack], inPack = P.cells[pack] > 1 && cell !== null;
@@ -72,12 +47,12 @@ function traceCharts(pack, cell) {
   const gapped = x.map((_, n) => n > 0 && traces.gaps[n] > traces.gaps[n - 1]);
   const breaks = gapped.map((gap, n) => gap && x[n] - x[n - 1] > Math.max(5 * usual, 0.01 * x[x.length - 1]));
   const marks = x.slice(1).map((at, n) => (at + x[n]) / 2).filter((_, n) => gapped[n + 1]);
-  const draw = (title, y, series) => section(title, chart({ wide: true, x: { label }, y, marks, series: series.map((one) => one && { x, breaks, ...one }) }));
-  const charts = QUANTITIES.filter(({ name }) => traces[name][place].length).map(({ name, sigma, title, label: unit, factor }) => {
+  const draw = (title, y, series) => section(data.runs > 1 ? `${title}, in this run's rows` : title, chart({ wide: true, x: { label }, y, marks, series: series.map((one) => one && { x, breaks, ...one }) }));
+  const charts = QUANTITIES.filter(({ name }) => traces[name][place].length && (name === "soc" || !(data.runs > 1))).map(({ name, sigma, title, label: unit, factor }) => {
     const y = scaled(traces[name][place], factor), band = bandOf(traces[name][place], traces[sigma][place], factor);
-    const own = { y, ...band, colour: COLOURS[0], name: cell === null ? "Median cell" : C.name[cell] + (band.low ? ", with two sigma either way" : "") };
+    const own = { y, ...band, colour: COLOURS[0], name: (inPack ? C.name[cell] : medianName(pack)) + (band.low ? ", with two sigma either way" : "") };
     const limits = name === "soc" && y.every((value) => !(value < -5 || value > 105)) ? { low: -5, high: 105 } : { least: 0.05 * median(y) };
-    return draw(title, { label: unit, skipsStart: true, ...limits }, [inPack && { y: scaled(traces[name].median, factor), colour: GREY, name: "Median cell" }, own]);
+    return draw(title, { label: unit, skipsStart: true, ...limits }, [inPack && { y: scaled(traces[name].median, factor), colour: GREY, name: medianName(pack) }, own]);
   });
   const apart = inPack && traces.soc[place].map((soc, n) => (known(soc) ? 100 * (soc - traces.soc.median[n]) : null));
   if (apart) charts.splice(1, 0, draw("SOC above the pack's median", { label: "Points", least: 4 }, [{ y: apart, colour: COLOURS[0] }, { y: x.map(() => 0), colour: GREY }]));

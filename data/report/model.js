@@ -27,7 +27,7 @@ function residualCharts() {
   const sizes = logs.flatMap((log) => list(log?.mean_v)).filter(known).map(Math.abs).sort((a, b) => a - b);
   const reach = Math.max(2000 * (sizes[Math.floor(0.97 * sizes.length)] || 0), 2), limits = { low: -reach, high: reach };
   const beyond = sizes.filter((size) => 1000 * size > reach).length;
-  const caption = `Each dot is the mean over a short stretch of a log.${beyond ? ` ${beyond} lie off the scale, by up to ${rounded(1000 * sizes[sizes.length - 1], 2)} mV.` : ""}`;
+  const caption = `Each dot is the mean over a short stretch of a log.${beyond ? ` ${plural(beyond, "dot")} ${beyond === 1 ? "lies" : "lie"} off the scale, by up to ${rounded(1000 * sizes[sizes.length - 1], 2)} mV.` : ""}`;
   return pair(section("Residuals over SOC", against("soc"), note(caption)), section("Residuals over temperature", against("temperature_c")));
 }
 
@@ -38,7 +38,7 @@ function start() {
     el("h1", null, `A model of a ${rounded(model.capacity_ah, 4)} Ah cell`), model.source && el("p", { class: "lead" }, model.source),
     tiles(["Capacity", rounded(model.capacity_ah, 4, " Ah"), known(model.rated_capacity_ah) && `Rated ${rounded(model.rated_capacity_ah, 4)} Ah`],
       ["Resistance", rounded(1000 * data.resistance_ohm, 3, " mΩ"), "After 10 s, at half charge and 25 °C"],
-      known(fit.voltage_rmse_v) && ["Voltage error", fixed(1000 * fit.voltage_rmse_v, 1, " mV"), `${fixed(times(fit.held_out_rmse_v, 1000), 1, " mV")} on rows held out`],
+      known(fit.voltage_rmse_v) && ["Voltage error", fixed(1000 * fit.voltage_rmse_v, 1, " mV"), known(fit.held_out_rmse_v) && `${fixed(1000 * fit.held_out_rmse_v, 1, " mV")} on rows held out`],
       known(fit.soc_min) && ["SOC seen", span(fit.soc_min, fit.soc_max, 100, " %"), `At ${span(fit.temperature_min_c, fit.temperature_max_c, 1, " °C")}`]),
     fit.next_test && warning(`What would help most: ${fit.next_test}.`),
     pair(section("Open-circuit voltage", curves(model.ocv_v, "OCV, V", 1)), section("Series resistance", curves(model.r0_ohm, "Resistance, mΩ", 1000, true))),

@@ -52,10 +52,10 @@ function start() {
   const cases = groups(data.envelopes, (one) => [one.log, pointOf(one.result)].filter(Boolean).join(", "));
   const errors = known(K.soc_rmse[0]) ? `${rounded(100 * K.soc_rmse[0], 2)} points of SOC` : null;
   const title = !errors ? "Nothing was scored" : methods.length > 1 ? `${best} comes closest, at ${errors}` : `${best} is off by ${errors}`;
-  const disturbed = [...(settings.disturbances || []), ...(settings.sweeps || [])].join("; ") || "nothing";
+  const disturbed = [...(settings.disturbances || []), ...(settings.sweeps || [])].join("; ");
   show([[data.file]], [
     el("h1", null, title),
-    el("p", { class: "lead" }, `${plural(settings.trials, "trial")} of each cell, with the same draws for every method, scored against the ${R.soc_against[0]} from ${settings.score_after_s} s on. Varied: ${disturbed}.`),
+    el("p", { class: "lead" }, `${plural(settings.trials, "trial")} of each cell, with the same draws for every method, scored against the ${R.soc_against[0]} from ${settings.score_after_s} s on. ${disturbed ? `These were varied: ${disturbed}` : "Nothing was varied"}.`),
     section("Ranking", table(range(K.method.length), [number(K, "Rank", "rank_by_error", 1, { decimals: 0 }), method(K),
       number(K, "Mean SOC RMSE, points", "soc_rmse", 100, { decimals: 3 }), number(K, "Capacity RMSE, %", "capacity_rmse", 100, { decimals: 2 }),
       number(K, "Diverged, %", "diverged_share", 100, { decimals: 1 }), number(K, "Cost, ns a step", "ns_per_step", 1, { decimals: 1 })])),
@@ -64,5 +64,5 @@ function start() {
     section("Every result", table(results, [method(R), ...swept.map((name) => ({ title: sweptName(name), value: (row) => R[name][row], ...(known(R[name][0]) && { digits: 6 }) })), ...scoreColumns(R)])),
     new Set(data.logs.log).size > 1 && section("By log", table(range(data.logs.log.length), [{ title: "Log", value: (row) => data.logs.log[row] }, method(data.logs),
       { title: "At", value: (row) => pointOf(data.logs.result[row]) }, ...scoreColumns(data.logs)])),
-  ], `The model is ${settings.model_name}, and the seed ${settings.seed}. Costs were measured on ${settings.device}.`);
+  ], `${settings.model ? `The model's name is “${settings.model_name}”` : "Each log has its own model"}, and the seed is ${settings.seed}. Costs were measured on ${settings.device}.`);
 }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes as c
 import difflib
 import json
+import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -42,7 +43,13 @@ def _structs(jobs: str, given: Mapping[str, Any]) -> list[Any]:
 
 def _run(job: str, logs: Logs, result: Result, options: Mapping[str, Any]) -> Result:
     on_device = job in ("estimate", "trials", "tune")
-    reading, *structs = _structs(f"read {'run' * on_device} {job}", {**options, "output": result.path})
+    given = {**options, "output": result.path}
+    keep_going = job == "estimate" and given.pop("keep_going", False)
+    reading, *structs = _structs(f"read {'run' * on_device} {job}", given)
+    if job == "estimate":
+        reading.resumed, reading.persistence = structs[1].resume, bool(keep_going)
+        if given.get("end_of_life_soh") is None:
+            structs[1].end_of_life_soh = math.nan  # the resumed result's, or else the usual one
     with open_fleet(logs, reading) as fleet:
         result.facts, result.tables = take(call(f"kc_{job}", fleet, *map(c.byref, structs)))
     return result
@@ -66,7 +73,7 @@ def fit(logs: Logs, output: File | None = None, **options: Unpack[FitOptions]) -
 
 
 def estimate(logs: Logs, model: Model, output: File | None = None, **options: Unpack[EstimateOptions]) -> Result:
-    """Estimates every cell. The tables are `cells`, `findings`, `packs`, `fleet` and `cleaning`."""
+    """Estimates every cell. Gives `cells`, `findings`, `cleared`, `packs`, `fleet`, `cleaning` and `problems`."""
     result = Result(output, None if options.get("trace") == "none" else "result.h5")
     return _run("estimate", logs, result, {**options, "model": _model_text(model)})
 

@@ -133,7 +133,9 @@ class Simulating(TypedDict, total=False):
     hysteresis_v: Number
 
 
-class EstimateOptions(Reading, Running, Estimating): ...
+class EstimateOptions(Reading, Running, Estimating, total=False):
+    new_model: Flag
+    keep_going: Flag
 
 
 class TrialsOptions(Reading, Running, Studying): ...

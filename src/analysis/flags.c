@@ -82,7 +82,7 @@ static void report_modules(kc_verdict *v, const kc_peers *peers, bool is_log, co
     for (const kc_module *m = peers->modules; m < peers->modules + peers->module_count; m++) {
         const double level = is_log ? expm1(m->level) : m->level;
         char text[512];
-        snprintf(text, sizeof text, "%.100s to %.100s sit together %s %s %s the pack's median",
+        snprintf(text, sizeof text, "the cells %.100s to %.100s sit together %s %s %s the pack's median",
                  v->log->cells[m->first].name, v->log->cells[m->last].name,
                  kc_print_number(100.0 * fabs(level), 2).text, unit, level > 0.0 ? "above" : "below");
         kc_add_finding(v, KC_WHOLE_PACK, finding, level, text, NULL);
@@ -135,7 +135,7 @@ static void judge_lost_rows(kc_verdict *v)
     for (size_t cell = 0; cell < v->log->cell_count; cell++)
         if (v->values[cell] > 0.2)
             flag(v, cell, KC_FLAG_SENSOR, lost_rows(v, cell),
-                 "# % of its voltages were missing or impossible, against # % in its pack",
+                 "# % of its voltages were missing or impossible, against # % in the rest of its pack",
                  KC_FIGURES(100.0 * lost_rows(v, cell), 100.0 * peers.median));
 }
 
@@ -146,7 +146,7 @@ static void judge_noise(kc_verdict *v)
     for (size_t cell = 0; cell < v->log->cell_count; cell++)
         if (!v->flags[cell] && v->values[cell] > fmax(fmax(NOISY_V, 2.0 * peers.median), peers.outlying))
             flag(v, cell, KC_FLAG_SENSOR, misfit_v(v, cell),
-                 "its voltage strays # mV from the model, against # mV in its pack",
+                 "its voltage strays # mV from the model, against # mV in the rest of its pack",
                  KC_FIGURES(1e3 * misfit_v(v, cell), 1e3 * peers.median));
 }
 
@@ -190,10 +190,12 @@ static void judge_capacities(kc_verdict *v)
         const double fallen =
             early ? log((double)early->capacity_ah / pack->capacity_ah) - (log(last->capacity_ah) - peers.median) : 0.0;
         if (v->values[cell] < -least)
-            flag(v, cell, KC_FLAG_CAPACITY, share, "# Ah is # % under its neighbours, which differ by # %",
+            flag(v, cell, KC_FLAG_CAPACITY, share,
+                 "its capacity of # Ah is # % under its neighbours', which are typically within # % of each other",
                  KC_FIGURES(last->capacity_ah, -100.0 * share, 100.0 * peers.spread));
         else if (fallen > fmax(least, 2.0 * doubt))
-            flag(v, cell, KC_FLAG_CAPACITY, share, "# Ah; it has lost # % more than its pack since its history began",
+            flag(v, cell, KC_FLAG_CAPACITY, share,
+                 "it is down to # Ah, and has lost # % more than its pack since its history began",
                  KC_FIGURES(last->capacity_ah, -100.0 * expm1(-fallen)));
         else if (v->log->cell_count < KC_LEAST_PEERS && kc_is_trusted(v, cell) &&
                  cycles_seen(v, cell) >= KC_TELLING_CYCLES &&
@@ -213,10 +215,11 @@ static void judge_resistances(kc_verdict *v)
         const kc_moment *pack, *early = is_alone ? early_moment(v, cell, &pack) : NULL;
         const double grown = early ? ohm / early->resistance_ohm - 1.0 : 0.0;
         if (v->values[cell] > fmax(log1p(HIGH_RESISTANCE), peers.outlying))
-            flag(v, cell, KC_FLAG_RESISTANCE, share, "# mohm is # % over its neighbours, which differ by # %",
+            flag(v, cell, KC_FLAG_RESISTANCE, share,
+                 "its resistance of # mohm is # % over its neighbours', which are typically within # % of each other",
                  KC_FIGURES(1e3 * ohm, 100.0 * share, 100.0 * peers.spread));
         else if (grown > OWN_RESISTANCE_GROWTH)
-            flag(v, cell, KC_FLAG_RESISTANCE, grown, "# mohm is # % more than when its history began",
+            flag(v, cell, KC_FLAG_RESISTANCE, grown, "its resistance of # mohm is # % more than when its history began",
                  KC_FIGURES(1e3 * ohm, 100.0 * grown));
     }
 }
@@ -235,7 +238,8 @@ static void judge_leaks(kc_verdict *v)
                falls && balance->level > -0.7 * LEAKED_SOC ? NAN : leak_a);
         if (falls && balance->level <= -0.7 * LEAKED_SOC)
             flag(v, cell, KC_FLAG_LEAK, leak_a,
-                 "it leaks # mA: # points a day for # days, and is now # points under its pack",
+                 "it leaks # mA: its SOC has fallen behind by # points a day for # days, and is now # points under its "
+                 "pack's",
                  KC_FIGURES(1e3 * leak_a, 100.0 * per_day, balance->days, -100.0 * balance->level));
     }
 }
@@ -256,7 +260,8 @@ static void judge_balance(kc_verdict *v)
         const double unsure = 0.5 * sqrt(v->log->cells[cell].record.estimate.soc_variance);
         if (-v->values[cell] > fmax(fmax(IMBALANCE, unsure), peers.outlying) && !is_explained)
             flag(v, cell, KC_FLAG_IMBALANCE, v->values[cell],
-                 "near full it is # points under its neighbours, which differ by #",
+                 "near full, its SOC is # points under its neighbours', which are typically within # points of each "
+                 "other",
                  KC_FIGURES(-100.0 * v->values[cell], 100.0 * peers.spread));
     }
 }

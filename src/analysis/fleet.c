@@ -62,7 +62,7 @@ static void sum_up_fleet(const kc_verdict *v, kc_table *fleet)
             doubtful_cells, v->cells->rows, doubtful_cells > 1.0 ? "are" : "is");
 }
 
-static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger)
+static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger, const kc_table *earlier_findings)
 {
     kc_context *context = v->run->context;
     kc_result *result = v->cells->result;
@@ -75,13 +75,8 @@ static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger)
     KC_NEW(context, arena, v->values, widest);
     KC_NEW(context, arena, v->scratch, widest);
     KC_NEW(context, arena, order, ledger->log_count);
-    v->findings = kc_result_add_table(result, "findings");
+    v->findings = kc_start_findings(result);
     v->packs = kc_result_add_table(result, "packs");
-    kc_add_column(v->findings, "log", KC_TEXTS);
-    kc_add_column(v->findings, "name", KC_TEXTS);
-    kc_add_column(v->findings, "finding", KC_TEXTS);
-    kc_add_column(v->findings, "value", KC_SINGLES);
-    kc_add_column(v->findings, "evidence", KC_TEXTS);
     for (; v->row < ledger->log_count; v->first_cell += ledger->logs[v->row++].cell_count) {
         v->log = &ledger->logs[v->row];
         kc_flag_cells(v);
@@ -89,18 +84,20 @@ static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger)
     }
     if (result->failed)
         return kc_no_memory(context);
+    KC_TRY(kc_follow_findings(context, earlier_findings, v->findings));
     rank_packs(v->packs, order, v->scratch);
     sum_up_fleet(v, kc_result_add_table(result, "fleet"));
     return result->failed ? kc_no_memory(context) : KC_OK;
 }
 
-kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh, kc_table *cells)
+kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh,
+                         const kc_table *earlier_findings, kc_table *cells)
 {
     if (!cells)
         return kc_no_memory(run->context);
     kc_arena arena = {0};
-    const kc_status status =
-        judge(&(kc_verdict){.run = run, .end_of_life_soh = end_of_life_soh, .cells = cells}, &arena, ledger);
+    const kc_status status = judge(&(kc_verdict){.run = run, .end_of_life_soh = end_of_life_soh, .cells = cells},
+                                   &arena, ledger, earlier_findings);
     kc_arena_free(&arena);
     return status;
 }

@@ -29,12 +29,8 @@ void kc_add_finding(kc_verdict *v, size_t cell, const char *finding, double valu
         length += (size_t)snprintf(text + length, sizeof text - length, "%s", number.text);
     }
     text[length] = '\0';
-    const size_t row = kc_table_rows(v->findings);
-    kc_put_text(v->findings, row, "log", v->log->name);
-    kc_put_text(v->findings, row, "name", cell == KC_WHOLE_PACK ? "" : v->log->cells[cell].name);
-    kc_put_text(v->findings, row, "finding", finding);
-    kc_put(v->findings, row, "value", KC_SINGLES, value);
-    kc_put_text(v->findings, row, "evidence", text);
+    kc_put_finding(v->findings, (kc_finding){v->log->name, cell == KC_WHOLE_PACK ? "" : v->log->cells[cell].name,
+                                             finding, text, value, v->log->record.clock.last_s});
 }
 
 static void put_life(kc_table *table, size_t row, kc_life life)
@@ -57,7 +53,7 @@ static kc_life life_of(kc_verdict *v, size_t cell, bool *replaced)
     const double rise = kc_fade_drop_replaced(&fade);
     if (rise > 0.0 && !*replaced)
         kc_add_finding(v, cell, "replaced", rise,
-                       "the capacity rose by # % before day #, so a new history starts there",
+                       "the capacity rose by # % before day # of its log, so a new history starts there",
                        KC_FIGURES(100.0 * rise, fade.days[0]));
     *replaced |= rise > 0.0 && cell == KC_WHOLE_PACK;
     return kc_life_left(&fade, v->end_of_life_soh * log->record.rated_capacity_ah);
@@ -115,15 +111,14 @@ static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
     if (cycles >= OFFSET_CYCLES &&
         fabs(offset_c) > fmax(LEAST_OFFSET_C, 3.0 * sqrt(MEDIAN_OF(v, progress.offset_variance))))
         kc_add_finding(v, KC_WHOLE_PACK, "current-sensor", offset_c * capacity_ah,
-                       "every cell's charge drifts as if the current sensor added # mA; the estimates allow for it",
+                       "its charge drifts as if the current sensor added # mA; the estimates allow for it",
                        KC_FIGURES(1e3 * offset_c * capacity_ah));
     if (cycles >= KC_TELLING_CYCLES && soh * (1.0 + doubt) < v->end_of_life_soh)
         kc_add_finding(v, KC_WHOLE_PACK, "worn-out", soh, "its SOH of # % is under the end of life, # %",
                        KC_FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
     if (untold)
         kc_add_finding(v, KC_WHOLE_PACK, "too-little-data", cycles,
-                       "after # full cycles the capacity is known only to # %; it takes wide swings over a sloping "
-                       "part of the curve",
+                       "it has been through # full cycles so far, which tell its capacity only to within # %",
                        KC_FIGURES(cycles, 100.0 * doubt));
 }
 
@@ -195,6 +190,8 @@ void kc_sum_up_pack(kc_verdict *v)
     sum_up_charge(v);
     kc_put(v->packs, v->row, "days", KC_SINGLES,
            log->record.moments > 0.0 ? log->dates[(size_t)log->record.moments - 1].age_s / 86400.0 : 0.0);
+    kc_put_number(v->packs, v->row, "first_time", log->record.first_s);
+    kc_put_number(v->packs, v->row, "last_time", log->record.clock.last_s);
     kc_put(v->packs, v->row, "cycles", KC_SINGLES, cycles);
     sum_up_lives(v);
     compare_with_count(v, capacity_ah, sigma_ah);

@@ -13,7 +13,7 @@ typedef struct {
 /* A traced point of one cell. */
 typedef struct {
     kc_belief estimate;
-    double throughput_ah, gaps;
+    double throughput_ah, gaps, current_a, voltage_v;
     kc_odometer odometer;
 } kc_traced_point;
 

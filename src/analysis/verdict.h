@@ -5,6 +5,7 @@
 
 #include "analysis/balance.h"
 #include "analysis/doubtful.h"
+#include "analysis/findings.h"
 #include "analysis/life.h"
 #include "ledger/ledger.h"
 
@@ -64,7 +65,8 @@ void kc_sum_up_pack(kc_verdict *verdict);
 
 /* ---- fleet.c */
 
-/* Adds the verdict's columns to the table "cells", and the tables "findings", "packs" and "fleet". */
-kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh, kc_table *cells);
+/* Adds the verdict's columns to the table "cells", and the tables "findings", "cleared", "packs" and "fleet". */
+kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh,
+                         const kc_table *earlier_findings, kc_table *cells);
 
 #endif

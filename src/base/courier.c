@@ -83,13 +83,28 @@ kc_status kc_courier_finish(kc_courier *courier)
     return courier->status;
 }
 
-kc_status kc_broadcast(kc_context *context, void *bytes, size_t count)
+kc_status kc_broadcast_with(kc_context *context, kc_arena *arena, void (*carry)(kc_courier *, void *), void *value)
 {
     const kc_team *team = &context->team;
     for (size_t peer = team->rank ? 0 : 1; peer < (team->rank ? 1 : team->count); peer++) {
-        kc_courier courier = team->rank ? kc_courier_from(context, 0, NULL) : kc_courier_to(context, peer);
-        kc_carry(&courier, bytes, count);
+        kc_courier courier = team->rank ? kc_courier_from(context, 0, arena) : kc_courier_to(context, peer);
+        carry(&courier, value);
         KC_TRY(kc_courier_finish(&courier));
     }
     return KC_OK;
+}
+
+typedef struct {
+    void *bytes;
+    size_t count;
+} plain;
+
+static void carry_plain(kc_courier *courier, void *value)
+{
+    kc_carry(courier, ((plain *)value)->bytes, ((plain *)value)->count);
+}
+
+kc_status kc_broadcast(kc_context *context, void *bytes, size_t count)
+{
+    return kc_broadcast_with(context, NULL, carry_plain, &(plain){bytes, count});
 }

@@ -30,5 +30,7 @@ kc_status kc_courier_finish(kc_courier *courier);
 
 /* Gives rank 0's value to the others. */
 kc_status kc_broadcast(kc_context *context, void *bytes, size_t count);
+/* The same for whatever `carry` describes. */
+kc_status kc_broadcast_with(kc_context *context, kc_arena *arena, void (*carry)(kc_courier *, void *), void *value);
 
 #endif

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 #include <strings.h>
 
 static char *make_room(kc_builder *builder, size_t length)
@@ -186,4 +187,14 @@ uint64_t kc_hash(uint64_t hash, const void *bytes, size_t count)
     for (size_t n = 0; n < count; n++) /* FNV-1a */
         hash = (hash ^ ((const unsigned char *)bytes)[n]) * 0x100000001b3u;
     return hash;
+}
+
+kc_number_text kc_print_date(double time_s)
+{
+    kc_number_text date;
+    struct tm parts;
+    if (!(time_s >= 0.0 && time_s < 2e11 && gmtime_r(&(time_t){(time_t)time_s}, &parts)))
+        return kc_print_number(time_s, 9);
+    strftime(date.text, sizeof date.text, "%Y-%m-%d %H:%M", &parts);
+    return date;
 }

@@ -28,6 +28,8 @@ typedef struct {
 
 /* Rounded to `digits` significant digits; with 0, the shortest text that reads back as the same double. */
 kc_number_text kc_print_number(double value, int digits);
+/* Unix time as a date and a time of day in UTC; one that no date has, as a number. */
+kc_number_text kc_print_date(double time_s);
 /* Reads a decimal number at the start of [text, end). Returns where it ends, or NULL if there is none. */
 const char *kc_scan_number(const char *text, const char *end, char decimal_mark, double *value);
 /* Whether the whole text is one finite number. */
@@ -40,5 +42,11 @@ bool kc_same_key(const char *a, const char *b);
 
 #define KC_HASH_START 0xcbf29ce484222325u
 uint64_t kc_hash(uint64_t hash, const void *bytes, size_t count);
+
+/* Short enough for a double to hold. */
+static inline uint64_t kc_storable_hash(uint64_t hash)
+{
+    return hash >> 11;
+}
 
 #endif

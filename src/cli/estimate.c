@@ -35,8 +35,11 @@ static bool is_doubt(const kc_table *findings, size_t row)
 
 static void print_findings(const kc_result *result)
 {
-    static const shown_column columns[] = {
-        {"log", "log", 1, 0}, {"name", "cell", 1, 0}, {"finding", "finding", 1, 0}, {"evidence", "evidence", 1, 0}};
+    static const shown_column columns[] = {{"log", "log", 1, 0},
+                                           {"name", "cell", 1, 0},
+                                           {"finding", "finding", 1, 0},
+                                           {"severity", "severity", 1, 0},
+                                           {"evidence", "evidence", 1, 0}};
     const kc_table *findings = kc_result_table(result, "findings");
     const size_t total = kc_table_rows(findings);
     size_t rows[SHOWN_CELLS];
@@ -94,7 +97,7 @@ static void show(const kc_result *result)
     print_counted(result);
     print_findings(result);
     printf("\n%s: %zu cell%s, %.0f flagged. +- is one sigma.\n", kc_result_text(result, "method"), total,
-           total > 1 ? "s" : "", *kc_table_numbers(fleet, "flagged_cells"));
+           total == 1 ? "" : "s", *kc_table_numbers(fleet, "flagged_cells"));
     if (doubtful > 0.0)
         printf("%.0f of them %s doubtful: do not rely on %s numbers.\n", doubtful, doubtful > 1.0 ? "are" : "is",
                doubtful > 1.0 ? "their" : "its");
@@ -102,7 +105,14 @@ static void show(const kc_result *result)
         printf("The logs say little about the capacity of %.0f of them: it takes wide swings over a sloping part of "
                "the curve.\n",
                kc_result_number(result, "capacity_unknown"));
-    print_speed(result);
+    const size_t problems = kc_table_rows(kc_result_table(result, "problems"));
+    if (problems)
+        printf("%zu problem%s with the input, which the warnings above and the report describe.\n", problems,
+               problems > 1 ? "s" : "");
+    if (kc_result_number(result, "steps") > 0.0)
+        print_speed(result);
+    else
+        puts("There were no new rows to estimate.");
 }
 
 static int run(session *s)
@@ -112,24 +122,37 @@ static int run(session *s)
         {"trace", "all|none|SECONDS", "which rows to trace (default: about 1,000 of each log)", OPTION_TEXT,
          offsetof(kc_estimate_def, trace)},
         {"summary", "FILE", "the table of cells, as CSV", OPTION_TEXT, offsetof(kc_estimate_def, summary)},
-        {"tables", "DIR", "every table as CSV: cells, findings, packs, fleet and cleaning", OPTION_TEXT,
+        {"tables", "DIR", "every table as CSV: cells, findings, packs, problems and the rest", OPTION_TEXT,
          offsetof(kc_estimate_def, tables)},
         {"end-of-life", "SOH", "what the life left is counted to (default: 0.8)", OPTION_NUMBER,
          offsetof(kc_estimate_def, end_of_life_soh)},
         {"smooth", NULL, "improve the traces with what came later, as no BMS could", OPTION_FLAG,
          offsetof(kc_estimate_def, smooth)},
-        {"resume", "FILE", "go on from an earlier result", OPTION_TEXT, offsetof(kc_estimate_def, resume)},
         {0}};
+    static const option resuming[] = {{"resume", "FILE",
+                                       "go on from an earlier result, with its method, settings and ways of reading",
+                                       OPTION_TEXT, offsetof(kc_estimate_def, resume)},
+                                      {"new-model", NULL, "let the resumed logs go on with another model", OPTION_FLAG,
+                                       offsetof(kc_estimate_def, new_model)},
+                                      {0}};
+    static const option unattended[] = {{"keep-going", NULL,
+                                         "exit with 0 once the result is written, whatever is in its table of problems",
+                                         OPTION_FLAG, offsetof(kc_read_def, persistence)},
+                                        {0}};
     kc_estimate_def def;
     kc_read_def read;
     kc_run_def run_def;
     kc_estimate_def_init(&def, sizeof def);
+    def.end_of_life_soh = NAN;
     const option_group groups[] = {
-        {"Output", options, &def}, method_options(&run_def), reading_options(&read), device_options(&run_def)};
+        {"Output", options, &def}, {"Resuming", resuming, &def}, {"Running unattended", unattended, &read},
+        method_options(&run_def),  reading_options(&read),       device_options(&run_def)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;
     read.share = 1;
+    read.resumed = def.resume;
+    read.persistence = read.persistence ? KC_KEEP_GOING : KC_FINISH_OTHERS;
     warm_devices(s);
     kc_fleet *fleet;
     kc_result *result = NULL;
@@ -137,6 +160,8 @@ static int run(session *s)
     if (status == KC_OK)
         status = kc_estimate(s->context, fleet, &run_def, &def, &result);
     kc_fleet_free(fleet);
+    const double refused = kc_result_number(result, "refused");
+    s->skipped = read.persistence != KC_KEEP_GOING && refused > 0.0 ? (size_t)refused : 0;
     return conclude(s, status, result, show);
 }
 

@@ -79,12 +79,9 @@ static kc_status load_models(kc_run *run)
     run->model_count = per_log ? fleet->log_count : 1;
     KC_NEW(context, &run->arena, run->models, run->model_count);
     for (size_t n = 0; n < run->model_count; n++) {
-        const char *name = def->model;
-        if (per_log)
-            KC_NEED(context, name, kc_format(&run->arena, "%s/%s.json", def->model, fleet->logs[n].name));
-        if (per_log && !kc_exists(name))
-            return kc_bad_input(context, "%s: is missing; a folder of models needs one for each log", name);
-        KC_TRY(kc_model_load(context, &run->arena, name, def->capacity_ah, &run->models[n]));
+        KC_TRY(per_log ? kc_model_of_log(context, &run->arena, def->model, fleet->logs[n].name, def->capacity_ah,
+                                         &run->models[n])
+                       : kc_model_load(context, &run->arena, def->model, def->capacity_ah, &run->models[n]));
         if (!isnan(def->rated_capacity_ah))
             run->models[n].rated_capacity_ah = def->rated_capacity_ah;
     }
@@ -317,8 +314,15 @@ cJSON *kc_run_settings(const kc_run *run)
         cJSON *method = cJSON_CreateObject();
         kc_json_add_text(method, "method", run->methods[n].name);
         cJSON_AddItemToObject(method, "settings", kc_settings_to_json(&run->methods[n]));
-        if (!run->methods[n].is_built_in)
+        cJSON *chosen = cJSON_AddObjectToObject(method, "chosen");
+        for (const kc_setting *s = run->methods[n].settings;
+             s < run->methods[n].settings + run->methods[n].setting_count; s++)
+            if (s->value != s->fallback)
+                kc_json_add_number(chosen, s->name, s->value);
+        if (!run->methods[n].is_built_in) {
+            kc_json_add_text(method, "path", run->methods[n].source.path);
             kc_json_add_text(method, "source", run->methods[n].source.text);
+        }
         cJSON_AddItemToArray(methods, method);
     }
     const bool per_log = kc_is_folder(run->def.model);
@@ -327,6 +331,7 @@ cJSON *kc_run_settings(const kc_run *run)
         cJSON_AddItemToObject(root, "model", kc_model_to_json(&run->models[0], 0));
     kc_json_add_number(root, "capacity_ah", run->def.capacity_ah);
     kc_json_add_number(root, "rated_capacity_ah", run->def.rated_capacity_ah);
+    kc_json_add_number(root, "max_gap_s", run->fleet->max_gap_s);
     kc_json_add_text(root, "network", run->def.network);
     kc_json_add_number(root, "soc0", run->def.soc0);
     kc_json_add_text(root, "device", run->device->name);

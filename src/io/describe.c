@@ -52,7 +52,7 @@ static kc_status describe_log(kc_context *context, const kc_fleet *fleet, size_t
     kc_arena_free(&arena);
     kc_put_text(logs, row, "log", log->name);
     kc_put_text(logs, row, "format", log->segments->format);
-    kc_put_count(logs, row, "files", (double)log->segment_count);
+    kc_put_count(logs, row, "files", (double)log->file_count);
     kc_put_count(logs, row, "cells", (double)log->cells);
     kc_put_count(logs, row, "rows", (double)log->rows);
     kc_put_number(logs, row, "duration_s", found.duration_s);

@@ -45,10 +45,28 @@ kc_status kc_fleet_view(kc_context *context, const kc_fleet *fleet, kc_fleet *vi
     if (fleet->segment_count)
         memcpy(view->segments, fleet->segments, fleet->segment_count * sizeof *view->segments);
     for (size_t n = 0; n < fleet->log_count; n++) {
-        view->logs[n] = fleet->logs[n];
-        view->logs[n].segments = view->segments + (fleet->logs[n].segments - fleet->segments);
+        const kc_log *log = &fleet->logs[n];
+        view->logs[n] = *log;
+        view->logs[n].files = view->segments + (log->files - fleet->segments);
+        view->logs[n].segments = log->segments == log->files ? view->logs[n].files : log->segments;
     }
+    view->problems = (kc_problems){0};
+    for (const kc_problem *p = fleet->problems.items; p && p < fleet->problems.items + fleet->problems.count; p++)
+        KC_TRY(kc_add_problem(context, &view->arena, &view->problems, *p, "%s", p->detail));
     return KC_OK;
+}
+
+void kc_drop_set_aside(kc_log *log)
+{
+    size_t kept = 0;
+    for (size_t n = 0; n < log->file_count; n++) {
+        if (!log->files[n].is_set_aside && kept++ != n) {
+            const kc_segment swapped = log->files[kept - 1];
+            log->files[kept - 1] = log->files[n];
+            log->files[n] = swapped;
+        }
+    }
+    log->file_count = kept;
 }
 
 double kc_fleet_steps(const kc_fleet *fleet)

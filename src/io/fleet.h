@@ -5,6 +5,9 @@
 
 #include "base/shared.h"
 #include "io/hdf5/plain.h"
+#include "io/polarity.h"
+#include "io/precedent.h"
+#include "io/problems.h"
 #include "io/spool.h"
 
 enum { KC_CHANNEL_TIME = KC_LOG_CHANNELS, KC_MOST_CELLS = 1 << 24 };
@@ -29,7 +32,7 @@ typedef struct {
     double scale, offset;
 } kc_conversion;
 
-/* The rows that one file gives to one log. */
+/* The rows that one file gives to one log, or some of them. */
 struct kc_segment {
     const char *path, *log_name;
     const char *member;                     /* which of the file's logs, if it has several: a sheet or a cell */
@@ -41,10 +44,14 @@ struct kc_segment {
     kc_conversion conversions[KC_LOG_CHANNELS + 1];
     unsigned empty_channels; /* a bit for each that holds no number at all */
     bool newest_first;
-    size_t *cell_order; /* its column for each of the log's cells; NULL if they agree */
-    size_t seen;        /* rows at its start that are hidden, as they were read before */
+    size_t *cell_order; /* its column for each of the log's cells; SIZE_MAX for one that it lacks; NULL if they agree */
+    size_t seen, cut;   /* rows at its start and at its end that are hidden */
     size_t place;       /* among the inputs */
     double first_s, last_s;
+    const kc_recipe *recipe;
+    uint64_t fingerprint; /* of its file, or 0 if that is to be read again next time */
+    kc_polarity polarity;
+    bool looks_flipped, is_set_aside;
     kc_read_fn *read;
     const char *group; /* in an HDF5 file */
     kc_plain plain[KC_LOG_CHANNELS + 1];
@@ -75,15 +82,16 @@ typedef struct {
     kc_row_mark last[KC_BOOKMARK_ROWS];
 } kc_bookmark;
 
-typedef struct {
+typedef struct kc_log {
     const char *name;
     size_t rows, cells;
     size_t first_cell; /* among all of the fleet's */
     size_t columns[KC_LOG_CHANNELS];
     char **cell_names;
     int timing;
-    kc_segment *segments;
-    size_t segment_count;
+    kc_segment *files, *segments; /* whole, and as their rows are read */
+    size_t file_count, segment_count;
+    struct kc_log *late;       /* the rows that are older than an earlier run's, but new; or NULL */
     kc_capacity_check *checks; /* replace the file's reference capacity */
     size_t check_count;
     const char *checks_path;
@@ -92,6 +100,7 @@ typedef struct {
     kc_stand_in stand_ins[KC_LOG_CHANNELS];
     const double *resumed; /* the last time of an earlier run, if this goes on from one */
     bool looks_flipped;
+    bool is_dated; /* and was arranged by its dates */
 } kc_log;
 
 struct kc_fleet {
@@ -101,6 +110,11 @@ struct kc_fleet {
     size_t segment_count;
     kc_log *logs; /* sorted by name */
     size_t log_count, cell_count, skipped;
+    kc_precedent precedent;
+    const char **known_logs; /* those of the files that the precedent had read */
+    size_t known_files, known_log_count;
+    kc_problems problems;
+    int persistence; /* a kc_persistence */
     double max_gap_s;
     bool timing_is_given;
     const char **own_names; /* sorted; NULL unless it is one rank's share */
@@ -123,6 +137,9 @@ uint32_t kc_cell_key(const kc_log *log, size_t cell);
 /* Refuses to write over one of the fleet's own files. */
 kc_status kc_fleet_check_output(kc_context *context, const kc_fleet *fleet, const char *path);
 
+/* Moves the files that are marked so beyond the log's count of them. */
+void kc_drop_set_aside(kc_log *log);
+
 /* A segment as a log of its own. */
 kc_log kc_log_of_segment(kc_segment *segment);
 kc_status kc_segment_time(kc_context *context, const kc_fleet *fleet, kc_segment *segment, size_t row, double *time_s);
@@ -134,6 +151,8 @@ kc_status kc_add_battdat(kc_context *context, kc_fleet *fleet, hid_t file, const
 kc_status kc_add_workbook(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path,
                           const char *log_name);
 kc_status kc_add_arrays(kc_context *context, kc_fleet *fleet, const kc_log_def *given);
+/* Gives each segment the name of its log. */
+kc_status kc_name_segments(kc_context *context, kc_fleet *fleet, const kc_read_def *def);
 kc_status kc_form_logs(kc_context *context, kc_fleet *fleet, const kc_read_def *def, int timing);
 /* Gives each log its table of measured capacities. */
 kc_status kc_attach_capacities(kc_context *context, kc_fleet *fleet, const char *const *paths, size_t count);

@@ -153,7 +153,12 @@ kc_status kc_add_fleet_file(kc_context *context, kc_fleet *fleet, hid_t file, co
         const hid_t group = H5Gopen2(file, segment.group, H5P_DEFAULT);
         const kc_status status = add_log(context, fleet, group, &segment);
         kc_h5_close(group);
-        KC_TRY(kc_failed_at(context, status, segment.group));
+        const kc_problem problem = {names[n], path, "unreadable", .is_refusal = true};
+        if (status == KC_ERROR_INPUT && fleet->persistence == KC_KEEP_GOING)
+            KC_TRY(kc_add_problem(context, &fleet->arena, &fleet->problems, problem, "%s: %s", segment.group,
+                                  context->message));
+        else
+            KC_TRY(kc_failed_at(context, status, segment.group));
     }
     return KC_OK;
 }

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 enum { DEEPEST_FOLDER = 16 };
 
@@ -48,12 +49,13 @@ static kc_status list_path(kc_context *context, kc_file_list *list, const char *
     const bool exists = stat(path, &found) == 0;
     if (!exists && depth == 0)
         return kc_bad_input(context, "%s: cannot be opened (%s); check the path", path, strerror(errno));
-    if (exists && S_ISDIR(found.st_mode))
+    /* An inner folder that cannot be listed is reported with the files that cannot be read. */
+    if (exists && S_ISDIR(found.st_mode) && (!depth || access(path, R_OK) == 0))
         return list_folder(context, list, path, depth);
-    if (exists && !S_ISREG(found.st_mode))
+    if (exists && !S_ISREG(found.st_mode) && !S_ISDIR(found.st_mode))
         return depth ? KC_OK : kc_bad_input(context, "%s: is a pipe or a device; save the log to a file first", path);
     KC_RESERVE(context, list->arena, list->files, list->count + 1);
-    list->files[list->count].in_folder = depth > 0;
+    list->files[list->count] = (kc_listed_file){.bytes = exists ? (double)found.st_size : 0.0, .in_folder = depth > 0};
     KC_NEED(context, list->files[list->count].path, kc_copy_text(list->arena, path));
     list->count++;
     return KC_OK;
@@ -93,9 +95,23 @@ char *kc_folder_name_of(kc_arena *arena, const char *path)
     const char *slash = strrchr(path, '/');
     const char *folder = slash ? kc_copy_span(arena, path, (size_t)(slash - path) + 1) : ".";
     char *real = folder ? realpath(folder, NULL) : NULL;
-    char *name = real ? kc_copy_text(arena, real[1] ? strrchr(real, '/') + 1 : "root") : NULL;
+    char *name = kc_copy_text(arena, !real ? "lost" : real[1] ? strrchr(real, '/') + 1 : "root");
     free(real);
     return name;
+}
+
+bool kc_share_a_folder(const char *a, const char *b)
+{
+    const char *slash_a = strrchr(a, '/'), *slash_b = strrchr(b, '/');
+    const size_t length = slash_a ? (size_t)(slash_a - a) : 0;
+    return length == (slash_b ? (size_t)(slash_b - b) : 0) && strncmp(a, b, length) == 0;
+}
+
+const char *kc_log_name_for(kc_arena *arena, const kc_read_def *def, const char *path)
+{
+    if (def->log)
+        return def->log;
+    return def->log_per_folder ? kc_folder_name_of(arena, path) : kc_log_name_of(arena, path);
 }
 
 bool kc_is_capacity_table(const char *path)

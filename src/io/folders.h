@@ -6,6 +6,7 @@
 
 typedef struct {
     const char *path;
+    double bytes;
     bool in_folder;   /* found there, not named */
     bool is_left_out; /* as another rank's */
 } kc_listed_file;
@@ -22,6 +23,9 @@ kc_status kc_list_files(kc_context *context, kc_file_list *list, const char *pat
 char *kc_log_name_of(kc_arena *arena, const char *path);
 /* The name of the folder that it lies in. */
 char *kc_folder_name_of(kc_arena *arena, const char *path);
+bool kc_share_a_folder(const char *a, const char *b);
+/* The log that the file's rows go to, by --log or --log-per-folder or else its own name. */
+const char *kc_log_name_for(kc_arena *arena, const kc_read_def *def, const char *path);
 /* Whether it is named like <log>.capacity.csv. */
 bool kc_is_capacity_table(const char *path);
 

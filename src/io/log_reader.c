@@ -22,7 +22,7 @@ void kc_log_reader_close(kc_log_reader *reader)
 
 static size_t new_rows(const kc_segment *segment)
 {
-    return segment->rows - segment->seen;
+    return segment->rows - segment->seen - segment->cut;
 }
 
 static const kc_segment *seek(kc_log_reader *reader, size_t row)
@@ -82,8 +82,10 @@ static kc_status read_as_log(kc_context *context, kc_log_reader *reader, const k
     const kc_window all = {window.first_row, window.rows, 0, has};
     const kc_status status = has ? read_converted(context, reader, segment, channel, all, whole) : KC_OK;
     for (size_t row = 0; row < window.rows; row++)
-        for (size_t n = 0; n < window.columns; n++)
-            *values++ = has ? whole[row * has + (has > 1 ? segment->cell_order[window.first_column + n] : 0)] : NAN;
+        for (size_t n = 0; n < window.columns; n++) {
+            const size_t column = has > 1 ? segment->cell_order[window.first_column + n] : 0;
+            *values++ = column < has ? whole[row * has + column] : NAN;
+        }
     free(whole);
     return status;
 }

@@ -3,8 +3,9 @@
 
 #include "base/text.h"
 #include "io/folders.h"
-#include "io/overlap.h"
 #include "io/probe.h"
+#include "io/same_cells.h"
+#include "io/timeline.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -12,11 +13,13 @@
 kc_log kc_log_of_segment(kc_segment *segment)
 {
     kc_log log = {.name = segment->log_name,
-                  .rows = segment->rows - segment->seen,
+                  .rows = segment->rows - segment->seen - segment->cut,
                   .cells = segment->cells,
                   .cell_names = segment->cell_names,
                   .timing = segment->timing,
+                  .files = segment,
                   .segments = segment,
+                  .file_count = 1,
                   .segment_count = 1};
     for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
         log.columns[channel] = segment->empty_channels >> channel & 1 ? 0 : segment->columns[channel];
@@ -81,27 +84,6 @@ static kc_status order_segments(kc_context *context, const kc_fleet *fleet, kc_s
     return KC_OK;
 }
 
-static kc_status match_cells(kc_context *context, kc_arena *arena, const kc_segment *first, kc_segment *segment)
-{
-    bool same = segment->cells == first->cells, in_order = true;
-    for (size_t n = 0; same && first->cells > 1 && n < first->cells; n++)
-        in_order = in_order && strcmp(first->cell_names[n], segment->cell_names[n]) == 0;
-    if (!in_order)
-        KC_NEW(context, arena, segment->cell_order, first->cells);
-    for (size_t n = 0; same && !in_order && n < first->cells; n++) {
-        size_t *at = &segment->cell_order[n];
-        while (*at < first->cells && strcmp(first->cell_names[n], segment->cell_names[*at]) != 0)
-            ++*at;
-        same = *at < first->cells;
-    }
-    if (same)
-        return KC_OK;
-    return kc_bad_input(context,
-                        "%s and %s cannot be one log, as their cells differ (%zu and %zu); choose the same ones "
-                        "with --voltage, or keep the files apart",
-                        first->path, segment->path, first->cells, segment->cells);
-}
-
 static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *def, kc_segment *segments, size_t count,
                       kc_log *log)
 {
@@ -112,9 +94,8 @@ static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *d
                                 "each folder with --log-per-folder, or rename one",
                                 segments[0].path, segments[n].path, segments->log_name);
     for (size_t n = 1; n < count && def->log_per_folder; n++) {
-        const char *a = segments[0].path, *b = segments[n].path, *slash_a = strrchr(a, '/'), *slash_b = strrchr(b, '/');
-        const size_t length = slash_a ? (size_t)(slash_a - a) : 0;
-        if (!segments[n].group && (length != (slash_b ? (size_t)(slash_b - b) : 0) || strncmp(a, b, length) != 0))
+        const char *a = segments[0].path, *b = segments[n].path;
+        if (!segments[n].group && !kc_share_a_folder(a, b))
             return kc_bad_input(context,
                                 "%s and %s lie in different folders that are both named '%s'; rename one, or join "
                                 "them with --log NAME",
@@ -123,39 +104,61 @@ static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *d
     if (count > 1)
         KC_TRY(order_segments(context, fleet, segments, count));
     *log = kc_log_of_segment(segments);
-    log->segment_count = count;
-    for (size_t n = 1; n < count; n++) {
-        KC_TRY(match_cells(context, &fleet->arena, segments, &segments[n]));
-        const kc_log part = kc_log_of_segment(&segments[n]);
-        for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
-            log->columns[channel] = KC_MAX(log->columns[channel], part.columns[channel]);
-    }
-    return count > 1 ? kc_skip_seen_rows(context, fleet, log) : KC_OK;
+    log->file_count = count;
+    if (count == 1)
+        return KC_OK;
+    KC_TRY(kc_agree_on_cells(context, fleet, log));
+    return kc_arrange_rows(context, fleet, log, NULL);
+}
+
+static void warn_of_sign(kc_context *context, const kc_segment *file, const char *name, size_t others)
+{
+    const char *given = file->recipe->flags.current_sign;
+    kc_note(context, KC_NOTE_WARNING,
+            "%s%s: the voltage falls as the current rises, so its sign seems flipped; give --current-sign %s", name,
+            others ? " and others" : "", given && strcasecmp(given, "discharge") == 0 ? "charge" : "discharge");
 }
 
 /* A log that cannot be probed is reported when it is read. */
-static void probe_logs(kc_context *context, kc_fleet *fleet, const kc_read_def *def, int timing)
+static void judge_signs(kc_context *context, kc_fleet *fleet)
 {
-    const kc_log *flipped = NULL, *held = NULL;
-    size_t flipped_count = 0, held_count = 0;
+    const kc_segment *first = NULL;
+    const char *name = NULL;
+    size_t count = 0;
     for (kc_log *log = fleet->logs; log < fleet->logs + fleet->log_count; log++) {
-        kc_probe found = {0};
-        kc_probe_log(context, fleet, log, &found);
-        log->looks_flipped = found.flipped;
-        if (found.flipped && !flipped_count++)
-            flipped = log;
-        if (timing == KC_TIMING_AUTO && log->timing == KC_TIMING_AUTO && found.held) {
+        kc_polarity whole = {0};
+        const kc_segment *flipped = NULL;
+        for (kc_segment *file = log->files; file < log->files + log->file_count; file++) {
+            kc_probe_polarity(context, fleet, file);
+            kc_add_polarity(&whole, &file->polarity);
+            flipped = !flipped && kc_current_sign(&file->polarity) < 0 && kc_polarity_is_settled(&file->polarity)
+                          ? file
+                          : flipped;
+        }
+        log->looks_flipped = kc_current_sign(&whole) < 0;
+        if ((log->looks_flipped || flipped) && !count++) {
+            first = flipped ? flipped : log->files;
+            name = log->looks_flipped ? log->name : first->path;
+        }
+    }
+    if (first)
+        warn_of_sign(context, first, name, count - 1);
+}
+
+static void judge_timings(kc_context *context, kc_fleet *fleet, int timing)
+{
+    const kc_log *held = NULL;
+    size_t held_count = 0;
+    for (kc_log *log = fleet->logs; log < fleet->logs + fleet->log_count; log++) {
+        bool is_held = false;
+        if (timing == KC_TIMING_AUTO && log->timing == KC_TIMING_AUTO)
+            kc_probe_held(context, fleet, log, &is_held);
+        if (is_held) {
             log->timing = KC_TIMING_HELD;
             held = held_count++ ? held : log;
         }
         log->timing = timing == KC_TIMING_AUTO ? log->timing : timing;
     }
-    if (flipped)
-        kc_note(context, KC_NOTE_WARNING,
-                "%s%s: the voltage falls as the current rises, so its sign seems flipped; give "
-                "--current-sign %s",
-                flipped->name, flipped_count > 1 ? " and other logs" : "",
-                def->current_sign && strcasecmp(def->current_sign, "discharge") == 0 ? "charge" : "discharge");
     if (held)
         kc_note(context, KC_NOTE_INFO,
                 "%s%s: seems to be written on change, so each current is taken to hold until the next; "
@@ -163,24 +166,37 @@ static void probe_logs(kc_context *context, kc_fleet *fleet, const kc_read_def *
                 held->name, held_count > 1 ? " and other logs" : "");
 }
 
+kc_status kc_name_segments(kc_context *context, kc_fleet *fleet, const kc_read_def *def)
+{
+    for (size_t n = 0; n < fleet->segment_count; n++) {
+        fleet->segments[n].place = n;
+        KC_TRY(name_segment(context, &fleet->arena, def, &fleet->segments[n]));
+    }
+    return KC_OK;
+}
+
 kc_status kc_form_logs(kc_context *context, kc_fleet *fleet, const kc_read_def *def, int timing)
 {
     kc_segment *segments = fleet->segments;
-    for (size_t n = 0; n < fleet->segment_count; n++) {
-        segments[n].place = n;
-        KC_TRY(name_segment(context, &fleet->arena, def, &segments[n]));
-    }
     if (segments)
         qsort(segments, fleet->segment_count, sizeof *segments, by_name);
     KC_NEW(context, &fleet->arena, fleet->logs, fleet->segment_count);
     for (size_t first = 0, end = 0; first < fleet->segment_count; first = end) {
         while (end < fleet->segment_count && strcmp(segments[end].log_name, segments[first].log_name) == 0)
             end++;
-        kc_log *log = &fleet->logs[fleet->log_count++];
-        KC_TRY(join(context, fleet, def, segments + first, end - first, log));
+        kc_log *log = &fleet->logs[fleet->log_count];
+        const kc_status status = join(context, fleet, def, segments + first, end - first, log);
+        if (status == KC_ERROR_INPUT && fleet->persistence == KC_KEEP_GOING) {
+            const kc_problem problem = {segments[first].log_name, NULL, "unreadable", .is_refusal = true};
+            KC_TRY(kc_add_problem(context, &fleet->arena, &fleet->problems, problem, "%s", context->message));
+            continue;
+        }
+        KC_TRY(status);
         log->first_cell = fleet->cell_count;
         fleet->cell_count += log->cells;
+        fleet->log_count++;
     }
-    probe_logs(context, fleet, def, timing);
+    judge_signs(context, fleet);
+    judge_timings(context, fleet, timing);
     return KC_OK;
 }

@@ -2,17 +2,35 @@
 
 #include "base/text.h"
 
-#include <string.h>
+#include <stdlib.h>
 
 enum { READ_ROWS = 4096 };
 
 /* One segment, read as a log of its own. */
 typedef struct {
     kc_context *context;
+    kc_segment whole;
     kc_log log;
     kc_log_reader reader;
     float *values;
 } alone;
+
+static kc_status open_alone(alone *in, kc_context *context, const kc_fleet *fleet, const kc_segment *segment)
+{
+    *in = (alone){context, *segment, .reader = {.fleet = fleet, .log = &in->log}};
+    in->whole.seen = in->whole.cut = 0;
+    in->whole.cell_order = NULL;
+    in->log = kc_log_of_segment(&in->whole);
+    KC_NEED(context, in->values, calloc(segment->cells, sizeof *in->values));
+    return KC_OK;
+}
+
+static kc_status close_alone(alone *in, kc_status status)
+{
+    kc_log_reader_close(&in->reader);
+    free(in->values);
+    return status;
+}
 
 /* The sum over columns does not depend on their order. */
 static kc_status hash_row(alone *in, size_t row, uint64_t *hash)
@@ -26,7 +44,7 @@ static kc_status hash_row(alone *in, size_t row, uint64_t *hash)
             *hash += kc_hash(KC_HASH_START + (uint64_t)channel, &value, sizeof value);
         }
     }
-    *hash >>= 11; /* so that a double holds it */
+    *hash = kc_storable_hash(*hash);
     return KC_OK;
 }
 
@@ -69,8 +87,8 @@ static kc_status count_seen(alone *in, const kc_log *log, size_t *seen)
     for (size_t n = 0; n < log->bookmark_count && !found; n++)
         if (same_time(log->bookmarks[n].last[0].time_s, time_s[0]))
             KC_TRY(ends_at(in, rows - 1, &log->bookmarks[n], &found));
-    if (found || !log->bookmark_count) {
-        *seen = found ? rows : 0;
+    if (found) {
+        *seen = rows;
         return KC_OK;
     }
     const kc_bookmark *newest = &log->bookmarks[log->bookmark_count - 1];
@@ -86,39 +104,43 @@ static kc_status count_seen(alone *in, const kc_log *log, size_t *seen)
     return KC_OK;
 }
 
-static kc_status skip_in_segment(alone *in, kc_fleet *fleet, kc_log *log, kc_segment *segment)
+kc_status kc_bookmark_segment(kc_context *context, const kc_fleet *fleet, const kc_segment *segment,
+                              kc_bookmark *bookmark)
 {
-    size_t seen;
-    KC_TRY(count_seen(in, log, &seen));
-    segment->seen = seen;
-    if (seen == segment->rows)
-        return KC_OK;
-    KC_RESERVE(in->context, &fleet->arena, log->bookmarks, log->bookmark_count + 1);
-    kc_bookmark *bookmark = &log->bookmarks[log->bookmark_count++];
+    const size_t end = segment->rows - segment->cut;
+    alone in;
+    kc_status status = open_alone(&in, context, fleet, segment);
     for (size_t back = 0; back < KC_BOOKMARK_ROWS; back++) {
         bookmark->last[back] = (kc_row_mark){NAN, -1.0};
-        if (back < segment->rows)
-            KC_TRY(mark_row(in, segment->rows - 1 - back, &bookmark->last[back]));
+        if (status == KC_OK && back < end)
+            status = mark_row(&in, end - 1 - back, &bookmark->last[back]);
     }
-    return KC_OK;
+    return close_alone(&in, status);
+}
+
+kc_status kc_is_bookmarked(kc_context *context, const kc_fleet *fleet, const kc_segment *file, size_t row,
+                           const kc_bookmark *bookmark, bool *found)
+{
+    alone in;
+    KC_TRY(open_alone(&in, context, fleet, file));
+    return close_alone(&in, ends_at(&in, row, bookmark, found));
 }
 
 kc_status kc_skip_seen_rows(kc_context *context, kc_fleet *fleet, kc_log *log)
 {
-    alone in = {.context = context};
-    KC_NEW(context, &fleet->arena, in.values, log->cells);
-    kc_status status = KC_OK;
     log->rows = 0;
-    for (kc_segment *segment = log->segments; status == KC_OK && segment < log->segments + log->segment_count;
-         segment++) {
-        kc_segment whole = *segment;
-        whole.seen = 0;
-        in.log = kc_log_of_segment(&whole);
-        in.reader = (kc_log_reader){.fleet = fleet, .log = &in.log};
-        status = skip_in_segment(&in, fleet, log, segment);
-        kc_log_reader_close(&in.reader);
+    for (kc_segment *segment = log->segments; segment < log->segments + log->segment_count; segment++) {
+        alone in;
+        segment->seen = 0;
+        if (log->bookmark_count) {
+            KC_TRY(open_alone(&in, context, fleet, segment));
+            KC_TRY(close_alone(&in, count_seen(&in, log, &segment->seen)));
+        }
+        if (segment->seen == segment->rows)
+            continue;
+        KC_RESERVE(context, &fleet->arena, log->bookmarks, log->bookmark_count + 1);
+        KC_TRY(kc_bookmark_segment(context, fleet, segment, &log->bookmarks[log->bookmark_count++]));
         log->rows += segment->rows - segment->seen;
     }
-    kc_release(&fleet->arena, in.values);
-    return status;
+    return KC_OK;
 }

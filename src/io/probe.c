@@ -1,37 +1,14 @@
-/* What the first rows of a log say about its current: whether its sign is flipped, and whether it holds between rows.
- */
 #include "io/probe.h"
 
-enum { PROBED_ROWS = 2048, TERMS = 3 };
+#include "base/statistics.h"
+
+enum { PROBED_ROWS = 2048, TERMS = 3, VOTING_CELLS = 3, LEAST_WINDOWS = 4 };
 
 typedef struct {
     double time_s[PROBED_ROWS];
     float current_a[PROBED_ROWS], voltage_v[PROBED_ROWS];
     size_t rows;
 } opening;
-
-/* A step up in current raises the voltage; so, more slowly, does a current that charges. Steps are the surer sign. */
-static bool is_flipped(const opening *log)
-{
-    double largest_a = 0.0, jumps = 0.0, against = 0.0, drift_v = 0.0;
-    for (size_t n = 0; n < log->rows; n++)
-        largest_a = fmax(largest_a, fabsf(log->current_a[n]));
-    for (size_t n = 1; n < log->rows; n++) {
-        const double change_a = log->current_a[n] - log->current_a[n - 1],
-                     change_v = log->voltage_v[n] - log->voltage_v[n - 1];
-        const double dt_s = log->time_s[n] - log->time_s[n - 1];
-        if (!(fabs(change_v) < 1.0) || !(dt_s >= 0.0 && dt_s <= 2.0 * KC_SHORT_STEP_S))
-            continue;
-        if (fabs(change_a) > 0.15 * largest_a && change_v != 0.0) {
-            jumps++;
-            against += change_a * change_v < 0.0;
-        } else if (fabsf(log->current_a[n]) > 0.15 * largest_a) {
-            drift_v += log->current_a[n] > 0.0f ? change_v : -change_v;
-        }
-    }
-    const bool drifts_against = drift_v < -0.05 && 2.0 * against >= jumps && log->rows > 20;
-    return (jumps >= 3.0 && against > 0.8 * jumps) || (jumps < 40.0 && drifts_against);
-}
 
 static double determinant(double m[TERMS][TERMS + 1], int a, int b, int c)
 {
@@ -42,7 +19,7 @@ static double determinant(double m[TERMS][TERMS + 1], int a, int b, int c)
 /* A log written on change has blanks for a current that stays, or uneven steps that each end in a new current. Over
  * such steps the voltage drifts with the current that flowed: a regression tells whether that was the earlier or the
  * later. */
-static bool is_held(const opening *log)
+static bool looks_held(const opening *log)
 {
     double m[TERMS][TERMS + 1] = {{0}}, blanks = 0.0, changes = 0.0, uneven = 0.0, steps = 0.0;
     for (size_t n = 2; n < log->rows; n++) {
@@ -66,21 +43,63 @@ static bool is_held(const opening *log)
     return steps >= 20.0 && changes > 0.7 * steps && uneven > 0.35 * steps && earlier > 3.0 * fabs(later);
 }
 
-static kc_status probe(kc_context *context, kc_log_reader *reader, kc_probe *found)
+static kc_status read_opening(kc_context *context, kc_log_reader *reader, opening *log)
 {
-    opening log = {.rows = KC_MIN(reader->log->rows, PROBED_ROWS)};
-    const kc_window window = {0, log.rows, 0, 1};
-    KC_TRY(kc_log_read_time(context, reader, 0, log.rows, log.time_s));
-    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_CURRENT, window, log.current_a));
-    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_VOLTAGE, window, log.voltage_v));
-    *found = (kc_probe){is_flipped(&log), is_held(&log)};
+    const kc_window window = {0, log->rows = KC_MIN(reader->log->rows, PROBED_ROWS), 0, 1};
+    KC_TRY(kc_log_read_time(context, reader, 0, log->rows, log->time_s));
+    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_CURRENT, window, log->current_a));
+    return kc_log_read(context, reader, KC_CHANNEL_VOLTAGE, window, log->voltage_v);
+}
+
+kc_status kc_probe_held(kc_context *context, const kc_fleet *fleet, const kc_log *log, bool *is_held)
+{
+    kc_log_reader reader = {.fleet = fleet, .log = log};
+    opening rows;
+    const kc_status status = read_opening(context, &reader, &rows);
+    kc_log_reader_close(&reader);
+    *is_held = status == KC_OK && looks_held(&rows);
+    return status;
+}
+
+/* Where the cells share a current, three have a say, so that one bad sensor has none. */
+static kc_status weigh_window(kc_context *context, kc_log_reader *reader, size_t first_row, kc_polarity *polarity)
+{
+    const kc_log *log = reader->log;
+    const size_t rows = KC_MIN(log->rows - first_row, KC_POLARITY_ROWS);
+    const size_t cells =
+        log->columns[KC_CHANNEL_VOLTAGE] >= VOTING_CELLS && log->columns[KC_CHANNEL_CURRENT] == 1 ? VOTING_CELLS : 1;
+    double time_s[KC_POLARITY_ROWS];
+    float current_a[KC_POLARITY_ROWS], voltage_v[VOTING_CELLS * KC_POLARITY_ROWS];
+    KC_TRY(kc_log_read_time(context, reader, first_row, rows, time_s));
+    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_CURRENT, (kc_window){first_row, rows, 0, 1}, current_a));
+    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_VOLTAGE, (kc_window){first_row, rows, 0, cells}, voltage_v));
+    for (size_t row = 0; cells > 1 && row < rows; row++) {
+        double three[VOTING_CELLS];
+        for (size_t n = 0; n < cells; n++)
+            three[n] = isnan(voltage_v[row * cells + n]) ? 0.0 : voltage_v[row * cells + n];
+        voltage_v[row] = (float)kc_median_of_three(three);
+    }
+    kc_weigh_polarity(polarity, time_s, current_a, voltage_v, rows);
     return KC_OK;
 }
 
-kc_status kc_probe_log(kc_context *context, const kc_fleet *fleet, const kc_log *log, kc_probe *found)
+kc_status kc_probe_polarity(kc_context *context, const kc_fleet *fleet, kc_segment *file)
 {
-    kc_log_reader reader = {.fleet = fleet, .log = log};
-    const kc_status status = probe(context, &reader, found);
+    kc_segment whole = *file;
+    whole.seen = 0;
+    whole.cell_order = NULL;
+    const kc_log log = kc_log_of_segment(&whole);
+    kc_log_reader reader = {.fleet = fleet, .log = &log};
+    const size_t windows = (log.rows + KC_POLARITY_ROWS - 1) / KC_POLARITY_ROWS;
+    size_t widest = 1, weighed = 0;
+    while (widest < windows)
+        widest *= 2;
+    kc_status status = KC_OK;
+    /* Each round takes the windows half way between those before. */
+    for (size_t stride = widest; stride && !(weighed >= LEAST_WINDOWS && kc_polarity_is_settled(&file->polarity));
+         stride /= 2)
+        for (size_t at = stride % widest; at < windows && status == KC_OK; at += 2 * stride, weighed++)
+            status = weigh_window(context, &reader, at * KC_POLARITY_ROWS, &file->polarity);
     kc_log_reader_close(&reader);
     return status;
 }

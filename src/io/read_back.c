@@ -1,4 +1,6 @@
 /* What a result, a study or a simulated fleet holds, as tables for a caller. */
+#include "io/read_back.h"
+
 #include "io/hdf5/h5.h"
 
 #include <string.h>
@@ -34,6 +36,19 @@ static kc_status read_table(kc_context *context, kc_arena *scratch, hid_t group,
     for (size_t n = 0; n < count; n++)
         KC_TRY(read_column(context, scratch, group, columns[n], table));
     return KC_OK;
+}
+
+kc_status kc_read_one_table(kc_context *context, const char *path, const char *name, kc_result *result)
+{
+    kc_arena scratch = {0};
+    hid_t file;
+    KC_TRY(kc_failed_at(context, kc_h5_open(context, path, &file), path));
+    const hid_t group = H5Gopen2(file, name, H5P_DEFAULT);
+    const kc_status status = read_table(context, &scratch, group, name, result);
+    kc_h5_close(group);
+    kc_h5_close(file);
+    kc_arena_free(&scratch);
+    return kc_failed_at(context, status, path);
 }
 
 static kc_status read_tables(kc_context *context, kc_arena *scratch, hid_t file, const char *unused, kc_result *result)

@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 /* What one file gives to the logs of one name. */
 typedef struct {
@@ -42,8 +41,9 @@ static kc_status add_fleet_logs(plan *p, const kc_read_def *def, hid_t logs, siz
     return KC_OK;
 }
 
-static kc_status add_file(plan *p, const kc_read_def *def, const char *path, size_t index)
+static kc_status add_file(plan *p, const kc_read_def *def, const kc_listed_file *listed, size_t index)
 {
+    const char *path = listed->path;
     const size_t before = p->count;
     hid_t file = 0;
     const hid_t logs =
@@ -53,11 +53,7 @@ static kc_status add_file(plan *p, const kc_read_def *def, const char *path, siz
     kc_h5_close(file);
     if (status != KC_OK || p->count > before)
         return status;
-    struct stat found;
-    const char *name = def->log              ? def->log
-                       : def->log_per_folder ? kc_folder_name_of(p->arena, path)
-                                             : kc_log_name_of(p->arena, path);
-    return add_portion(p, name, index, stat(path, &found) == 0 ? (double)found.st_size : 0.0);
+    return add_portion(p, kc_log_name_for(p->arena, def, path), index, listed->bytes);
 }
 
 static int by_name(const void *a, const void *b)
@@ -105,17 +101,42 @@ bool kc_is_own_log(const kc_fleet *fleet, const char *name)
            bsearch((const void *)&name, (const void *)fleet->own_names, fleet->own_count, sizeof name, by_name);
 }
 
+static void carry_files(kc_courier *courier, void *list)
+{
+    kc_file_list *files = list;
+    KC_CARRY(courier, files->count);
+    files->files = kc_carry_array(courier, files->files, files->count, sizeof *files->files);
+    for (size_t n = 0; courier->status == KC_OK && n < files->count; n++)
+        files->files[n].path = kc_carry_text(courier, files->files[n].path);
+}
+
+kc_status kc_agree_on_files(kc_context *context, kc_file_list *files)
+{
+    return kc_broadcast_with(context, files->arena, carry_files, files);
+}
+
+static void carry_portions(kc_courier *courier, void *whole)
+{
+    plan *p = whole;
+    KC_CARRY(courier, p->count);
+    p->portions = kc_carry_array(courier, p->portions, p->count, sizeof *p->portions);
+    for (size_t n = 0; courier->status == KC_OK && n < p->count; n++)
+        p->portions[n].name = kc_carry_text(courier, p->portions[n].name);
+}
+
 kc_status kc_share_out(kc_context *context, kc_fleet *fleet, const kc_read_def *def, kc_file_list *files)
 {
     plan p = {.context = context, .arena = &fleet->arena};
     bool *is_needed;
     KC_NEW(context, p.arena, is_needed, files->count);
-    for (size_t n = 0; n < files->count; n++)
+    for (size_t n = 0; n < files->count && !context->team.rank; n++)
         if (!files->files[n].in_folder || !kc_is_capacity_table(files->files[n].path))
-            KC_TRY(add_file(&p, def, files->files[n].path, n));
-    if (!p.count)
+            KC_TRY(add_file(&p, def, &files->files[n], n));
+    KC_TRY(kc_broadcast_with(context, p.arena, carry_portions, &p));
+    if (!p.count && fleet->persistence != KC_KEEP_GOING)
         return kc_bad_input(context, "%s: holds no log; name a file or a folder of logs", def->inputs[0]);
-    qsort(p.portions, p.count, sizeof *p.portions, by_name);
+    if (p.count)
+        qsort(p.portions, p.count, sizeof *p.portions, by_name);
     KC_TRY(deal(&p, fleet));
     for (size_t n = 0; n < p.count; n++)
         is_needed[p.portions[n].file] |= kc_is_own_log(fleet, p.portions[n].name);

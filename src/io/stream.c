@@ -27,8 +27,7 @@ void kc_stream_close(kc_stream *stream)
     kc_log_reader_close(&stream->reader);
 }
 
-/* The step to time_s[0], given the times that follow it: NaN to drop the row, and -1 where the clock restarts. */
-static double judge_time(kc_clock *clock, const double *time_s, size_t following)
+double kc_judge_time(kc_clock *clock, const double *time_s, size_t following)
 {
     const double now = time_s[0], last = clock->last_s;
     const bool leapt_ahead = following >= 2 && time_s[1] < now && time_s[2] < now && time_s[1] >= last;
@@ -100,7 +99,7 @@ kc_status kc_stream_read(kc_context *context, kc_stream *stream, size_t most, co
     }
     size_t kept = step_plainly(&stream->clock, rows->time_s, taken, seen, rows->dt_s) ? taken : 0;
     for (size_t row = kept; row < taken; row++) {
-        const double step_s = judge_time(&stream->clock, rows->time_s + row, seen - row - 1);
+        const double step_s = kc_judge_time(&stream->clock, rows->time_s + row, seen - row - 1);
         if (isnan(step_s)) {
             stream->clock.dropped++;
             continue;

@@ -26,6 +26,9 @@ typedef struct {
     float *channels[KC_LOG_CHANNELS]; /* [row][column]; NULL to leave one unread */
 } kc_rows;
 
+/* The step to time_s[0], given the times that follow it: NaN to drop the row, and -1 where the clock restarts. */
+double kc_judge_time(kc_clock *clock, const double *time_s, size_t following);
+
 kc_stream kc_stream_of(const kc_fleet *fleet, const kc_log *log, size_t first_cell, size_t cells);
 /* 0, 1, or the stream's cells. */
 size_t kc_stream_columns(const kc_stream *stream, int channel);

@@ -10,6 +10,11 @@ static void carry_log(kc_courier *courier, kc_ledger_log *log)
     KC_CARRY(courier, log->record);
     const size_t moments = (size_t)log->record.moments;
     log->bookmarks = kc_carry_array(courier, log->bookmarks, (size_t)log->record.bookmarks, sizeof *log->bookmarks);
+    log->spans.count = (size_t)log->record.spans;
+    log->spans.items = kc_carry_array(courier, log->spans.items, log->spans.count, sizeof *log->spans.items);
+    log->fingerprints =
+        kc_carry_array(courier, log->fingerprints, (size_t)log->record.files, sizeof *log->fingerprints);
+    log->recipe = kc_carry_text(courier, log->recipe ? log->recipe : "");
     log->dates = kc_carry_array(courier, log->dates, moments, sizeof *log->dates);
     bool has_counter = log->counter;
     KC_CARRY(courier, has_counter);
@@ -31,6 +36,8 @@ void kc_ledger_carry(kc_courier *courier, kc_ledger *ledger, bool only_active)
     for (size_t n = 0; n < ledger->log_count; n++)
         count += !only_active || ledger->logs[n].is_active;
     ledger->method = kc_carry_text(courier, ledger->method);
+    ledger->settings = kc_carry_text(courier, ledger->settings ? ledger->settings : "{}");
+    KC_CARRY(courier, ledger->runs);
     KC_CARRY(courier, ledger->method_hash);
     KC_CARRY(courier, ledger->version);
     KC_CARRY(courier, ledger->matched);

@@ -52,6 +52,20 @@ void kc_counter_finish(kc_counter *c)
             close_tally(c, open);
 }
 
+void kc_counter_merge(kc_counter *c, const kc_counter *other)
+{
+    for (const kc_tally *tally = other->tallies; tally < other->tallies + KC_MOST_TALLIES && tally->swing > 0.0;
+         tally++) {
+        size_t at = 0;
+        while (at < KC_MOST_TALLIES && c->tallies[at].swing > 0.0 && c->tallies[at].age_s > tally->age_s)
+            at++;
+        if (at == KC_MOST_TALLIES)
+            return;
+        memmove(c->tallies + at + 1, c->tallies + at, (KC_MOST_TALLIES - 1 - at) * sizeof *c->tallies);
+        c->tallies[at] = *tally;
+    }
+}
+
 /* The cleaner bridges a long step where the voltage allows it. A count need not take that risk: it loses one stretch.
  */
 static bool is_break(const kc_counter *c, const kc_clean_rules *rules, double dt_s)

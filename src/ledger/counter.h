@@ -37,5 +37,7 @@ kc_status kc_count_log(kc_context *context, const kc_fleet *fleet, const kc_log 
                        kc_counter *counter);
 /* Turns what is still open into tallies. To go on counting later, call it on a copy. */
 void kc_counter_finish(kc_counter *counter);
+/* Adds a finished counter's tallies, by their age. */
+void kc_counter_merge(kc_counter *counter, const kc_counter *other);
 
 #endif

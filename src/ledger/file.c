@@ -40,6 +40,7 @@ static const member cell_members[] = {OF_CELL(1, "samples", samples),
                                       OF_CLEANER(1, stuck_voltages),
                                       OF_CLEANER(1, bad_temperatures),
                                       OF_CLEANER(1, gaps),
+                                      OF_CELL(2, "earlier_voltages", earlier_voltages),
                                       OF_CELL(2, "diagnosis", progress.diagnosis),
                                       OF_CELL(2, "is_migrated", progress.is_migrated)};
 static const member log_members[] = {OF_LOG(1, "cells", cells),
@@ -55,6 +56,13 @@ static const member log_members[] = {OF_LOG(1, "cells", cells),
                                      OF_LOG(1, "repeated_times", clock.repeats),
                                      OF_LOG(1, "clock_restarts", clock.restarts),
                                      OF_LOG(2, "model_failed_replay", model_failed_replay),
+                                     OF_LOG(2, "takes_new_model", takes_new_model),
+                                     OF_LOG(2, "first_time", first_s),
+                                     OF_LOG(2, "spans", spans),
+                                     OF_LOG(2, "files", files),
+                                     OF_LOG(2, "usual_v", usual_v),
+                                     OF_LOG(2, "load_a", load_a),
+                                     OF_LOG(2, "response_ohm", response_ohm),
                                      OF_LOG(2, "looks_flipped", looks_flipped),
                                      OF_LOG(2, "flipped_rows", flipped_rows)};
 static const member counter_members[] = {OF_COUNTER(2, is_of_first_cell),
@@ -71,7 +79,32 @@ static const member counter_members[] = {OF_COUNTER(2, is_of_first_cell),
                                          OF_COUNTER(2, farthest),
                                          OF_COUNTER(2, open),
                                          OF_COUNTER(2, tallies)};
-enum { BOOKMARK_WORDS = sizeof(kc_bookmark) / sizeof(double), MOMENT_WORDS = sizeof(kc_moment) / sizeof(float) };
+enum { MOMENT_WORDS = sizeof(kc_moment) / sizeof(float), FIRST_MOMENT_WORDS = 5 };
+
+/* An array of doubles that each log has some rows of. They are stored one log after another. */
+typedef struct {
+    int since;
+    const char *path;
+    size_t items_at, count_at, words;
+} list;
+
+#define LIST(since, name, items, type)                                                                                 \
+    {                                                                                                                  \
+        since, "state/" #name, offsetof(kc_ledger_log, items), offsetof(kc_ledger_log, record.name),                   \
+            sizeof(type) / sizeof(double)                                                                              \
+    }
+static const list lists[] = {LIST(1, bookmarks, bookmarks, kc_bookmark), LIST(2, spans, spans.items, kc_time_span),
+                             LIST(2, files, fingerprints, double)};
+
+static double **items_of(const kc_ledger_log *log, const list *l)
+{
+    return (double **)(void *)((char *)log + l->items_at);
+}
+
+static double count_of(const kc_ledger_log *log, const list *l)
+{
+    return *(const double *)(const void *)((const char *)log + l->count_at);
+}
 
 /* The names and records of the logs, the cells or the counters. */
 typedef struct {
@@ -159,15 +192,34 @@ static void write_filters(kc_h5_output *out, hid_t state, const double *filters,
     kc_h5_close(dataset);
 }
 
+static kc_status write_list(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
+                            const list *l)
+{
+    double *values = NULL;
+    size_t total = 0;
+    for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        const size_t count = (size_t)count_of(log, l) * l->words;
+        if (!count)
+            continue;
+        KC_RESERVE(context, arena, values, total + count);
+        memcpy(values + total, *items_of(log, l), count * sizeof *values);
+        total += count;
+    }
+    kc_h5_write_array(out, out->file, l->path, H5T_NATIVE_DOUBLE, total / l->words, l->words > 1 ? l->words : 0,
+                      values);
+    return KC_OK;
+}
+
 static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
                              hid_t state)
 {
     sheet logs = SHEET("logs", log_members), cells = SHEET("cells", cell_members);
-    kc_bookmark *bookmarks = NULL;
-    size_t bookmark_count = 0, words = 0; /* a mixed fleet's filters differ in size */
+    const char **recipes;
+    size_t words = 0; /* a mixed fleet's filters differ in size */
     KC_EACH_CELL (ledger, log, cell)
         words = KC_MAX(words, cell->filter_words);
     double *filters;
+    KC_NEW(context, arena, recipes, ledger->log_count);
     KC_NEW(context, arena, logs.names, ledger->log_count);
     KC_NEW(context, arena, logs.records, ledger->log_count);
     KC_NEW(context, arena, cells.names, ledger->cell_count);
@@ -175,11 +227,8 @@ static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledg
     KC_NEW(context, arena, filters, ledger->cell_count * words);
     for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         logs.names[logs.count] = log->name;
+        recipes[logs.count] = log->recipe ? log->recipe : "";
         logs.records[logs.count++] = (char *)&log->record;
-        for (size_t n = 0; n < (size_t)log->record.bookmarks; n++) {
-            KC_RESERVE(context, arena, bookmarks, bookmark_count + 1);
-            bookmarks[bookmark_count++] = log->bookmarks[n];
-        }
     }
     KC_EACH_CELL (ledger, log, cell) {
         if (cell->filter)
@@ -190,7 +239,10 @@ static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledg
     kc_h5_set_text(out, state, "method", ledger->method);
     kc_h5_set_number(out, state, "method_hash", ledger->method_hash);
     write_filters(out, state, filters, cells.count, words);
-    kc_h5_write_array(out, state, "bookmarks", H5T_NATIVE_DOUBLE, bookmark_count, BOOKMARK_WORDS, bookmarks);
+    kc_h5_set_number(out, state, "runs", ledger->runs);
+    kc_h5_write_texts(out, state, "recipes", recipes, ledger->log_count);
+    for (const list *l = lists; l < lists + KC_COUNT(lists); l++)
+        KC_TRY(write_list(context, arena, ledger, out, l));
     KC_TRY(write_history(context, arena, ledger, out, state));
     KC_TRY(write_counters(context, arena, ledger, out, state));
     KC_TRY(write_sheet(context, arena, out, state, &logs));
@@ -247,12 +299,61 @@ static kc_status read_sheet(kc_context *context, kc_arena *arena, hid_t file, in
     return KC_OK;
 }
 
+/* Version 1 had no current and voltage in them. */
+static kc_status widen_moments(kc_context *context, kc_arena *arena, void **moments, size_t *values)
+{
+    const size_t count = *values / FIRST_MOMENT_WORDS;
+    const float *narrow = *moments;
+    kc_moment *wide;
+    KC_NEW(context, arena, wide, count);
+    for (size_t n = 0; n < count; n++, narrow += FIRST_MOMENT_WORDS)
+        wide[n] = (kc_moment){narrow[0], narrow[1], narrow[2], narrow[3], narrow[4], NAN, NAN};
+    kc_release(arena, *moments);
+    *moments = wide;
+    *values = count * MOMENT_WORDS;
+    return KC_OK;
+}
+
+static kc_status read_list(kc_context *context, kc_arena *arena, hid_t file, const kc_ledger *ledger, const list *l)
+{
+    double *values;
+    size_t left;
+    KC_TRY(kc_h5_read_numbers(context, arena, file, l->path, &values, &left));
+    for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+        if (!(count_of(log, l) >= 0.0 && count_of(log, l) * (double)l->words <= (double)left))
+            return damaged(context);
+        *items_of(log, l) = values;
+        values += (size_t)count_of(log, l) * l->words;
+        left -= (size_t)count_of(log, l) * l->words;
+    }
+    return KC_OK;
+}
+
+static kc_status read_what_was_seen(kc_context *context, kc_arena *arena, hid_t file, const kc_ledger *ledger)
+{
+    char **recipes;
+    size_t count;
+    for (const list *l = lists; l < lists + KC_COUNT(lists); l++)
+        if (l->since <= ledger->version)
+            KC_TRY(read_list(context, arena, file, ledger, l));
+    if (ledger->version < 2)
+        return KC_OK;
+    KC_TRY(kc_h5_read_texts(context, arena, file, "state/recipes", &recipes, &count));
+    for (size_t n = 0; n < ledger->log_count && n < count; n++) {
+        ledger->logs[n].recipe = recipes[n];
+        ledger->logs[n].spans.count = (size_t)ledger->logs[n].record.spans;
+    }
+    return count == ledger->log_count ? KC_OK : damaged(context);
+}
+
 static kc_status read_history(kc_context *context, kc_arena *arena, hid_t file, const kc_ledger *ledger)
 {
     void *all_dates, *all_moments;
     size_t date_values, moment_values;
     KC_TRY(kc_h5_read_values(context, arena, file, "state/dates", H5T_NATIVE_DOUBLE, &all_dates, &date_values));
     KC_TRY(kc_h5_read_values(context, arena, file, "state/history", H5T_NATIVE_FLOAT, &all_moments, &moment_values));
+    if (ledger->version < 2)
+        KC_TRY(widen_moments(context, arena, &all_moments, &moment_values));
     kc_date *dates = all_dates;
     kc_moment *moments = all_moments;
     for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
@@ -296,13 +397,15 @@ static kc_status read_counters(kc_context *context, kc_arena *arena, hid_t file,
 static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger)
 {
     void *logs, *all_cells;
-    double *filters, *bookmarks;
-    size_t filter_values, bookmark_values;
+    double *filters;
+    size_t filter_values;
     KC_TRY(kc_h5_check_format(context, file, KC_RESULT_FILE));
     ledger->version = (int)kc_h5_number_attribute(file, "version");
     const hid_t state = H5Gopen2(file, "state", H5P_DEFAULT);
     ledger->method = kc_h5_text_attribute(arena, state, "method");
     ledger->method_hash = kc_h5_number_attribute(state, "method_hash");
+    ledger->runs = kc_h5_number_attribute(state, "runs");
+    ledger->settings = kc_h5_text_attribute(arena, file, "settings");
     kc_h5_close(state);
     const kc_ledger_log new_log = {.record = kc_starting_log_record()};
     const kc_ledger_cell new_cell = {.record = kc_starting_cell_record()};
@@ -312,8 +415,7 @@ static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc
                       (item){&new_cell, sizeof new_cell, offsetof(kc_ledger_cell, record)}, &all_cells,
                       &ledger->cell_count));
     KC_TRY(kc_h5_read_numbers(context, arena, file, "state/filters", &filters, &filter_values));
-    KC_TRY(kc_h5_read_numbers(context, arena, file, "state/bookmarks", &bookmarks, &bookmark_values));
-    if (!ledger->method || !ledger->cell_count || filter_values % ledger->cell_count)
+    if (!ledger->method || filter_values % KC_MAX(ledger->cell_count, 1))
         return damaged(context);
     ledger->logs = logs;
 
@@ -322,25 +424,23 @@ static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc
         cells[n].filter_words = filter_values / ledger->cell_count;
         cells[n].filter = cells[n].record.samples > 0.0 ? filters + n * cells[n].filter_words : NULL;
     }
-    size_t cells_left = ledger->cell_count, bookmarks_left = bookmark_values / BOOKMARK_WORDS;
+    size_t cells_left = ledger->cell_count;
     for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         const kc_log_record *record = &log->record;
-        if (!(record->cells >= 1.0 && record->cells <= (double)cells_left && record->bookmarks >= 0.0 &&
-              record->bookmarks <= (double)bookmarks_left && record->timing >= 0.0 && record->timing < KC_TIMINGS) ||
+        if (!(record->cells >= 1.0 && record->cells <= (double)cells_left && record->timing >= 0.0 &&
+              record->timing < KC_TIMINGS) ||
             (log > ledger->logs && strcmp(log[-1].name, log->name) >= 0))
             return damaged(context);
         log->cell_count = (size_t)record->cells;
         log->cells = cells + ledger->cell_count - cells_left;
-        log->bookmarks = (kc_bookmark *)(void *)bookmarks + bookmark_values / BOOKMARK_WORDS - bookmarks_left;
         cells_left -= log->cell_count;
-        bookmarks_left -= (size_t)record->bookmarks;
     }
     if (cells_left)
         return damaged(context);
     KC_TRY(read_counters(context, arena, file, ledger));
     KC_TRY(read_history(context, arena, file, ledger));
-    kc_ledger_migrate(ledger);
-    return KC_OK;
+    KC_TRY(read_what_was_seen(context, arena, file, ledger));
+    return kc_ledger_migrate(context, arena, ledger);
 }
 
 kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger)

@@ -10,6 +10,7 @@ enum { KC_MOST_MOMENTS = 48 };
 /* One cell at one such row. NaN where it had no data. */
 typedef struct {
     float soc, capacity_ah, capacity_sigma_ah, resistance_ohm, throughput_ah;
+    float current_a, voltage_v; /* as they were logged */
 } kc_moment;
 
 typedef struct {

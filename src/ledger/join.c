@@ -2,18 +2,20 @@
 #include "ledger/ledger.h"
 
 #include "base/text.h"
-#include "io/overlap.h"
+#include "io/timeline.h"
 
+#include <stdlib.h>
 #include <string.h>
 
-enum { MOST_BOOKMARKS = 4096 };
+enum { MOST_BOOKMARKS = 4096, MOST_FINGERPRINTS = 1 << 16 };
+#define OTHER_MODELS_SOC 0.05 /* two fits to one cell may put its SOC this far apart */
 
 static double stored_hash(uint64_t hash)
 {
-    return (double)(hash >> 11);
+    return (double)kc_storable_hash(hash);
 }
 
-static double hash_model(const kc_model *model)
+double kc_model_hash(const kc_model *model)
 {
     uint64_t hash = kc_hash(KC_HASH_START, &model->capacity_ah, sizeof(double));
     for (int n = 0; n < KC_PARAMETER_COUNT; n++) {
@@ -50,8 +52,7 @@ static const kc_ledger_cell *find_cell(const kc_ledger_log *old, const kc_log *l
     return NULL;
 }
 
-static kc_status join_cells(kc_run *run, const kc_ledger_log *old, const kc_log *log, kc_ledger_log *entry,
-                            size_t *matched)
+static kc_status join_cells(kc_run *run, const kc_ledger_log *old, const kc_log *log, kc_ledger_log *entry)
 {
     bool *taken;
     KC_NEW(run->context, &run->arena, taken, old->cell_count);
@@ -63,7 +64,6 @@ static kc_status join_cells(kc_run *run, const kc_ledger_log *old, const kc_log 
         entry->cells[n].name = log->cell_names[n];
         if (known)
             taken[known - old->cells] = true;
-        *matched += known != NULL;
     }
     for (size_t n = 0; n < old->cell_count; n++)
         if (!taken[n])
@@ -72,7 +72,7 @@ static kc_status join_cells(kc_run *run, const kc_ledger_log *old, const kc_log 
     return KC_OK;
 }
 
-static const kc_moment unseen = {NAN, NAN, NAN, NAN, NAN};
+static const kc_moment unseen = {NAN, NAN, NAN, NAN, NAN, NAN, NAN};
 
 /* A cell that is new to its log was unseen until now. */
 static kc_status give_histories(kc_run *run, kc_ledger_log *log, size_t moments)
@@ -106,72 +106,155 @@ kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log)
     return KC_OK;
 }
 
-static kc_status join_log(kc_run *run, const kc_ledger_log *old, kc_fleet *view, size_t index, double model_hash,
-                          kc_ledger_log *entry, size_t *matched)
+/* Copies, with room for what this run will add. */
+static kc_status carry_on_what_was_seen(kc_run *run, const kc_ledger_log *old, kc_fleet *view, kc_log *log,
+                                        kc_ledger_log *entry)
 {
-    kc_log *log = &view->logs[index];
-    const kc_model *model = kc_run_model(run, index);
-    if (old->name && old->record.model_hash != model_hash)
-        return kc_bad_input(run->context,
-                            "the log '%s' was estimated with another model than %s; give the same --model and "
-                            "--capacity, or start afresh without --resume",
-                            log->name, model->name);
-    *entry = (kc_ledger_log){
-        .name = log->name, .record = old->record, .dates = old->dates, .counter = old->counter, .is_active = true};
-    KC_TRY(join_cells(run, old, log, entry, matched));
-    KC_TRY(give_histories(run, entry, (size_t)old->record.moments));
-
+    const size_t files = (size_t)old->record.files, kept = KC_MIN(files, MOST_FINGERPRINTS);
     log->bookmark_count = KC_MIN((size_t)old->record.bookmarks, MOST_BOOKMARKS);
     KC_NEW(run->context, &view->arena, log->bookmarks, log->bookmark_count);
-    if (log->bookmark_count)
-        memcpy(log->bookmarks, old->bookmarks + (size_t)old->record.bookmarks - log->bookmark_count,
-               log->bookmark_count * sizeof(kc_bookmark));
-    KC_TRY(kc_skip_seen_rows(run->context, view, log));
-    if (old->name && !view->timing_is_given) /* what its first rows showed still holds */
-        log->timing = (int)old->record.timing;
-
-    log->resumed = old->name ? &old->record.clock.last_s : NULL;
-    entry->bookmarks = log->bookmarks;
-    entry->record.bookmarks = (double)log->bookmark_count;
-    entry->record.timing = log->timing;
-    if (log->rows)
-        entry->record.looks_flipped = log->looks_flipped;
-    entry->record.flipped_rows += log->looks_flipped ? (double)log->rows : 0.0;
-    entry->record.model_hash = model_hash;
-    entry->record.model_failed_replay = model->failed_replay;
-    entry->record.model_capacity_ah = model->capacity_ah;
-    entry->record.rated_capacity_ah = model->lacks_full_and_empty ? NAN : model->rated_capacity_ah;
+    KC_NEW(run->context, &run->arena, entry->spans.items, KC_MOST_SPANS + 1);
+    KC_NEW(run->context, &run->arena, entry->fingerprints, kept + log->file_count);
+    for (size_t n = 0; n < log->bookmark_count; n++)
+        log->bookmarks[n] = old->bookmarks[(size_t)old->record.bookmarks - log->bookmark_count + n];
+    for (size_t n = 0; n < old->spans.count; n++)
+        kc_spans_add(&entry->spans, old->spans.items[n]);
+    for (size_t n = 0; n < kept; n++)
+        entry->fingerprints[n] = old->fingerprints[files - kept + n];
+    entry->record.files = (double)kept;
     return KC_OK;
 }
 
-kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, kc_ledger *ledger,
+static kc_status note_files(kc_run *run, const kc_log *log, kc_ledger_log *entry)
+{
+    kc_log_record *record = &entry->record;
+    kc_polarity now = {0};
+    double flipped_rows = 0.0;
+    for (const kc_segment *file = log->files; file < log->files + log->file_count; file++) {
+        size_t n = 0;
+        while (n < (size_t)record->files && entry->fingerprints[n] != (double)file->fingerprint)
+            n++;
+        if (file->fingerprint && n == (size_t)record->files)
+            entry->fingerprints[(size_t)record->files++] = (double)file->fingerprint;
+        kc_add_polarity(&now, &file->polarity);
+    }
+    if (!log->rows) /* then nothing has tested the flags */
+        return KC_OK;
+    for (const kc_segment *part = log->segments; part < log->segments + log->segment_count; part++)
+        flipped_rows += part->looks_flipped ? (double)(part->rows - part->seen - part->cut) : 0.0;
+    record->looks_flipped = 2.0 * flipped_rows > (double)log->rows;
+    record->flipped_rows += flipped_rows;
+    record->usual_v = isnan(kc_usual_voltage_v(&now)) ? record->usual_v : kc_usual_voltage_v(&now);
+    if (!isnan(kc_response_ohm(&now))) {
+        record->response_ohm = kc_response_ohm(&now);
+        record->load_a = kc_usual_load_a(&now);
+    }
+    KC_NEED(run->context, entry->recipe, kc_recipe_to_text(&run->arena, log->segments[log->segment_count - 1].recipe));
+    return KC_OK;
+}
+
+/* The filters' states belong to the old model. Each goes on from its belief, and its error is counted anew. */
+static void take_model(const kc_model *model, bool has_changed, kc_ledger_log *entry)
+{
+    for (kc_ledger_cell *cell = entry->cells; has_changed && cell < entry->cells + entry->cell_count; cell++) {
+        kc_cell_record *record = &cell->record;
+        record->progress.is_migrated = cell->filter != NULL;
+        record->progress.miss_v2 = (kc_sum){0};
+        record->earlier_voltages =
+            record->samples - record->bad_times - kc_sum_value(record->progress.cleaner.rejected);
+        record->estimate.soc_variance += kc_square(OTHER_MODELS_SOC);
+    }
+    entry->record.takes_new_model = 0.0;
+    entry->record.model_hash = kc_model_hash(model);
+    entry->record.model_failed_replay = model->failed_replay;
+    entry->record.model_capacity_ah = model->capacity_ah;
+    entry->record.rated_capacity_ah = model->lacks_full_and_empty ? NAN : model->rated_capacity_ah;
+}
+
+static kc_status join_log(kc_run *run, const kc_ledger_log *old, bool is_resumed, kc_fleet *view, size_t index,
+                          kc_ledger_log *entry)
+{
+    static const double far_future_s = 1e11;
+    kc_log *log = &view->logs[index];
+    const kc_model *model = kc_run_model(run, index);
+    const kc_past past = {old->record.clock.last_s, old->spans};
+    *entry = (kc_ledger_log){.name = log->name,
+                             .record = old->record,
+                             .recipe = old->recipe,
+                             .dates = old->dates,
+                             .counter = old->counter,
+                             .is_active = true,
+                             .spanning = kc_start_spanning(past.last_s)};
+    KC_TRY(join_cells(run, old, log, entry));
+    KC_TRY(give_histories(run, entry, (size_t)old->record.moments));
+    KC_TRY(carry_on_what_was_seen(run, old, view, log, entry));
+    if (old->name && !view->timing_is_given) /* what its first rows showed still holds */
+        log->timing = (int)old->record.timing;
+    KC_TRY(kc_arrange_rows(run->context, view, log, is_resumed ? &past : NULL));
+    KC_TRY(note_files(run, log, entry));
+    log->resumed = old->name ? &old->record.clock.last_s : NULL;
+    if (log->is_dated && past.last_s <= KC_EARLIEST_DATE_S) { /* its clock was set: a restart, not fifty years */
+        log->resumed = &far_future_s;
+        entry->record.first_s = NAN;
+    }
+    entry->bookmarks = log->bookmarks;
+    entry->record.bookmarks = (double)log->bookmark_count;
+    entry->record.timing = log->timing;
+    const bool has_changed = old->name && old->record.model_hash != kc_model_hash(model);
+    if (log->rows || !has_changed)
+        take_model(model, has_changed, entry);
+    const kc_clean_rules rules = kc_run_clean_rules(run, index);
+    return log->late ? kc_ledger_add_late(run, entry, log->late, &rules) : KC_OK;
+}
+
+kc_status kc_ledger_check_method(const kc_run *run, const kc_ledger *earlier)
+{
+    if (!earlier->log_count || earlier->method_hash == hash_method(run))
+        return KC_OK;
+    return kc_bad_input(
+        run->context, "it was made with another method (%s); give the same --method, or start afresh without --resume",
+        earlier->method);
+}
+
+static int name_against_log(const void *name, const void *log)
+{
+    return strcmp(name, ((const kc_ledger_log *)log)->name);
+}
+
+kc_ledger_log *kc_ledger_find(const kc_ledger *ledger, const char *name)
+{
+    return ledger->log_count ? bsearch(name, ledger->logs, ledger->log_count, sizeof *ledger->logs, name_against_log)
+                             : NULL;
+}
+
+kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed, kc_fleet *view, kc_ledger *ledger,
                          kc_ledger_log **entries)
 {
     const kc_ledger_log fresh = {.record = kc_starting_log_record()};
-    size_t old = 0;
-    double model_hash = 0.0;
-    *ledger =
-        (kc_ledger){.method = run->methods->name, .method_hash = hash_method(run), .version = KC_RESULT_FILE.version};
-    if (earlier->log_count && earlier->method_hash != ledger->method_hash)
-        return kc_bad_input(run->context,
-                            "it was made with another method (%s); give the same --method, or start afresh "
-                            "without --resume",
-                            earlier->method);
+    *ledger = (kc_ledger){.method = run->methods->name,
+                          .runs = earlier->runs + 1.0,
+                          .method_hash = hash_method(run),
+                          .version = KC_RESULT_FILE.version,
+                          .matched = ledger->matched};
     KC_NEW(run->context, &run->arena, ledger->logs, earlier->log_count + view->log_count);
-    for (size_t n = 0; n < view->log_count || old < earlier->log_count;) {
+    for (size_t n = 0, old = 0; n < view->log_count || old < earlier->log_count;) {
+        if (n < view->log_count && !view->logs[n].file_count) {
+            n++;
+            continue;
+        }
         const int order = old == earlier->log_count ? 1
                           : n == view->log_count    ? -1
                                                     : strcmp(earlier->logs[old].name, view->logs[n].name);
+        const kc_ledger_log *known = order <= 0 ? &earlier->logs[old++] : NULL;
         kc_ledger_log *entry = &ledger->logs[ledger->log_count++];
         if (order < 0) {
-            *entry = earlier->logs[old++];
-            entry->is_active = false;
+            *entry = *known;
         } else {
-            model_hash = n < run->model_count ? hash_model(&run->models[n]) : model_hash;
-            KC_TRY(join_log(run, order ? &fresh : &earlier->logs[old++], view, n, model_hash, entry, &ledger->matched));
+            KC_TRY(join_log(run, known && !known->starts_afresh ? known : &fresh, is_resumed, view, n, entry));
             entries[n++] = entry;
         }
         entry->record.cells = (double)entry->cell_count;
+        entry->record.spans = (double)entry->spans.count;
         ledger->cell_count += entry->cell_count;
     }
     return KC_OK;

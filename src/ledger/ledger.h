@@ -4,6 +4,7 @@
 #define KC_LEDGER_H
 
 #include "base/courier.h"
+#include "io/spans.h"
 #include "ledger/counter.h"
 #include "ledger/history.h"
 #include "engine/run.h"
@@ -11,6 +12,7 @@
 /* Nothing but doubles: each is stored under its name, so that later versions can add to them. */
 typedef struct {
     double samples, bad_times;
+    double earlier_voltages; /* that were used with another model, and so are not in this one's error */
     kc_belief estimate;
     kc_lane_progress progress;
 } kc_cell_record;
@@ -26,7 +28,9 @@ typedef struct {
 typedef struct {
     double cells, bookmarks, timing, model_hash, model_capacity_ah, rated_capacity_ah, moments, period_s;
     double looks_flipped, flipped_rows; /* 1 if its current did in the last run; the rows of all runs in which it did */
-    double model_failed_replay;
+    double model_failed_replay, takes_new_model;
+    double first_s, spans, files;
+    double usual_v, load_a, response_ohm; /* as its files last showed them, to hold the next ones against */
     kc_clock clock;
 } kc_log_record;
 
@@ -40,7 +44,7 @@ static inline kc_cell_record kc_starting_cell_record(void)
 
 static inline kc_log_record kc_starting_log_record(void)
 {
-    return (kc_log_record){.clock.last_s = NAN};
+    return (kc_log_record){.first_s = NAN, .usual_v = NAN, .load_a = NAN, .response_ohm = NAN, .clock.last_s = NAN};
 }
 
 typedef struct {
@@ -49,19 +53,26 @@ typedef struct {
     kc_ledger_cell *cells;
     size_t cell_count;
     kc_bookmark *bookmarks;
+    kc_spans spans;
+    double *fingerprints; /* of the files that were read */
+    const char *recipe;   /* as text; NULL if it has none */
     kc_date *dates;
-    kc_counter *counter;   /* NULL unless it has had a reference SOC */
-    bool is_active;        /* it is among this run's inputs */
-    kc_calendar *calendar; /* while new rows are on their way */
+    kc_counter *counter; /* NULL unless it has had a reference SOC */
+    bool is_active;      /* it is among this run's inputs */
+    bool starts_afresh;  /* in the next ledger */
+    /* While new rows are on their way. */
+    kc_calendar *calendar;
+    kc_spanning spanning;
 } kc_ledger_log;
 
 typedef struct {
     kc_ledger_log *logs; /* sorted by name */
     size_t log_count, cell_count;
-    const char *method;
+    const char *method, *settings; /* the latter as JSON, once its run has ended */
+    double runs;
     double method_hash;
     int version;    /* of the result file that it was read from, or else the newest */
-    size_t matched; /* cells that the earlier ledger had too */
+    size_t matched; /* of its inputs' logs, that the earlier ledger had too */
 } kc_ledger;
 
 #define KC_EACH_CELL(ledger, log, cell)                                                                                \
@@ -77,9 +88,11 @@ static inline double kc_nominal_ah(const kc_ledger_log *log)
 /* ---- join.c */
 
 /* Joins an earlier ledger, which may be empty, with the view's logs, and hides the rows of those that it has seen. Each
- * log's own cells come first in its entry, which `entries` gives by the log's index. */
-kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, kc_fleet *view, kc_ledger *ledger,
+ * log's own cells come first in its entry, which `entries` gives by the log's index. A log with no files has none. */
+kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed, kc_fleet *view, kc_ledger *ledger,
                          kc_ledger_log **entries);
+/* NULL if it has no such log. */
+kc_ledger_log *kc_ledger_find(const kc_ledger *ledger, const char *name);
 
 /* Makes room in a log's history for the rows that its calendar chose, and drops the moments that it did not keep. */
 kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log);
@@ -87,10 +100,21 @@ kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log);
 /* What a ledger knows a built-in method by. */
 double kc_built_in_method_hash(const char *name);
 
+/* And a model. */
+double kc_model_hash(const kc_model *model);
+/* Refuses an earlier ledger of another method than the run's. */
+kc_status kc_ledger_check_method(const kc_run *run, const kc_ledger *earlier);
+
+/* ---- late.c */
+
+kc_status kc_ledger_add_late(kc_run *run, kc_ledger_log *entry, const kc_log *late, const kc_clean_rules *rules);
+
 /* ---- migrate.c */
 
 /* Brings a ledger that was read from an older version of the file up to this one. */
-void kc_ledger_migrate(kc_ledger *ledger);
+kc_status kc_ledger_migrate(kc_context *context, kc_arena *arena, kc_ledger *ledger);
+/* A setting's default in the first release, whose results do not say which settings were chosen. */
+double kc_first_default(const kc_method *method, const kc_setting *setting);
 
 /* ---- carry.c */
 

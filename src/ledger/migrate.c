@@ -1,6 +1,8 @@
 /* What an older result's ledger needs besides the members that it lacks (docs/formats.md). */
 #include "ledger/ledger.h"
 
+#include <string.h>
+
 /* In version 1, `robust` learnt the capacity inside its SOC filter, and its state had another layout. Its cells keep
  * what they believed and their histories; the kernel builds a new state from that belief when their next rows come. */
 static void migrate_robust(const kc_ledger *ledger)
@@ -9,8 +11,45 @@ static void migrate_robust(const kc_ledger *ledger)
         cell->record.progress.is_migrated = cell->filter != NULL;
 }
 
-void kc_ledger_migrate(kc_ledger *ledger)
+/* Version 1 kept no spans, so all the time from a log's first row to its latest counts as seen. */
+static kc_status span_history(kc_context *context, kc_arena *arena, kc_ledger_log *log)
 {
-    if (ledger->version < 2 && ledger->method_hash == kc_built_in_method_hash("robust"))
+    double latest_s = log->record.clock.last_s;
+    if (log->record.moments > 0.0)
+        log->record.first_s = log->dates->time_s - log->dates->age_s;
+    for (size_t n = 0; n < (size_t)log->record.moments; n++)
+        latest_s = fmax(latest_s, log->dates[n].time_s);
+    if (!kc_is_date(log->record.first_s))
+        return KC_OK;
+    KC_NEW(context, arena, log->spans.items, 1);
+    log->spans.items[log->spans.count++] = (kc_time_span){log->record.first_s, latest_s};
+    log->record.spans = 1.0;
+    return KC_OK;
+}
+
+kc_status kc_ledger_migrate(kc_context *context, kc_arena *arena, kc_ledger *ledger)
+{
+    if (ledger->version >= 2)
+        return KC_OK;
+    ledger->runs = 1.0;
+    if (ledger->method_hash == kc_built_in_method_hash("robust"))
         migrate_robust(ledger);
+    for (size_t n = 0; n < ledger->log_count; n++)
+        KC_TRY(span_history(context, arena, &ledger->logs[n]));
+    return KC_OK;
+}
+
+double kc_first_default(const kc_method *method, const kc_setting *setting)
+{
+    static const struct {
+        const char *name;
+        double value;
+    } robust[] = {{"capacity_sigma", 0.04}, {"capacity_walk", 0.0145},   {"count_noise", 0.0075}, {"curve_error", 0.3},
+                  {"gap_error_v", 0.015},   {"gap_past_sigma", 2.0},     {"noise_learning", 0.5}, {"past_sigma", 0.45},
+                  {"rest_error_v", 0.008},  {"secant", 0.003},           {"shape_walk", 0.009},   {"slow_error", 0.25},
+                  {"unseen_shape", 0.85},   {"voltage_noise_v", 0.0045}, {"wear_error_v", 0.035}};
+    for (size_t n = 0; method->is_built_in && strcmp(method->name, "robust") == 0 && n < KC_COUNT(robust); n++)
+        if (strcmp(setting->name, robust[n].name) == 0)
+            return robust[n].value;
+    return setting->fallback;
 }

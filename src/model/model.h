@@ -68,6 +68,9 @@ kc_scope kc_model_scope(const kc_model *model, bool has_temperature);
 
 /* `name` is a file, a built-in name or JSON text. The model is scaled to `capacity_ah`, unless that is NaN. */
 kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, double capacity_ah, kc_model *model);
+/* <log>.json, from a folder of models. */
+kc_status kc_model_of_log(kc_context *context, kc_arena *arena, const char *folder, const char *log, double capacity_ah,
+                          kc_model *model);
 /* `source` is a file or JSON text, which messages call `name`. */
 kc_status kc_model_read(kc_context *context, kc_arena *arena, const char *source, const char *name, kc_model *model);
 /* Numbers are rounded to `digits`, or exact if that is 0. */

@@ -31,6 +31,19 @@ kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, 
     return KC_OK;
 }
 
+kc_status kc_model_of_log(kc_context *context, kc_arena *arena, const char *folder, const char *log, double capacity_ah,
+                          kc_model *model)
+{
+    const char *name;
+    KC_NEED(context, name, kc_format(arena, "%s/%s.json", folder, log));
+    if (!kc_exists(name))
+        return kc_bad_input(
+            context,
+            "the model %s is missing; a folder of models needs one for each log, as 'kalcell fit --per-log' writes",
+            name);
+    return kc_model_load(context, arena, name, capacity_ah, model);
+}
+
 static kc_status describe(kc_context *context, const char *name, kc_table *table, size_t row, kc_model *model)
 {
     KC_TRY(find_model(context, &table->result->arena, name, model));

@@ -82,7 +82,10 @@ static kc_status put_column(kc_page *page, kc_arena *scratch, hid_t group, const
         KC_TRY(kc_h5_read_numbers(page->context, scratch, group, name, &values, &count));
         const bool is_rough =
             strstr(name, "sigma") || strstr(name, "life_") || strstr(name, "leak") || strstr(name, "above");
-        kc_page_numbers(page, name, values, count, strcmp(name, "time") == 0 ? 12 : is_rough ? 3 : USUAL_DIGITS);
+        kc_page_numbers(page, name, values, count,
+                        strstr(name, "time") || strcmp(name, "since") == 0 ? 12
+                        : is_rough                                         ? 3
+                                                                           : USUAL_DIGITS);
         return KC_OK;
     }
     char **texts;

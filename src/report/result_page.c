@@ -56,7 +56,8 @@ static kc_status choose_cells(showing *s)
 {
     kc_page *page = s->page;
     KC_NEW(page->context, &page->arena, s->chosen, s->ledger.cell_count);
-    KC_TRY(choose_worst(s));
+    if (s->ledger.cell_count)
+        KC_TRY(choose_worst(s));
     size_t chosen = 0, n = 0;
     bool found = false;
     KC_EACH_CELL (&s->ledger, log, cell) {
@@ -66,7 +67,7 @@ static kc_status choose_cells(showing *s)
     }
     if (page->def.pack && !found)
         return kc_bad_input(page->context, "it has no log '%s'; give --pack a name such as '%s'", page->def.pack,
-                            s->ledger.logs->name);
+                            s->ledger.log_count ? s->ledger.logs->name : "");
     s->points = KC_MIN(KC_MAX(TRACED_VALUES / KC_MAX(chosen, 1), LEAST_POINTS), MOST_POINTS);
     kc_result_set_number(page->result, "traced_cells", (double)chosen);
     return KC_OK;
@@ -140,31 +141,60 @@ static kc_status put_traces(const showing *s, kc_arena *arena, hid_t group, cons
     return KC_OK;
 }
 
-static kc_status put_history(const showing *s, kc_arena *arena, const kc_ledger_log *log, const bool *chosen)
+typedef struct {
+    const char *name;
+    size_t offset;
+    int digits;
+    bool is_evidence; /* and so kept only for the packs that have chosen cells */
+} history_field;
+
+static double value_at(const kc_ledger_cell *cell, size_t moment, const history_field *field)
 {
-    kc_page *page = s->page;
+    float value;
+    memcpy(&value, (const char *)&cell->history[moment] + field->offset, sizeof value);
+    return value;
+}
+
+static void put_history_field(kc_page *page, const kc_ledger_log *log, const bool *chosen, const history_field *field,
+                              double *across)
+{
     const size_t count = (size_t)log->record.moments;
-    double column[KC_MOST_MOMENTS], *across;
-    KC_NEW(page->context, arena, across, log->cell_count);
-    kc_page_open(page, "history", '{');
-    for (size_t n = 0; n < count; n++)
-        column[n] = log->dates[n].age_s / 86400.0;
-    kc_page_numbers(page, "days", column, count, 5);
-    for (int is_sigma = 0; is_sigma < 2; is_sigma++) {
-        for (size_t n = 0; n < count; n++) {
-            for (size_t cell = 0; cell < log->cell_count; cell++)
-                across[cell] =
-                    is_sigma ? log->cells[cell].history[n].capacity_sigma_ah : log->cells[cell].history[n].capacity_ah;
-            column[n] = kc_median_of_numbers(across, log->cell_count, across);
-        }
-        kc_page_numbers(page, is_sigma ? "sigma" : "median", column, count, is_sigma ? 2 : 4);
+    double column[KC_MOST_MOMENTS];
+    kc_page_open(page, field->name, '{');
+    for (size_t n = 0; n < count; n++) {
+        for (size_t cell = 0; cell < log->cell_count; cell++)
+            across[cell] = value_at(&log->cells[cell], n, field);
+        column[n] = kc_median_of_numbers(across, log->cell_count, across);
     }
+    kc_page_numbers(page, "median", column, count, field->digits);
     for (size_t cell = 0; cell < log->cell_count; cell++) {
         for (size_t n = 0; chosen[cell] && n < count; n++)
-            column[n] = log->cells[cell].history[n].capacity_ah;
+            column[n] = value_at(&log->cells[cell], n, field);
         if (chosen[cell])
-            kc_page_numbers(page, kc_print_number((double)cell, 0).text, column, count, 4);
+            kc_page_numbers(page, kc_print_number((double)cell, 0).text, column, count, field->digits);
     }
+    kc_page_close(page, '}');
+}
+
+static kc_status put_history(const showing *s, kc_arena *arena, const kc_ledger_log *log, const bool *chosen)
+{
+#define FIELD(name, digits, is_evidence)                                                                               \
+    {                                                                                                                  \
+#name, offsetof(kc_moment, name), digits, is_evidence                                                          \
+    }
+    static const history_field fields[] = {FIELD(capacity_ah, 4, false),    FIELD(capacity_sigma_ah, 2, false),
+                                           FIELD(resistance_ohm, 3, false), FIELD(soc, 4, true),
+                                           FIELD(current_a, 3, true),       FIELD(voltage_v, 5, true)};
+    kc_page *page = s->page;
+    double days[KC_MOST_MOMENTS], *across;
+    KC_NEW(page->context, arena, across, log->cell_count);
+    kc_page_open(page, "history", '{');
+    for (size_t n = 0; n < (size_t)log->record.moments; n++)
+        days[n] = log->dates[n].age_s / 86400.0;
+    kc_page_numbers(page, "days", days, (size_t)log->record.moments, 5);
+    for (const history_field *field = fields; field < fields + KC_COUNT(fields); field++)
+        if (!field->is_evidence || memchr(chosen, true, log->cell_count))
+            put_history_field(page, log, chosen, field, across);
     kc_page_close(page, '}');
     return KC_OK;
 }
@@ -178,6 +208,7 @@ static kc_status put_pack(const showing *s, const kc_ledger_log *log, const bool
     const hid_t group = is_traced && path ? H5Gopen2(page->file, path, H5P_DEFAULT) : -1;
     kc_page_open(page, NULL, '{');
     kc_page_number(page, "rated_ah", log->record.rated_capacity_ah, 6);
+    kc_page_number(page, "is_traced", path && kc_h5_has(page->file, "logs") && kc_h5_has(page->file, path), 1);
     kc_status status = is_traced || s->ledger.log_count <= MOST_HISTORIES ? put_history(s, &arena, log, chosen) : KC_OK;
     if (status == KC_OK && group >= 0)
         status = put_traces(s, &arena, group, log, chosen);
@@ -197,6 +228,11 @@ kc_status kc_result_page(kc_page *page)
     KC_TRY(kc_page_table(page, "cells", "cells", not_shown));
     for (const char *const *name = (const char *const[]){"packs", "findings", "fleet", "cleaning", NULL}; *name; name++)
         KC_TRY(kc_page_table(page, *name, *name, NULL));
+    for (const char *const *name = (const char *const[]){"problems", "cleared", NULL}; *name; name++)
+        if (s.ledger.version > 1)
+            KC_TRY(kc_page_table(page, *name, *name, NULL));
+    kc_page_number(page, "runs", s.ledger.runs, 0);
+    kc_page_number(page, "written", kc_h5_number_attribute(page->file, "written"), 0);
     kc_page_open(page, "details", '[');
     const bool *chosen = s.chosen;
     for (size_t n = 0; n < s.ledger.log_count; chosen += s.ledger.logs[n++].cell_count) {

@@ -116,7 +116,7 @@ def test_doubtful_packs_are_counted_beside_the_fleet():
 def test_a_flipped_current_is_remembered():
     log = pack(6)
     judge(scaled(rows_of(log, np.s_[:4320]), current=-1))
-    later = judge(rows_of(log, np.s_[4320:]), "--resume", "result.h5")
+    later = judge(rows_of(log, np.s_[4320:4323]), "--resume", "result.h5")  # too few to tell
     assert found(later) == [("doubtful", None)] and "flipped" in later["findings"][0]["evidence"]
 
 
@@ -125,9 +125,9 @@ def test_a_rise_within_its_sigmas_is_no_replacement(sigma_ah, findings):
     log = pack(40)
     judge(log)
     with h5py.File("result.h5", "r+") as file:
-        history = file["state/history"][()].reshape(24, -1, 5)
+        history = file["state/history"][()].reshape(24, -1, 7)
         history[:, : history.shape[1] // 2, 1:3] = 1.7, sigma_ah
-        file["state/history"][()] = history.reshape(-1, 5)
+        file["state/history"][()] = history.reshape(-1, 7)
     assert found(judge(log, "--resume", "result.h5")) == findings
 
 

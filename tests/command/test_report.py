@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
@@ -14,6 +16,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 from support import FULL, LINEAR, ROOT, estimate, kalcell, refusal, write_fleet, write_json
 from test_doubts import scaled, with_bms
 from test_fleet import MODEL, day_of, only, pack
+from test_nightly import days, night
 
 
 class ServiceByAddress(Service):
@@ -91,12 +94,8 @@ def test_from_the_fleet_down_to_a_cell(browser):
     assert "Map of the pack" in follow(browser, "a[href='#pack-10']")
     text = follow(browser, ".map a.flagged")
     assert "under its neighbours" in text and "Gaps in the data" in text and "Forecast" in text
-    assert [label.split(",")[0] for label in pictures(browser) if "," in label] == [
-        "SOC",
-        "Capacity",
-        "Resistance",
-        "SOH",
-    ]
+    drawn = [label.split(",")[0] for label in pictures(browser) if "," in label]
+    assert drawn == ["SOH", "SOH", "Resistance", "SOC", "Capacity", "Resistance"]
 
     follow(browser, "nav a[href='#']")
     follow(browser, "a[href='#pack-1']")
@@ -131,8 +130,10 @@ def test_it_says_what_cannot_be_known(browser, rows, cells, options, said):
     log = {key: values[:rows] for key, values in pack(2, cells).items()}
     for logs in {"a": log}, {"a": log, "b": log | {"voltage": log["voltage"] * np.nan}}:
         estimate(write_fleet("a.h5", logs), *options, model=LINEAR)
-        assert said in open_report(browser, "result.h5") or "b" in logs
-        assert "not yet known" in follow(browser, "a[href='#cell-0']")
+        assert said in open_report(browser, "result.h5")
+        browser.get(browser.current_url + "#cell-0")
+        WebDriverWait(browser, 20).until(lambda _: "Voltage missed by" in browser.page_source.split("<script")[0])
+        assert "not yet known" in text_of(browser)
 
 
 def test_a_study_and_a_model(browser):
@@ -155,9 +156,8 @@ def test_doubtful_estimates_are_on_the_first_page_and_out_of_the_figures(browser
     estimate(write_fleet("a.h5", logs), model=MODEL)
     text = open_report(browser, "result.h5")
     assert "24 of 48 cells are doubtful. No fault found in 24 other cells" in text and "--parallel" in text
-    spread = browser.find_element(By.XPATH, "//section[h2='Spread over all cells']").text
-    assert max(float(word) for word in spread.split() if word.isdigit()) < 110
-    assert "Counted capacity" in follow(browser, "a[href='#pack-0']")
+    assert float(browser.find_element(By.XPATH, "//div[@class='tile'][text()='SOH']/b").text.split()[0]) < 110
+    assert "Counted SOH" in follow(browser, "a[href='#pack-0']")
     follow(browser, "nav a[href='#']")
     assert "The whole pack is doubtful" in follow(browser, "a[href='#pack-1']")
     assert "--parallel" in follow(browser, "a[href='#cell-30']")
@@ -165,3 +165,35 @@ def test_doubtful_estimates_are_on_the_first_page_and_out_of_the_figures(browser
     estimate(write_fleet("a.h5", {"a": logs["wrong"], "b": logs["wrong"]}), model=MODEL)
     assert "The estimates are doubtful" in open_report(browser, "result.h5")
     assert "3 cells" in open_report(browser, ROOT / "tests/promises/v1/result.h5")
+
+
+def test_a_nightly_report_says_when_what_is_new_and_what_went_wrong(browser):
+    sound, leaking = days(12, cells=24), days(12, cells=24, drain_a=only(2, 0.001) * (day_of(12) > 5))
+    night({})
+    assert "No pack has been heard from yet" in open_report(browser, "result.h5")
+    night({"bus/0": pd.concat(sound[:5]), "van/0": pd.concat(leaking[:5])})
+    night({"bus/1": sound[5].assign(amps=-sound[5].amps), "van/1": pd.concat(leaking[5:])})
+    text = open_report(browser, "result.h5", "--pack", "bus")
+    for said in (
+        "from data up to 26 Nov 2023, 22:12",
+        "bus, last on 19 Nov 2023",
+        "1 finding is new",
+        "flipped-current",
+        "A cell is losing charge: van, cell U_3",
+        "high severity",
+        "Next step: Have the pack inspected",
+    ):
+        assert said in text
+    assert "Nine packs in ten" not in text and pictures(browser) == ["SOC above the pack's, points against Date"]
+    assert "16 Nov" in follow(browser, "a[href='#pack-0']")
+    text = follow(browser, "a[href='#cell-0']")
+    assert "had no new rows" in text and "--pack" not in text and re.search(r"SOH\n[\d.]+ ± [\d.]+ %", text)
+
+
+def test_paper_gets_every_pack(browser):
+    estimate(write_fleet("a.h5", {f"pack{n}": pack(1, 1) for n in range(30)}), model=MODEL)
+    rows = "//section[h2='Packs']//tbody/tr"
+    assert "Nine packs in ten are between" in open_report(browser, "result.h5")
+    assert len(browser.find_elements(By.XPATH, rows)) == 10
+    browser.execute_script("window.dispatchEvent(new Event('beforeprint'))")
+    assert len(browser.find_elements(By.XPATH, rows)) == 30

@@ -190,3 +190,15 @@ def test_a_cell_from_pybamms_physics_is_fitted_and_estimated():
         model = kalcell.fit(training, current_timing="instant")
     assert any("mean load is always about the same" in str(note.message) for note in said)
     assert score(unseen, model)[0] < 0.03
+
+
+def test_a_night_keeps_going_and_reads_as_before(made, tmp_path):
+    frame = kalcell.read(made)[["time", "current", "voltage"]]
+    frame = pd.DataFrame({"t": frame.time + 1.7e9, "amps": -frame.current, "Voltage (V)": frame.voltage})
+    job = {"output": tmp_path / "result.h5", "resume": tmp_path / "result.h5", "keep_going": True}
+    flags = {"time": "t", "current": "amps", "current_sign": "discharge", "end_of_life_soh": 0.7}
+    with pytest.warns(UserWarning):
+        kalcell.estimate({"van": frame[:3000]}, "lco", **job, **flags)
+        result = kalcell.estimate([{"van": frame[3000:]}, tmp_path / "absent.csv"], "lco", **job)
+    assert list(result.cells.samples) == [len(frame)] and list(result.problems.problem) == ["unreadable"]
+    assert result.fleet.end_of_life_soh[0] == 0.7

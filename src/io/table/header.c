@@ -193,7 +193,7 @@ static kc_status refuse_missing(const search *s, kc_arena *arena, unsigned found
     }
     if (!kc_built(&names) || !kc_built(&missing) || !kc_built(&remedy))
         return kc_no_memory(layout->context);
-    return kc_bad_input(layout->context, "line %zu: there is no column for the %s among %s; %s%s", layout->header_line,
+    return kc_bad_input(layout->context, "line %zu: " KC_NO_SUCH_COLUMN " %s among %s; %s%s", layout->header_line,
                         missing.text, names.text, remedy.length ? "name it with " : "rename the column", remedy.text);
 }
 

@@ -146,14 +146,17 @@ static kc_status tell(const reading *in, const char **account, const char **gues
     return KC_OK;
 }
 
-static kc_status read_table(reading *in)
+static kc_status read_table(reading *in, const kc_read_def *def)
 {
     kc_layout *layout = &in->layout;
     kc_fleet *fleet = in->fleet;
     const uint64_t spooled = fleet->spool.size;
     const size_t first = fleet->segment_count;
     bool changed;
-    KC_TRY(kc_find_layout(layout));
+    kc_recipe *recipe;
+    KC_NEW(layout->context, &fleet->arena, recipe, 1);
+    const char *log = fleet->precedent.log_count ? kc_log_name_for(layout->arena, def, in->segment.path) : NULL;
+    KC_TRY(kc_find_layout_as_before(layout, &fleet->precedent, log, def, recipe));
     KC_TRY(describe_segment(in));
     KC_TRY(read_rows(in));
     KC_TRY(kc_settle_layout(layout, &in->survey, &changed));
@@ -162,6 +165,7 @@ static kc_status read_table(reading *in)
         KC_TRY(read_rows(in));
     }
     KC_TRY(kc_settle_units(layout, &in->survey, in->segment.path));
+    KC_TRY(kc_finish_recipe(layout, &in->survey, &fleet->arena, recipe));
     const bool newest_first =
         in->survey.backward_steps > 10 * in->survey.forward_steps && in->survey.backward_steps > 1;
     KC_TRY(in->tall ? kc_long_table_finish(in->tall) : kc_pages_finish(layout->context, &in->wide));
@@ -171,6 +175,7 @@ static kc_status read_table(reading *in)
     const char *account, *guesses;
     KC_TRY(tell(in, &account, &guesses));
     for (kc_segment *segment = fleet->segments + first; segment < fleet->segments + fleet->segment_count; segment++) {
+        segment->recipe = recipe;
         segment->account = account;
         segment->guesses = guesses;
         segment->newest_first = newest_first;
@@ -193,9 +198,7 @@ kc_status kc_add_table(kc_context *context, kc_fleet *fleet, const kc_read_def *
     in->fleet = fleet;
     in->layout = (kc_layout){.context = context, .arena = &arena, .source = source};
     in->segment = (kc_segment){.path = path, .log_name = log_name};
-    kc_status status = kc_table_request_of(context, def, &in->layout.request);
-    if (status == KC_OK)
-        status = read_table(in);
+    const kc_status status = read_table(in, def);
     if (has_header)
         *has_header = in->layout.has_header;
     kc_arena_free(&arena);

@@ -36,6 +36,8 @@ typedef struct {
     int date_order;
 } kc_layout;
 
+#define KC_NO_SUCH_COLUMN "there is no column for the"
+
 /* `has_header` tells a sheet that is not a log from a log that is wrong. */
 kc_status kc_find_layout(kc_layout *layout);
 
@@ -74,6 +76,14 @@ kc_status kc_read_rows(const kc_layout *layout, kc_row_fn *take, void *user, kc_
 kc_status kc_settle_layout(kc_layout *layout, const kc_survey *survey, bool *changed);
 /* Gives every quantity a unit, or refuses. `label` names the file in notes. */
 kc_status kc_settle_units(kc_layout *layout, kc_survey *survey, const char *label);
+
+/* ---- follow.c */
+
+/* Finds the layout, by an earlier recipe if one is for this header, and starts the table's own recipe. */
+kc_status kc_find_layout_as_before(kc_layout *layout, const kc_precedent *precedent, const char *log,
+                                   const kc_read_def *given, kc_recipe *recipe);
+/* Adds what the values have settled. */
+kc_status kc_finish_recipe(const kc_layout *layout, const kc_survey *survey, kc_arena *arena, kc_recipe *recipe);
 
 /* ---- table.c */
 

@@ -1,59 +1,62 @@
 #include "jobs/estimate/estimate.h"
 
+#include "io/lock.h"
+
 void kc_estimate_def_init(kc_estimate_def *def, size_t size)
 {
-    const kc_estimate_def defaults = {.end_of_life_soh = 0.8};
+    const kc_estimate_def defaults = {.end_of_life_soh = KC_USUAL_END_OF_LIFE};
     kc_def_fill(def, size, &defaults, sizeof defaults);
-}
-
-static kc_status read_earlier(kc_estimating *j, kc_ledger *earlier)
-{
-    kc_context *context = j->run->context;
-    const kc_result *kept = j->def.resume_from;
-    if (!kept)
-        return j->def.resume ? kc_ledger_read(context, &j->run->arena, j->def.resume, earlier) : KC_OK;
-    if (j->def.resume || !kept->state)
-        return kc_bad_input(context, "resume_from needs a result that was made with keep_state, and excludes resume");
-    kc_courier courier = kc_courier_from(context, KC_IN_MEMORY, &j->run->arena);
-    courier.bytes = kept->state;
-    courier.held = kept->state_bytes;
-    kc_ledger_carry(&courier, earlier, false);
-    return kc_courier_finish(&courier);
 }
 
 static kc_status open_ledger(kc_estimating *j, bool **has_rows)
 {
     kc_run *run = j->run;
     kc_context *context = run->context;
-    const double all_steps = kc_fleet_steps(run->fleet);
-    KC_TRY(kc_fleet_view(context, run->fleet, &j->view));
     KC_NEED(context, j->entries, kc_alloc(&run->arena, j->view.log_count, sizeof(kc_ledger_log *)));
-    kc_status status = read_earlier(j, &j->earlier);
+    kc_status status = kc_ledger_check_method(run, &j->earlier);
     if (status == KC_OK)
-        status = kc_ledger_join(run, &j->earlier, &j->view, &j->ledger, j->entries);
+        status = kc_screen_logs(j);
     KC_TRY(j->def.resume ? kc_failed_at(context, status, j->def.resume) : status);
+    KC_TRY(kc_ledger_join(run, &j->earlier, j->def.resume || j->def.resume_from, &j->view, &j->ledger, j->entries));
     KC_NEW(context, &run->arena, *has_rows, j->view.log_count);
-    for (size_t n = 0; n < j->view.log_count; n++)
-        (*has_rows)[n] = j->view.logs[n].rows > 0;
+    double seen_rows = 0.0;
+    for (size_t n = 0; n < j->view.log_count; n++) {
+        const kc_log *log = &j->view.logs[n];
+        (*has_rows)[n] = log->rows > 0;
+        for (size_t file = 0; file < log->file_count; file++)
+            seen_rows += (double)log->files[file].rows;
+        seen_rows -= (double)(log->rows + (log->late ? log->late->rows : 0));
+    }
     run->task = "estimating";
     run->steps_planned = kc_fleet_steps(&j->view);
-    if (run->steps_planned < all_steps)
-        kc_note(context, KC_NOTE_INFO, "%.0f of %.0f samples were seen before, and are skipped",
-                all_steps - run->steps_planned, all_steps);
+    if (seen_rows > 0.0 && j->earlier.log_count)
+        kc_note(context, KC_NOTE_INFO, "rows that were seen before, and are skipped: %.0f", seen_rows);
     return KC_OK;
 }
 
-static kc_status check_matched(const kc_estimating *j)
+/* Refuses a run that has nothing to show but problems, or that has none of the earlier logs: it was probably given the
+ * wrong files, or names them in another way. */
+static kc_status check_inputs(kc_estimating *j)
 {
-    if (!j->earlier.log_count || j->ledger.matched)
-        return KC_OK;
-    const kc_ledger_log *given = j->ledger.logs;
-    while (!given->is_active && given + 1 < j->ledger.logs + j->ledger.log_count)
+    const kc_ledger_log *given = j->ledger.logs, *end = given + j->ledger.log_count;
+    const kc_problem *refusal = kc_first_refusal(&j->view.problems);
+    const bool keeps_going = j->view.persistence == KC_KEEP_GOING;
+    while (given < end && !given->is_active)
         given++;
-    return kc_bad_input(j->run->context,
-                        "%s: none of its logs and cells is in the input (it has '%s', the input '%s'); name "
-                        "the logs alike, with --log NAME or --log-per-folder",
-                        j->def.resume ? j->def.resume : "the earlier result", j->earlier.logs->name, given->name);
+    if (given == end && !keeps_going && refusal)
+        return kc_bad_input(j->context, "%s%s%s", refusal->file, *refusal->file ? ": " : "", refusal->detail);
+    if (given == end && !keeps_going && !j->ledger.log_count)
+        return kc_bad_input(j->context, "no input holds a log that can be read; name a file or a folder of logs");
+    if (given == end || !j->earlier.log_count || j->ledger.matched)
+        return KC_OK;
+    kc_set_message(j->context,
+                   "%s: none of its logs and cells is in the input (it has '%s', the input '%s'); name "
+                   "the logs alike, with --log NAME or --log-per-folder",
+                   j->def.resume ? j->def.resume : "the earlier result", j->earlier.logs->name, given->name);
+    const kc_problem problem = {given->name, NULL, "no-known-log", .is_refusal = false};
+    return keeps_going
+               ? kc_add_problem(j->context, &j->view.arena, &j->view.problems, problem, "%s", j->context->message)
+               : KC_ERROR_INPUT;
 }
 
 static kc_status estimate(kc_estimating *j, kc_result *result)
@@ -64,6 +67,8 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
     const bool is_shared = j->traces.defers = run->fleet->own_names != NULL;
     bool *has_rows;
     kc_work work = kc_estimating_work(j);
+    if (isnan(def->end_of_life_soh))
+        j->def.end_of_life_soh = KC_USUAL_END_OF_LIFE;
     KC_TRY(kc_check_range(context, "--end-of-life (a fraction, not a percentage)", def->end_of_life_soh, 0.1, 1.0));
     KC_TRY(kc_parse_trace_rule(context, def->trace, &work.trace));
     if (!def->output)
@@ -72,11 +77,10 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
         return kc_bad_input(context, "--smooth improves the traces; give -o, and a --trace other than none");
     KC_TRY(open_ledger(j, &has_rows));
     if (!is_shared) /* a team knows only once it has gathered */
-        KC_TRY(check_matched(j));
+        KC_TRY(check_inputs(j));
     KC_TRY(kc_open_outputs(j));
     work.smooths = j->traces.smooths = def->smooth;
     work.logs = has_rows;
-    run->fleet = &j->view;
     kc_run_narrow(run);
     KC_TRY(kc_run_work(run, &work));
 
@@ -85,29 +89,81 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
         KC_TRY(kc_gather_estimates(j));
         if (context->team.rank)
             return KC_OK;
-        KC_TRY(check_matched(j));
+        KC_TRY(check_inputs(j));
     }
     return kc_write_outputs(j, result);
 }
 
-kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *result)
+static kc_status estimate_view(kc_estimating *j, kc_run *run, kc_result *result)
 {
     const kc_fleet *fleet = run->fleet;
-    kc_estimating j = {.run = run};
-    j.traces = (kc_trace_writer){.run = run, .out = &j.out};
-    KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &j.def, estimate_def));
-    const kc_h5_voice voice = kc_h5_hush();
-    const kc_status status = kc_h5_finish(run->context, &j.out, estimate(&j, result));
-    kc_h5_restore(voice);
+    j->run = run;
+    j->traces = (kc_trace_writer){.run = run, .out = &j->out};
+    run->fleet = &j->view;
+    const kc_status status = kc_h5_finish(j->context, &j->out, estimate(j, result));
     run->fleet = fleet;
-    kc_arena_free(&j.view.arena);
-    kc_spool_free(&j.traces.spool);
     kc_run_describe(run, result);
     return status;
 }
 
-kc_status kc_estimate(kc_context *context, kc_fleet *fleet, const kc_run_def *run_def, const kc_estimate_def *def,
+static void end_job(kc_estimating *j)
+{
+    kc_result_free(j->earlier_tables);
+    kc_arena_free(&j->view.arena);
+    kc_arena_free(&j->arena);
+    kc_spool_free(&j->traces.spool);
+}
+
+kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *result)
+{
+    kc_estimating j = {.context = run->context};
+    KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &j.def, estimate_def));
+    const kc_h5_voice voice = kc_h5_hush();
+    kc_status status = kc_fleet_view(run->context, run->fleet, &j.view);
+    if (status == KC_OK)
+        status = estimate_view(&j, run, result);
+    kc_h5_restore(voice);
+    end_job(&j);
+    return status;
+}
+
+/* The lock comes first: the result that is resumed may be the one that another run is about to replace. */
+static kc_status resume_and_estimate(kc_estimating *j, const kc_fleet *fleet, kc_run_def *run_def, kc_lock *lock,
+                                     kc_result *result)
+{
+    kc_context *context = j->context;
+    bool is_locked = true;
+    kc_run run;
+    if (j->def.output && !context->team.rank)
+        KC_TRY(kc_lock_output(context, j->def.output, lock));
+    KC_TRY(kc_broadcast(context, &is_locked, sizeof is_locked));
+    KC_TRY(kc_fleet_view(context, fleet, &j->view));
+    KC_TRY(kc_read_earlier(j));
+    KC_TRY(kc_inherit(j, run_def, result));
+    KC_TRY(kc_drop_logs_without_model(j, run_def));
+    kc_status status = kc_run_open(context, &run, &j->view, run_def, 1);
+    if (status == KC_OK)
+        status = estimate_view(j, &run, result);
+    kc_run_close(&run);
+    return status;
+}
+
+kc_status kc_estimate(kc_context *context, kc_fleet *fleet, const kc_run_def *given_run, const kc_estimate_def *def,
                       kc_result **destination)
 {
-    return kc_run_job(context, fleet, run_def, 1, kc_estimate_run, def, destination);
+    kc_estimating j = {.context = context};
+    kc_run_def run_def;
+    kc_lock lock = {0};
+    kc_result *result;
+    KC_TRY(kc_fleet_result_start(context, fleet, destination, &result));
+    const kc_h5_voice voice = kc_h5_hush();
+    kc_status status = KC_ADOPT(context, kc_run_def, &run_def, given_run);
+    if (status == KC_OK)
+        status = KC_ADOPT(context, kc_estimate_def, &j.def, def);
+    if (status == KC_OK)
+        status = resume_and_estimate(&j, fleet, &run_def, &lock, result);
+    kc_unlock(&lock);
+    kc_h5_restore(voice);
+    end_job(&j);
+    return kc_result_finish(context, status, result, destination);
 }

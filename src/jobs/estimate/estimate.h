@@ -1,5 +1,6 @@
-/* `estimate`: a state for every cell of a fleet. estimate.c runs the job, lanes.c moves cells between the ledger and
- * the device, traces.c and output.c write what was found, and team.c brings other processes' shares to the first. */
+/* `estimate`: a state for every cell of a fleet. estimate.c runs the job, resume.c reads the earlier result, screen.c
+ * sets aside what would spoil it, lanes.c moves cells between the ledger and the device, traces.c and output.c write
+ * what was found, and team.c brings other processes' shares to the first. */
 #ifndef KC_ESTIMATE_H
 #define KC_ESTIMATE_H
 
@@ -10,16 +11,29 @@
 kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *result);
 
 typedef struct {
+    kc_context *context;
+    kc_arena arena; /* outlasts the run */
     kc_run *run;
     kc_estimate_def def;
     kc_fleet view; /* less the rows that an earlier run saw */
     kc_ledger earlier, ledger;
+    kc_result *earlier_tables;
+    const kc_table *earlier_findings;
     kc_ledger_log **entries; /* by the view's logs */
     kc_h5_output out;
     kc_trace_writer traces;
     bool state_differs, out_of_memory; /* noted by callbacks that cannot fail */
 } kc_estimating;
 
+#define KC_USUAL_END_OF_LIFE 0.8
+
+kc_status kc_read_earlier(kc_estimating *job);
+/* Fills in what the job's options and these leave out, and says what it did. */
+kc_status kc_inherit(kc_estimating *job, kc_run_def *def, kc_result *result);
+/* With a folder of models, takes the logs that have none out of the view. */
+kc_status kc_drop_logs_without_model(kc_estimating *job, const kc_run_def *def);
+/* Leaves each of the view's logs only the files that may be run, and counts those that the earlier result knows. */
+kc_status kc_screen_logs(kc_estimating *job);
 /* The callbacks; the caller adds which logs to run, and what to trace. */
 kc_work kc_estimating_work(kc_estimating *job);
 /* Refuses outputs that would replace an input or each other, or that cannot be written. */

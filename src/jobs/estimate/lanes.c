@@ -3,12 +3,17 @@
 
 #include <string.h>
 
-static void choose_moments(void *user, const kc_log *log, const double *time_s, const float *dt_s, size_t count)
+static void note_times(void *user, const kc_log *log, const double *time_s, const float *dt_s, size_t count)
 {
     kc_estimating *j = user;
     kc_ledger_log *entry = j->entries[log - j->view.logs];
     if (!entry->calendar && (entry->calendar = kc_alloc(&j->run->arena, 1, sizeof *entry->calendar)))
         kc_calendar_start(entry->calendar, entry->dates, (size_t)entry->record.moments, entry->record.period_s);
+    if (count && isnan(entry->record.first_s))
+        entry->record.first_s = time_s[0];
+    if (count && kc_is_date(time_s[count - 1]))
+        kc_span_rows(&entry->spanning, &entry->spans, time_s, count);
+    entry->record.spans = (double)entry->spans.count;
     if (entry->calendar)
         kc_calendar_add(entry->calendar, time_s, dt_s, count);
 }
@@ -51,8 +56,13 @@ static kc_status add_trace(const kc_work *work, const kc_traced *traced)
 #define TRACED(member) (float)kc_traced_value(j->run, traced, KC_FIELD(member), lane)
     for (size_t lane = 0; lane < traced->lanes; lane++)
         entry->cells[traced->first.cell + lane].history[entry->calendar->earlier + traced->point] =
-            (kc_moment){TRACED(estimate.soc), TRACED(estimate.capacity_ah), sqrtf(TRACED(estimate.capacity_variance)),
-                        TRACED(estimate.resistance_ohm), TRACED(throughput_ah)};
+            (kc_moment){TRACED(estimate.soc),
+                        TRACED(estimate.capacity_ah),
+                        sqrtf(TRACED(estimate.capacity_variance)),
+                        TRACED(estimate.resistance_ohm),
+                        TRACED(throughput_ah),
+                        TRACED(current_a),
+                        TRACED(voltage_v)};
     return KC_OK;
 }
 
@@ -75,8 +85,8 @@ static void keep_cell(const kc_work *work, const kc_part *part, kc_instance inst
     kc_estimating *j = work->user;
     kc_ledger_cell *cell = &j->entries[instance.log]->cells[instance.cell];
     cell->record = (kc_cell_record){cell->record.samples + (double)j->view.logs[part->log].rows,
-                                    cell->record.bad_times + part->stream.clock.dropped, words.lane->estimate,
-                                    words.lane->progress};
+                                    cell->record.bad_times + part->stream.clock.dropped, cell->record.earlier_voltages,
+                                    words.lane->estimate, words.lane->progress};
     cell->filter = kc_alloc(&j->run->arena, words.state_words, sizeof *cell->filter);
     cell->filter_words = words.state_words;
     j->out_of_memory |= !cell->filter;
@@ -110,7 +120,7 @@ kc_work kc_estimating_work(kc_estimating *j)
 {
     return (kc_work){.method = j->run->methods,
                      .user = j,
-                     .foresee = choose_moments,
+                     .foresee = note_times,
                      .open = open_part,
                      .fill = restore_cell,
                      .traced = add_trace,

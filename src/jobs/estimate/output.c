@@ -6,6 +6,17 @@
 #include "base/json.h"
 
 #include <string.h>
+#include <time.h>
+
+static cJSON *settings_of(const kc_estimating *j)
+{
+    cJSON *settings = kc_run_settings(j->run);
+    kc_json_add_text(settings, "trace", j->def.trace);
+    kc_json_add_text(settings, "resume", j->def.resume);
+    kc_json_add_number(settings, "end_of_life_soh", j->def.end_of_life_soh);
+    cJSON_AddBoolToObject(settings, "smooth", j->def.smooth);
+    return settings;
+}
 
 static kc_status keep_state(kc_estimating *j, kc_result *result)
 {
@@ -34,17 +45,16 @@ kc_status kc_write_outputs(kc_estimating *j, kc_result *result)
     const kc_estimate_def *def = &j->def;
     kc_table *cells = kc_tabulate_cells(run, &j->ledger, result);
     const double before_s = kc_seconds_now();
-    KC_TRY(kc_judge_fleet(run, &j->ledger, def->end_of_life_soh, cells));
+    KC_TRY(kc_judge_fleet(run, &j->ledger, def->end_of_life_soh, j->earlier_findings, cells));
     kc_result_set_number(result, "analysis_seconds", kc_seconds_now() - before_s);
-    if (def->keep_state)
+    kc_tabulate_problems(run->context, &j->view.problems, result);
+    if (def->keep_state) {
+        KC_NEED(run->context, j->ledger.settings, kc_json_finish(&run->arena, settings_of(j), false));
         KC_TRY(keep_state(j, result));
+    }
     if (def->output) {
-        cJSON *settings = kc_run_settings(run);
-        kc_json_add_text(settings, "trace", def->trace);
-        kc_json_add_text(settings, "resume", def->resume);
-        kc_json_add_number(settings, "end_of_life_soh", def->end_of_life_soh);
-        cJSON_AddBoolToObject(settings, "smooth", def->smooth);
-        KC_TRY(kc_h5_write_result(run->context, &j->out, settings, result));
+        KC_TRY(kc_h5_write_result(run->context, &j->out, settings_of(j), result));
+        kc_h5_set_number(&j->out, j->out.file, "written", (double)time(NULL));
         KC_TRY(kc_ledger_write(run->context, &j->ledger, &j->out));
         KC_TRY(kc_h5_check(run->context, &j->out));
     }

@@ -6,6 +6,7 @@ static kc_status carry_share(kc_estimating *j, kc_courier courier, kc_ledger *le
 {
     double steps = j->run->steps;
     kc_ledger_carry(&courier, ledger, true);
+    kc_carry_problems(&courier, &j->view.problems);
     KC_CARRY(&courier, steps);
     j->run->steps += courier.is_sending ? 0.0 : steps;
     if (courier.status == KC_OK)
@@ -25,9 +26,6 @@ kc_status kc_gather_estimates(kc_estimating *j)
         KC_TRY(kc_h5_create(run->context, &j->out, j->def.output, KC_RESULT_FILE));
     KC_TRY(kc_trace_gather(&j->traces, NULL));
     for (size_t n = 0; n < count; n++)
-        KC_TRY(carry_share(j, kc_courier_from(run->context, n + 1, &run->arena), &others[n]));
-    KC_TRY(kc_ledger_merge(run, &j->ledger, others, count));
-    if (!j->ledger.log_count)
-        return kc_bad_input(run->context, "no input holds a log that can be read; name a file or a folder of logs");
-    return KC_OK;
+        KC_TRY(carry_share(j, kc_courier_from(run->context, n + 1, &j->view.arena), &others[n]));
+    return kc_ledger_merge(run, &j->ledger, others, count);
 }

@@ -1,0 +1,80 @@
+// Pictures of a pack's whole history, which spans all its runs, and of the evidence for each finding.
+// A history's days are drawn as dates where the log has them.
+function historyAxis(pack, days) {
+  const today = days[days.length - 1], origin = P.last_time[pack] / DAY_S - today;
+  if (!isDate(P.last_time[pack])) return { x: days, axis: { label: "Days from the first row" } };
+  const text = (tick) => (today < 8 && !Number.isInteger(tick) ? clockText(DAY_S * tick) : dateText(DAY_S * tick, today > 120 ? { year: "2-digit" } : {}));
+  return { x: days.map((day) => origin + day), axis: { label: "Date", text } };
+}
+
+const historyOf = (pack, field, cell) => data.details[pack].history?.[field]?.[cell === null ? "median" : cell - firstCell[pack]];
+const medianName = (pack) => (P.cells[pack] > 1 ? "The pack's median cell" : "Estimate");
+
+// The capacity, carried on to the end of life if that is known.
+function capacityHistory(pack, cell, wide) {
+  const { history, rated_ah: rated } = data.details[pack], middle = historyOf(pack, "capacity_ah", null);
+  if (!middle?.some(known)) return null;
+  const own = P.cells[pack] > 1 && cell !== null && historyOf(pack, "capacity_ah", cell), { x, axis } = historyAxis(pack, history.days);
+  const factor = known(rated) ? 100 / rated : 1, [life, row] = own ? [C, cell] : [P, pack];
+  const today = x[x.length - 1], now = times(life.capacity_ah[row], factor), left = life.life_days[row];
+  const [soonest, latest] = [life.life_days_low[row], life.life_days_high[row]], horizon = Math.min(1.3 * left, 4 * (today - x[0]));
+  const falling = (days) => [now, now - ((now - endOfLife) * horizon) / Math.max(days, 1e-3 * left)];
+  const ahead = wide && left > 0 && now > endOfLife && { x: [today, today + horizon], y: falling(left), dashed: true, colour: COLOURS[1], name: "Forecast, with its 90 % interval" };
+  if (ahead) Object.assign(ahead, { low: falling(soonest), high: falling(latest) });
+  const showsEnd = known(rated) && (ahead || Math.min(...scaled(own || middle, factor).filter(known)) < endOfLife + 8);
+  return chart({
+    wide, x: axis, y: { label: known(rated) ? "SOH, %" : "Capacity, Ah", least: 0.1 * now, skipsStart: true },
+    series: [
+      { x, y: scaled(middle, factor), ...bandOf(middle, historyOf(pack, "capacity_sigma_ah", null), factor), colour: own ? GREY : COLOURS[0], dots: 2, joined: true, name: `${medianName(pack)}, with two sigma either way` },
+      own && { x, y: scaled(own, factor), colour: COLOURS[0], dots: 2, joined: true, name: C.name[cell] },
+      ahead,
+      known(countedAh(pack)) && { x: [today], y: [factor * countedAh(pack)], colour: COLOURS[2], dots: 5, name: "Counted from the BMS's SOC" },
+      showsEnd && { x: [x[0], today + (ahead ? horizon : 0)], y: [endOfLife, endOfLife], colour: COLOURS[6], dashed: true, name: "End of life" },
+    ],
+  });
+}
+
+// A cell beside its pack's median or, with `isApart`, their difference. With a null cell, the median alone.
+function fieldHistory(pack, cell, field, y, factor, { wide, isApart, isSound = () => true } = {}) {
+  const middle = historyOf(pack, field, null), own = cell !== null && P.cells[pack] > 1 ? historyOf(pack, field, cell) : null;
+  if (!middle?.some(known) || (cell !== null && P.cells[pack] > 1 && !own?.some(known))) return null;
+  const { x, axis } = historyAxis(pack, data.details[pack].history.days), look = { x, dots: 2, joined: true };
+  const base = (n) => (isApart && own ? middle[n] : 0), shown = (values) => values.map((value, n) => (known(value) && known(base(n)) && isSound(value, middle[n]) ? factor * (value - base(n)) : null));
+  return chart({ wide, x: axis, y: { least: 0.1 * factor * Math.abs(median(middle)), ...y }, series: [
+    { ...look, y: shown(middle), colour: own ? GREY : COLOURS[0], name: own && medianName(pack) }, own && { ...look, y: shown(own), colour: COLOURS[0], name: C.name[cell] }] });
+}
+
+const resistanceHistory = (pack, cell, wide) => fieldHistory(pack, cell, "resistance_ohm", { label: "Resistance, mΩ" }, 1000, { wide });
+const isReading = (volts, packVolts) => Math.abs(volts / packVolts - 1) < 0.2; // and not what a logger writes for none
+const voltageHistory = (pack, cell, isSound) => (cell === null || P.cells[pack] === 1 ? fieldHistory(pack, null, "voltage_v", { label: "Voltage, V" }, 1)
+  : fieldHistory(pack, cell, "voltage_v", { label: "Voltage above the pack's, mV", least: 20 }, 1000, { isApart: true, isSound }));
+
+function historySections(pack, cell) {
+  const capacity = capacityHistory(pack, cell, true), resistance = resistanceHistory(pack, cell, true);
+  return [capacity && section("Capacity over the whole history", capacity), resistance && section("Resistance over the whole history", resistance)];
+}
+
+// Every cell of a pack as it is now. It also stands in for a history that the page has no room for.
+function acrossPack(row, name, label, factor) {
+  const cells = cellsOf(row.pack), dots = (some) => ({ x: some.map((cell) => cell - firstCell[row.pack] + 1), y: some.map((cell) => times(C[name][cell], factor)) });
+  return chart({ x: { label: "Cell, in the log's order", text: wholeTicks }, y: { label }, series: [
+    { ...dots(cells), colour: row.cell === null ? COLOURS[0] : GREY, dots: 3 }, row.cell !== null && { ...dots([row.cell]), colour: COLOURS[1], dots: 5, name: C.name[row.cell] }] });
+}
+
+function evidenceChart(row) {
+  const { pack, cell } = row;
+  const socs = () => acrossPack(row, "soc_above_pack", "SOC above the pack's, points", 100);
+  const capacities = () => acrossPack(row, "capacity_ah", "Capacity, Ah", 1), resistances = () => acrossPack(row, "resistance_ohm", "Resistance, mΩ", 1000);
+  switch (row.kind) {
+    case "module-soc": return socs();
+    case "module-capacity": return capacities();
+    case "module-resistance": return resistances();
+    case "imbalance": return voltageHistory(pack, cell, isReading) ?? socs();
+    case "self-discharge": return fieldHistory(pack, cell, "soc", { label: "SOC above the pack's, points", least: 4 }, 100, { isApart: true }) ?? socs();
+    case "high-resistance": return resistanceHistory(pack, cell) ?? resistances();
+    case "sensor": case "no-data": case "diverged": case "doubtful":
+      return voltageHistory(pack, cell) ?? acrossPack(row, "voltage_rmse_v", "Voltage missed by, mV", 1000);
+    case "current-sensor": return fieldHistory(pack, null, "current_a", { label: "Logged current, A" }, 1) ?? socs();
+    default: return (cell === null || historyOf(pack, "capacity_ah", cell) ? capacityHistory(pack, cell) : null) ?? capacities();
+  }
+}

@@ -1,0 +1,122 @@
+#include "io/precedent.h"
+
+#include "base/json.h"
+#include "base/text.h"
+#include "io/hdf5/h5.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { END_BYTES = 1024 };
+
+static int by_number(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static int by_name(const void *a, const void *b)
+{
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+static kc_status read_recipes(kc_context *context, kc_arena *arena, hid_t file, kc_precedent *p)
+{
+    char **texts, **distinct;
+    size_t count;
+    KC_TRY(kc_h5_read_texts(context, arena, file, "state/logs/name", &p->logs, &p->log_count));
+    KC_TRY(kc_h5_read_texts(context, arena, file, "state/recipes", &texts, &count));
+    p->log_count = KC_MIN(p->log_count, count);
+    KC_NEW(context, arena, p->log_recipes, count);
+    KC_NEW(context, arena, p->recipes, count);
+    KC_NEW(context, arena, distinct, count);
+    for (size_t log = 0; log < count; log++) {
+        size_t n = 0;
+        if (!*texts[log])
+            continue;
+        while (n < p->recipe_count && strcmp(distinct[n], texts[log]) != 0)
+            n++;
+        if (n == p->recipe_count)
+            KC_TRY(kc_recipe_from_text(context, arena, distinct[p->recipe_count++] = texts[log], &p->recipes[n]));
+        p->log_recipes[log] = &p->recipes[n];
+    }
+    return KC_OK;
+}
+
+static kc_status read_precedent(kc_context *context, kc_arena *arena, hid_t file, kc_precedent *p)
+{
+    KC_TRY(kc_h5_check_format(context, file, KC_RESULT_FILE));
+    if (!kc_h5_has(file, "state/recipes"))
+        return KC_OK;
+    KC_TRY(read_recipes(context, arena, file, p));
+    KC_TRY(kc_h5_read_numbers(context, arena, file, "state/files", &p->fingerprints, &p->fingerprint_count));
+    if (p->fingerprint_count)
+        qsort(p->fingerprints, p->fingerprint_count, sizeof *p->fingerprints, by_number);
+    cJSON *settings = cJSON_Parse(kc_h5_text_attribute(arena, file, "settings"));
+    p->had_log_per_folder = cJSON_IsTrue(cJSON_GetObjectItem(cJSON_GetObjectItem(settings, "read"), "log_per_folder"));
+    cJSON_Delete(settings);
+    return KC_OK;
+}
+
+kc_status kc_read_precedent(kc_context *context, kc_arena *arena, const char *path, kc_precedent *precedent)
+{
+    hid_t file = 0;
+    if (!path || !kc_exists(path))
+        return KC_OK;
+    kc_status status = kc_h5_open(context, path, &file);
+    if (status == KC_OK)
+        status = read_precedent(context, arena, file, precedent);
+    kc_h5_close(file);
+    return kc_failed_at(context, status, path);
+}
+
+static char *const *find_log(const kc_precedent *p, const char *log)
+{
+    if (!p->log_count || !log)
+        return NULL;
+    return (char *const *)bsearch((const void *)&log, (const void *)p->logs, p->log_count, sizeof *p->logs, by_name);
+}
+
+const kc_recipe *kc_recipe_of_log(const kc_precedent *precedent, const char *log)
+{
+    char *const *found = find_log(precedent, log);
+    return found ? precedent->log_recipes[found - precedent->logs] : NULL;
+}
+
+bool kc_expects_log_per_folder(const kc_precedent *precedent, const kc_file_list *files)
+{
+    kc_arena scratch = {0};
+    bool knows_file = false, knows_folder = false;
+    for (size_t n = 0; precedent->had_log_per_folder && n < files->count && !knows_file; n++) {
+        knows_file = find_log(precedent, kc_log_name_of(&scratch, files->files[n].path));
+        knows_folder = knows_folder || find_log(precedent, kc_folder_name_of(&scratch, files->files[n].path));
+    }
+    kc_arena_free(&scratch);
+    return knows_folder && !knows_file;
+}
+
+uint64_t kc_fingerprint(const char *log, const char *path)
+{
+    char ends[2 * END_BYTES];
+    struct stat found;
+    const int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    if (descriptor < 0)
+        return 0;
+    const ssize_t size = fstat(descriptor, &found) == 0 ? found.st_size : 0, end = KC_MIN(size, END_BYTES);
+    const bool is_read = end >= 4 && pread(descriptor, ends, (size_t)end, 0) == end &&
+                         pread(descriptor, ends + end, (size_t)end, size - end) == end;
+    close(descriptor);
+    if (!is_read || memcmp(ends, "\x89HDF", 4) == 0)
+        return 0;
+    const uint64_t hash = kc_hash(kc_hash(KC_HASH_START, log, strlen(log)), &size, sizeof size);
+    return kc_storable_hash(kc_hash(hash, ends, 2 * (size_t)end));
+}
+
+bool kc_was_read(const kc_precedent *precedent, uint64_t fingerprint)
+{
+    const double key = (double)fingerprint;
+    return fingerprint && precedent->fingerprint_count &&
+           bsearch(&key, precedent->fingerprints, precedent->fingerprint_count, sizeof key, by_number);
+}

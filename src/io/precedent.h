@@ -1,0 +1,32 @@
+/* What an earlier result says of how to open the next files: each log's recipe, and the files that were read. */
+#ifndef KC_PRECEDENT_H
+#define KC_PRECEDENT_H
+
+#include "io/folders.h"
+#include "io/recipe.h"
+
+/* A zeroed one says nothing. */
+typedef struct {
+    char **logs; /* sorted */
+    const kc_recipe **log_recipes;
+    size_t log_count;
+    kc_recipe *recipes; /* the distinct ones */
+    size_t recipe_count;
+    double *fingerprints; /* sorted */
+    size_t fingerprint_count;
+    bool had_log_per_folder;
+} kc_precedent;
+
+/* A result that does not exist, or that the last release wrote, leaves it empty. */
+kc_status kc_read_precedent(kc_context *context, kc_arena *arena, const char *path, kc_precedent *precedent);
+/* NULL if the log is new, or has none. */
+const kc_recipe *kc_recipe_of_log(const kc_precedent *precedent, const char *log);
+/* Whether the logs that it knows are the folders of these files, and --log-per-folder was merely left out. */
+bool kc_expects_log_per_folder(const kc_precedent *precedent, const kc_file_list *files);
+
+/* Knows a file by its log, its size and the bytes at both of its ends, so that it may be moved or copied. It is 0 for
+ * a file that cannot be read, and for HDF5, which can change in the middle and needs no parsing. */
+uint64_t kc_fingerprint(const char *log, const char *path);
+bool kc_was_read(const kc_precedent *precedent, uint64_t fingerprint);
+
+#endif

@@ -1,0 +1,69 @@
+/* Reads a table as the last one with its header was read. */
+#include "io/table/table.h"
+
+#include "base/text.h"
+
+#include <string.h>
+
+static uint64_t hash_name(uint64_t hash, const char *name)
+{
+    return kc_hash(hash, name, strlen(name) + 1);
+}
+
+static kc_status try_recipe(kc_layout *layout, const kc_recipe *earlier, const kc_read_def *given, kc_recipe *recipe)
+{
+    *layout = (kc_layout){.context = layout->context, .arena = layout->arena, .source = layout->source};
+    *recipe = kc_recipe_following(earlier, given);
+    KC_TRY(kc_table_request_of(layout->context, &recipe->flags, &layout->request));
+    KC_TRY(kc_find_layout(layout));
+    uint64_t header = KC_HASH_START;
+    for (size_t n = 0; n < layout->field_count; n++)
+        header = hash_name(header, layout->names[n]);
+    recipe->header = kc_storable_hash(header);
+    recipe->main_names =
+        kc_storable_hash(hash_name(hash_name(KC_HASH_START, layout->names[*layout->columns[KC_TIME].indices]),
+                                   layout->names[*layout->columns[KC_CURRENT].indices]));
+    return KC_OK;
+}
+
+static void take_units(kc_layout *layout, const kc_recipe *recipe)
+{
+    for (int channel = 0; channel <= KC_CHANNEL_TIME; channel++)
+        if (recipe->units[channel] && layout->columns[channel].count && !layout->columns[channel].unit)
+            layout->columns[channel].unit = kc_find_unit((kc_quantity)channel, recipe->units[channel]);
+}
+
+/* The log's own recipe comes first, and still holds when other columns come or go. */
+kc_status kc_find_layout_as_before(kc_layout *layout, const kc_precedent *precedent, const char *log,
+                                   const kc_read_def *given, kc_recipe *recipe)
+{
+    const kc_recipe *own = kc_recipe_of_log(precedent, log);
+    for (size_t n = 0; n <= precedent->recipe_count; n++) {
+        const kc_recipe *earlier = n ? &precedent->recipes[n - 1] : own;
+        if (!earlier || !earlier->header || (n && earlier == own))
+            continue;
+        const kc_status status = try_recipe(layout, earlier, given, recipe);
+        if (status == KC_OK && recipe->header == earlier->header)
+            take_units(layout, recipe);
+        if (status == KC_OK ? recipe->header == earlier->header || (!n && recipe->main_names == earlier->main_names)
+                            : status != KC_ERROR_INPUT)
+            return status;
+    }
+    return try_recipe(layout, NULL, given, recipe);
+}
+
+kc_status kc_finish_recipe(const kc_layout *layout, const kc_survey *survey, kc_arena *arena, kc_recipe *recipe)
+{
+    for (int channel = 0; channel <= KC_CHANNEL_TIME; channel++) {
+        const kc_unit *unit = layout->columns[channel].unit;
+        /* An SOC in percent may stay under 1.5 for a night. */
+        const bool is_proven = unit && survey->numbers[channel] && (channel != KC_REFERENCE_SOC || unit->scale < 1.0) &&
+                               (channel != KC_TIME || layout->time_kind == KC_TIME_NUMBER);
+        if (is_proven)
+            KC_NEED(layout->context, recipe->units[channel],
+                    kc_copy_span(arena, unit->spellings, strcspn(unit->spellings, " ")));
+    }
+    if (survey->order_matters && (layout->time_kind == KC_TIME_DATE || layout->adds_date))
+        recipe->flags.date_order = layout->date_order == KC_DAY_FIRST ? "dmy" : "mdy";
+    return KC_OK;
+}

@@ -1,0 +1,268 @@
+/* Holds each log against its past before any of its rows is run, and sets aside what would spoil its state
+ * (docs/nightly.md). */
+#include "jobs/estimate/estimate.h"
+
+#include "io/same_cells.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#define SCALE_FACTOR 6.0 /* on the resistance: more than a frost brings overnight, and less than a slipped decimal */
+#define LOAD_FACTOR 4.0
+#define IDLE_SHARE 0.05  /* of the usual load, under which a current is only the sensor's offset */
+#define SPOILT_SHARE 0.9 /* of a log's past rows */
+
+static kc_status add_problem(kc_estimating *j, kc_problem problem, const char *detail)
+{
+    return kc_add_problem(j->context, &j->view.arena, &j->view.problems, problem, "%s", detail);
+}
+
+/* Sets the whole log aside, for the reason in the context's message. */
+static kc_status refuse(kc_estimating *j, kc_log *log, const char *kind)
+{
+    if (j->view.persistence == KC_STOP_AT_PROBLEM)
+        return KC_ERROR_INPUT;
+    log->file_count = log->rows = 0;
+    return add_problem(j, (kc_problem){log->name, NULL, kind, .is_refusal = true}, j->context->message);
+}
+
+kc_status kc_drop_logs_without_model(kc_estimating *j, const kc_run_def *def)
+{
+    kc_fleet *view = &j->view;
+    const size_t count = view->log_count;
+    if (!def->model || !kc_is_folder(def->model) || view->persistence == KC_STOP_AT_PROBLEM)
+        return KC_OK;
+    view->log_count = view->cell_count = 0;
+    for (kc_log *log = view->logs; log < view->logs + count; log++) {
+        kc_arena scratch = {0};
+        kc_model model;
+        kc_context quiet = {0}; /* its warnings come when it is loaded for good */
+        const kc_status status = kc_model_of_log(&quiet, &scratch, def->model, log->name, NAN, &model);
+        kc_arena_free(&scratch);
+        if (status != KC_OK) {
+            kc_set_message(j->context, "%s", quiet.message);
+            KC_TRY(status == KC_ERROR_INPUT ? refuse(j, log, "no-model") : status);
+            continue;
+        }
+        log->first_cell = view->cell_count;
+        view->cell_count += log->cells;
+        view->logs[view->log_count++] = *log;
+    }
+    return KC_OK;
+}
+
+static bool is_renamed(const kc_ledger_log *old, const kc_log *log)
+{
+    for (size_t n = 0; n < log->cells; n++)
+        if (old->cell_count != log->cells || !kc_is_same_cell(old->cells[n].name, log->cell_names[n]))
+            return false;
+    return true;
+}
+
+static kc_status compare_cells(kc_estimating *j, kc_ledger_log *old, kc_log *log)
+{
+    kc_problem problem = {log->name, log->files->path, "columns-changed", .is_refusal = false};
+    const char *lost = NULL;
+    char detail[512];
+    size_t kept = 0;
+    for (size_t n = 0; n < old->cell_count; n++) {
+        size_t k = 0;
+        while (k < log->cells && strcmp(old->cells[n].name, log->cell_names[(n + k) % log->cells]) != 0)
+            k++;
+        kept += k < log->cells;
+        lost = k < log->cells || lost ? lost : old->cells[n].name;
+    }
+    if (old->cell_count == log->cells && (kept == log->cells || log->cells == 1))
+        return KC_OK;
+    if (is_renamed(old, log)) {
+        snprintf(detail, sizeof detail, "its cells have new names, and were matched by their numbers: %.100s is gone",
+                 lost);
+        for (size_t n = 0; n < log->cells; n++)
+            old->cells[n].name = log->cell_names[n];
+        problem.is_refusal = !kept;
+        return add_problem(j, problem, detail);
+    }
+    if (!kept) {
+        kc_set_message(j->context,
+                       "the log '%s' had cells such as '%s', and now has '%s', so it was set aside; choose the same "
+                       "ones with --voltage, or give a new pack a name of its own with --log",
+                       log->name, old->cells->name, log->cell_names[0]);
+        return refuse(j, log, "columns-changed");
+    }
+    snprintf(detail, sizeof detail,
+             "cells that it lacks keep their last estimates (%zu%s%.100s), and new ones start afresh (%zu)",
+             old->cell_count - kept, lost ? ", such as " : "", lost ? lost : "", log->cells - kept);
+    return add_problem(j, problem, detail);
+}
+
+static kc_polarity polarity_of(const kc_log *log, bool (*counts)(const kc_polarity *))
+{
+    kc_polarity sum = {0};
+    for (size_t n = 0; n < log->file_count; n++)
+        if (!counts || counts(&log->files[n].polarity))
+            kc_add_polarity(&sum, &log->files[n].polarity);
+    return sum;
+}
+
+static bool is_not_clearly_right(const kc_polarity *polarity)
+{
+    return kc_current_sign(polarity) <= 0;
+}
+
+static bool is_impossible(const kc_clean_rules *rules, double voltage_v)
+{
+    return !isnan(voltage_v) && !kc_is_voltage(rules, voltage_v);
+}
+
+/* A past that was misread from its first row holds nothing worth keeping, and would shut every true row out. */
+static const char *how_past_was_misread(const kc_ledger_log *old, const kc_log *log, const kc_clean_rules *rules)
+{
+    const kc_polarity now = polarity_of(log, NULL);
+    if (old->record.flipped_rows > SPOILT_SHARE * old->cells->record.samples && kc_current_sign(&now) > 0)
+        return "all of its earlier rows had a flipped current, and these have not, so it starts afresh";
+    if (is_impossible(rules, old->record.usual_v) && kc_is_voltage(rules, kc_usual_voltage_v(&now)))
+        return "its earlier voltages were impossible for the model's cell, and these are not, so it starts afresh";
+    return NULL;
+}
+
+/* Whether the current has changed its unit, for the worse. */
+static bool is_rescaled(const kc_log_record *past, const kc_polarity *now, const kc_model *model)
+{
+    const double ohm = kc_response_ohm(now), model_ohm = kc_model_pulse_ohm(model, 1.0);
+    const double grown = log(ohm / past->response_ohm), lightened = log(past->load_a / kc_usual_load_a(now));
+    return fabs(grown) > log(SCALE_FACTOR) && copysign(1.0, grown) * lightened > log(LOAD_FACTOR) &&
+           fabs(log(ohm / model_ohm)) > fabs(log(past->response_ohm / model_ohm));
+}
+
+typedef struct {
+    const kc_log_record *past; /* NULL for a new log */
+    const kc_model *model;
+    kc_clean_rules rules;
+    bool has_right_sign; /* in its past or in another file */
+    int unclear_sign;    /* of the files that are too short to tell, together */
+} standard;
+
+static bool is_flipped(const standard *s, const kc_polarity *polarity)
+{
+    const int own = kc_current_sign(polarity);
+    return (own ? own : s->unclear_sign) < 0 && !(s->past && kc_usual_load_a(polarity) < IDLE_SHARE * s->past->load_a);
+}
+
+static kc_status screen_file(kc_estimating *j, const standard *s, kc_segment *file)
+{
+    const kc_polarity *polarity = &file->polarity;
+    const bool is_resumed = j->def.resume || j->def.resume_from;
+    const bool has_wrong_voltage = is_impossible(&s->rules, kc_usual_voltage_v(polarity));
+    kc_problem problem = {file->log_name, file->path, "flipped-current", .is_refusal = false};
+    char detail[256];
+    if (has_wrong_voltage && s->past && kc_is_voltage(&s->rules, s->past->usual_v)) {
+        problem.kind = "voltage-changed";
+        snprintf(
+            detail, sizeof detail,
+            "its cells are at about %.3g V, and were at %.3g, so it was set aside; check --series and --voltage-unit",
+            kc_usual_voltage_v(polarity), s->past->usual_v);
+    } else if (is_flipped(s, polarity)) {
+        file->looks_flipped = true;
+        file->fingerprint = 0;
+        problem.was_told = !is_resumed || !s->has_right_sign;
+        if (problem.was_told)
+            return add_problem(
+                j, problem,
+                "its voltage falls as its current rises, and it was used as it is; give the other --current-sign");
+        snprintf(
+            detail, sizeof detail,
+            "its voltage falls as its current rises, so it was set aside; give it again with the other --current-sign");
+    } else if (s->past && is_rescaled(s->past, polarity, s->model)) {
+        problem.kind = "current-changed";
+        snprintf(detail, sizeof detail,
+                 "its current is some %.2g times what it was, for the same changes of voltage, so it was set aside; "
+                 "check --current-unit and --parallel",
+                 s->past->response_ohm / kc_response_ohm(polarity));
+    } else {
+        file->fingerprint = has_wrong_voltage ? 0 : file->fingerprint;
+        return KC_OK;
+    }
+    file->is_set_aside = true;
+    return add_problem(j, problem, detail);
+}
+
+static kc_status screen_files(kc_estimating *j, const kc_ledger_log *old, size_t index)
+{
+    kc_log *log = &j->view.logs[index];
+    const kc_polarity unclear = polarity_of(log, is_not_clearly_right);
+    standard s = {old ? &old->record : NULL, kc_run_model(j->run, index), kc_run_clean_rules(j->run, index),
+                  old && old->record.flipped_rows <= SPOILT_SHARE * old->cells->record.samples,
+                  kc_current_sign(&unclear)};
+    for (size_t n = 0; n < log->file_count; n++)
+        s.has_right_sign |= !is_not_clearly_right(&log->files[n].polarity);
+    for (size_t n = 0; n < log->file_count; n++)
+        KC_TRY(screen_file(j, &s, &log->files[n]));
+    kc_drop_set_aside(log);
+    log->rows = log->file_count ? log->rows : 0;
+    return KC_OK;
+}
+
+static kc_status check_model(kc_context *context, const kc_ledger_log *old, const kc_model *model)
+{
+    if (old->record.model_hash == kc_model_hash(model) || old->record.takes_new_model != 0.0)
+        return KC_OK;
+    return kc_bad_input(context,
+                        "the log '%s' was estimated with another model than %s; give the same --model and --capacity, "
+                        "or give --new-model to go on with this one",
+                        old->name, model->name);
+}
+
+/* A log whose files were all read before is still among the inputs: its model must fit, and may bring a new rating. */
+static kc_status screen_known_log(kc_estimating *j, kc_ledger_log *old)
+{
+    const kc_run_def *def = &j->run->def;
+    kc_log log = {.name = old->name};
+    kc_model model;
+    if (!kc_is_folder(def->model))
+        model = *j->run->models;
+    else if (kc_model_of_log(j->context, &j->arena, def->model, old->name, def->capacity_ah, &model) != KC_OK)
+        return refuse(j, &log, "no-model");
+    if (check_model(j->context, old, &model) != KC_OK)
+        return refuse(j, &log, "model-changed");
+    if (old->record.model_hash == kc_model_hash(&model) && !model.lacks_full_and_empty)
+        old->record.rated_capacity_ah =
+            isnan(def->rated_capacity_ah) ? model.rated_capacity_ah : def->rated_capacity_ah;
+    old->is_active = true;
+    j->ledger.matched++;
+    return KC_OK;
+}
+
+static kc_status screen_log(kc_estimating *j, size_t index)
+{
+    kc_log *log = &j->view.logs[index];
+    kc_ledger_log *old = kc_ledger_find(&j->earlier, log->name);
+    const kc_model *model = kc_run_model(j->run, index);
+    const kc_clean_rules rules = kc_run_clean_rules(j->run, index);
+    j->ledger.matched += old != NULL;
+    if (old && check_model(j->context, old, model) != KC_OK)
+        return refuse(j, log, "model-changed");
+    const char *misread = old ? how_past_was_misread(old, log, &rules) : NULL;
+    if (misread) {
+        old->starts_afresh = true;
+        old = NULL;
+        KC_TRY(add_problem(j, (kc_problem){log->name, NULL, "started-afresh", .is_refusal = false}, misread));
+    }
+    if (old)
+        KC_TRY(compare_cells(j, old, log));
+    return screen_files(j, old, index);
+}
+
+kc_status kc_screen_logs(kc_estimating *j)
+{
+    /* A log with no rows tonight takes the new model when its next ones come. */
+    for (size_t n = 0; j->def.new_model && n < j->earlier.log_count; n++)
+        j->earlier.logs[n].record.takes_new_model = 1.0;
+    for (size_t n = 0; n < j->view.log_count; n++)
+        KC_TRY(screen_log(j, n));
+    for (size_t n = 0; n < j->view.known_log_count; n++) {
+        kc_ledger_log *old = kc_ledger_find(&j->earlier, j->view.known_logs[n]);
+        if (old && !(j->view.log_count && kc_fleet_find(&j->view, old->name)))
+            KC_TRY(screen_known_log(j, old));
+    }
+    return KC_OK;
+}
