@@ -154,7 +154,8 @@ typedef struct {
     int share; /* in a team, open only this rank's share of the inputs, for kc_estimate */
     /* The result that kc_estimate will resume. Files are read as its files were, and its own are not read again. */
     const char *resumed;
-    int persistence; /* a kc_persistence, which holds for kc_estimate too */
+    int persistence;     /* a kc_persistence, which holds for kc_estimate too */
+    const char *restart; /* a log whose stored past is dropped, so that it starts afresh from these inputs */
 } kc_read_def;
 
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);

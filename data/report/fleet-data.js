@@ -53,4 +53,5 @@ function lifeTile(source, row) {
 const decimalsFor = (typical, digits) => Math.min(Math.max(digits - 1 - Math.floor(Math.log10(typical || 1)), 0), 8);
 const capacityDecimals = decimalsFor(median(P.capacity_ah) ?? median(C.capacity_ah), 4), resistanceDecimals = decimalsFor(1000 * (median(P.resistance_ohm) ?? median(C.resistance_ohm)), 3);
 const ampHours = (value, sigma) => banded(value, sigma, capacityDecimals, " Ah");
-const sohText = (pack, ah, sigmaAh, sign = " %") => banded(percentOf(pack, ah), percentOf(pack, sigmaAh), 1, sign);
+const isUntried = (pack) => P.cycles[pack] < 0.2; // its capacity is still the model's
+const sohText = (pack, ah, sigmaAh, sign = " %") => isUntried(pack) && known(ah) ? "not yet known" : banded(percentOf(pack, ah), percentOf(pack, sigmaAh), 1, sign);

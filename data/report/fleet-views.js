@@ -58,7 +58,7 @@ function countedTile(pack) {
   return known(ah) && [hasSoh ? "Counted SOH" : "Counted capacity", hasSoh ? sohText(pack, ah, sigma) : ampHours(ah, sigma), `${hasSoh ? `${ampHours(ah)}: the` : "The"} charge over the change in the BMS's SOC`];
 }
 
-const healthTile = (pack, ah, sigma, whose) => (known(ratedAh(pack)) ? [`SOH${whose}`, sohText(pack, ah, sigma), `${ampHours(ah)} of a rated ${rounded(ratedAh(pack), 4, " Ah")}`]
+const healthTile = (pack, ah, sigma, whose) => (known(ratedAh(pack)) ? [`SOH${whose}`, sohText(pack, ah, sigma), !isUntried(pack) && `${ampHours(ah)} of a rated ${rounded(ratedAh(pack), 4, " Ah")}`]
   : hasCapacity && [`Capacity${whose}`, ampHours(ah, sigma)]);
 
 function packTiles(pack) {
@@ -111,7 +111,7 @@ function fleetParts() {
       gain.some(known) && ["Balancing would add", fixed(median(gain), 1, " %"), "To a typical pack's usable capacity"],
       hasRating && ["Next pack to wear out", soonest === undefined ? "not yet known" : `in ${lifeText(P, soonest, "days")[0]}`, soonest !== undefined && packLink(soonest)]),
     problemsSection(), doubts.length > 0 && section("Doubtful estimates, and what to try", findingsTable(doubts, true)),
-    section("Packs", packsTable()), findingsSections(findings.filter((row) => row.kind !== "doubtful"), true), spreadCharts(),
+    section("Packs", packsTable()), findingsSections(findings.filter((row) => row.kind !== "doubtful" && !isDoubtfulPack(row.pack)), true), spreadCharts(),
     unit === "cell" && section("All cells", cellsTable(allCells, true)),
   ];
 }

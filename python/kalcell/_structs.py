@@ -38,7 +38,7 @@ def _struct(**members: Any) -> Any:
 
 STRUCTS = {
     "log": _struct(name=TEXT, rows=c.c_size_t, **dict.fromkeys(CHANNELS, Array), cell_names=c.c_void_p),
-    "read": _struct(inputs=TEXTS, **_members(kinds.Reading), logs=c.c_void_p, log_count=c.c_size_t, share=c.c_int, resumed=TEXT, persistence=c.c_int),
+    "read": _struct(inputs=TEXTS, **_members(kinds.Reading), logs=c.c_void_p, log_count=c.c_size_t, share=c.c_int, resumed=TEXT, persistence=c.c_int, restart=TEXT),
     "run": _struct(model=TEXT, **_members(kinds.Running)),
     "estimate": _struct(output=TEXT, **_members(kinds.Estimating), keep_state=c.c_int, resume_from=c.c_void_p, new_model=c.c_int),
     "trials": _struct(output=TEXT, **_members(kinds.Studying)),

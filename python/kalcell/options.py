@@ -136,6 +136,7 @@ class Simulating(TypedDict, total=False):
 class EstimateOptions(Reading, Running, Estimating, total=False):
     new_model: Flag
     keep_going: Flag
+    restart: Text
 
 
 class TrialsOptions(Reading, Running, Studying): ...

@@ -43,7 +43,7 @@ static const kind kinds[] = {
     {"current-sensor", LOW, BY_SIZE, 0.0, "Have the current sensor set to zero at the next service."},
     {"bms-disagrees", MEDIUM, BY_SIZE, 0.0, "Measure one full charge, which will show which of the two is right."},
     {"replaced", LOW, BY_NOTHING, 0.0, "Check the service records. If nothing was replaced, check the current sensor."},
-    {"beyond-fit", LOW, BY_NOTHING, 0.0, "Fit the model again with these logs too, and resume with --new-model."},
+    {"beyond-fit", LOW, BY_NOTHING, 0.0, "Have the model fitted again, with these logs too."},
     {"too-little-data", LOW, BY_NOTHING, 0.0, "Keep logging. A long charge from a low SOC tells the most."},
 };
 
@@ -136,7 +136,8 @@ static void follow(const kc_table *earlier, size_t old, kc_table *findings, size
         kc_put(findings, row, "noted_value", KC_SINGLES, before);
 }
 
-kc_status kc_follow_findings(kc_context *context, const kc_table *earlier, kc_table *findings)
+kc_status kc_follow_findings(kc_context *context, const kc_table *earlier, kc_table *findings,
+                             kc_keeps_news_fn *keeps_news, const void *user)
 {
     const keys old = keys_of(earlier), now = keys_of(findings);
     kc_table *cleared = start_table(findings->result, "cleared");
@@ -148,6 +149,8 @@ kc_status kc_follow_findings(kc_context *context, const kc_table *earlier, kc_ta
         for (size_t n = first; n < old.rows && strcmp(old.logs[n], now.logs[row]) == 0; n++)
             if (!is_matched[n] && is_same(&old, n, &now, row)) {
                 follow(earlier, n, findings, row);
+                if (kc_table_texts(earlier, "trend") && keeps_news(user, now.logs[row]))
+                    kc_put_text(findings, row, "trend", kc_table_texts(earlier, "trend")[n]);
                 is_matched[n] = true;
                 break;
             }

@@ -238,9 +238,9 @@ static void judge_leaks(kc_verdict *v)
                falls && balance->level > -0.7 * LEAKED_SOC ? NAN : leak_a);
         if (falls && balance->level <= -0.7 * LEAKED_SOC)
             flag(v, cell, KC_FLAG_LEAK, leak_a,
-                 "it leaks # mA: its SOC has fallen behind by # points a day for # days, and is now # points under its "
-                 "pack's",
-                 KC_FIGURES(1e3 * leak_a, 100.0 * per_day, balance->days, -100.0 * balance->level));
+                 "it leaks # mA: its SOC is now # points under its pack's, and has lost # a day on average over the "
+                 "last # days",
+                 KC_FIGURES(1e3 * leak_a, -100.0 * balance->level, 100.0 * per_day, balance->days));
     }
 }
 

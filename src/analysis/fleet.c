@@ -4,6 +4,9 @@
 
 #include <float.h>
 #include <stdlib.h>
+#include <time.h>
+
+#define SAME_NIGHT_S (12 * 3600.0)
 
 static bool is_doubtful(const kc_table *packs, size_t row)
 {
@@ -17,13 +20,15 @@ static int by_key(const void *a, const void *b, void *keys)
     return x != y ? (x > y) - (x < y) : (first > second) - (first < second);
 }
 
-/* The least usable first; then those with no capacity, and last the doubtful ones, each in their order. */
+/* The least usable first; then those whose capacity is not known yet, and last the doubtful ones, each in their order.
+ */
 static void rank_packs(kc_table *packs, size_t *order, double *keys)
 {
     const double *shares = kc_table_numbers(packs, "usable_share");
     for (size_t n = 0; n < packs->rows; n++) {
         order[n] = n;
-        keys[n] = is_doubtful(packs, n) ? INFINITY : fmin(shares[n], DBL_MAX);
+        const bool is_known = kc_table_numbers(packs, "cycles")[n] >= KC_TELLING_CYCLES;
+        keys[n] = is_doubtful(packs, n) ? INFINITY : fmin(is_known ? shares[n] : NAN, DBL_MAX);
     }
     qsort_r(order, packs->rows, sizeof *order, by_key, keys);
     for (size_t n = 0; n < packs->rows; n++)
@@ -62,6 +67,14 @@ static void sum_up_fleet(const kc_verdict *v, kc_table *fleet)
             doubtful_cells, v->cells->rows, doubtful_cells > 1.0 ? "are" : "is");
 }
 
+/* A second try, or a run for one vehicle alone, must not turn that night's news into old news. */
+static bool keeps_news(const void *user, const char *log)
+{
+    const kc_ledger *ledger = user;
+    return kc_ledger_find(ledger, log)->record.last_run < ledger->runs &&
+           (double)time(NULL) - ledger->written_s < SAME_NIGHT_S;
+}
+
 static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger, const kc_table *earlier_findings)
 {
     kc_context *context = v->run->context;
@@ -84,7 +97,7 @@ static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger, 
     }
     if (result->failed)
         return kc_no_memory(context);
-    KC_TRY(kc_follow_findings(context, earlier_findings, v->findings));
+    KC_TRY(kc_follow_findings(context, earlier_findings, v->findings, keeps_news, ledger));
     rank_packs(v->packs, order, v->scratch);
     sum_up_fleet(v, kc_result_add_table(result, "fleet"));
     return result->failed ? kc_no_memory(context) : KC_OK;

@@ -118,7 +118,9 @@ static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
                        KC_FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
     if (untold)
         kc_add_finding(v, KC_WHOLE_PACK, "too-little-data", cycles,
-                       "it has been through # full cycles so far, which tell its capacity only to within # %",
+                       cycles < KC_TELLING_CYCLES
+                           ? "it has been through # full cycles so far, too few to tell its capacity"
+                           : "it has been through # full cycles so far, which tell its capacity only to within # %",
                        KC_FIGURES(cycles, 100.0 * doubt));
 }
 

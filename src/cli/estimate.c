@@ -135,10 +135,12 @@ static int run(session *s)
                                       {"new-model", NULL, "let the resumed logs go on with another model", OPTION_FLAG,
                                        offsetof(kc_estimate_def, new_model)},
                                       {0}};
-    static const option unattended[] = {{"keep-going", NULL,
-                                         "exit with 0 once the result is written, whatever is in its table of problems",
-                                         OPTION_FLAG, offsetof(kc_read_def, persistence)},
-                                        {0}};
+    static const option unattended[] = {
+        {"keep-going", NULL, "exit with 0 once the result is written, whatever is in its table of problems",
+         OPTION_FLAG, offsetof(kc_read_def, persistence)},
+        {"restart", "LOG", "drop what the resumed result holds of this log, and start it afresh", OPTION_TEXT,
+         offsetof(kc_read_def, restart)},
+        {0}};
     kc_estimate_def def;
     kc_read_def read;
     kc_run_def run_def;

@@ -51,6 +51,7 @@ struct kc_segment {
     const kc_recipe *recipe;
     uint64_t fingerprint; /* of its file, or 0 if that is to be read again next time */
     kc_polarity polarity;
+    bool is_damaged; /* some of its values cannot be read */
     bool looks_flipped, is_set_aside;
     kc_read_fn *read;
     const char *group; /* in an HDF5 file */
@@ -113,6 +114,7 @@ struct kc_fleet {
     kc_precedent precedent;
     const char **known_logs; /* those of the files that the precedent had read */
     size_t known_files, known_log_count;
+    const char *restart; /* the log whose past is to be dropped, or NULL */
     kc_problems problems;
     int persistence; /* a kc_persistence */
     double max_gap_s;

@@ -76,8 +76,8 @@ static kc_status add_file(kc_context *context, kc_fleet *fleet, const kc_read_de
 {
     const size_t before = fleet->segment_count;
     const uint64_t spooled = fleet->spool.size;
-    const uint64_t fingerprint = kc_fingerprint(log, path);
-    if (kc_was_read(&fleet->precedent, fingerprint)) {
+    const kc_fingerprints prints = kc_fingerprints_of(log, path);
+    if (kc_was_read(&fleet->precedent, prints) && !(def->restart && strcmp(def->restart, log) == 0)) {
         fleet->known_files++;
         if (fleet->known_log_count && strcmp(fleet->known_logs[fleet->known_log_count - 1], log) == 0)
             return KC_OK;
@@ -92,7 +92,9 @@ static kc_status add_file(kc_context *context, kc_fleet *fleet, const kc_read_de
     }
     /* Of a file of several logs, one may be set aside and the rest used. */
     for (size_t n = before; n < fleet->segment_count; n++)
-        fleet->segments[n].fingerprint = fleet->segments[fleet->segment_count - 1].member ? 0 : fingerprint;
+        fleet->segments[n].fingerprint = fleet->segments[fleet->segment_count - 1].member ? 0
+                                         : fleet->segments[n].is_damaged                  ? prints.if_damaged
+                                                                                          : prints.if_sound;
     return status == KC_ERROR_INPUT ? skip_file(context, fleet, log, path, may_be_skipped)
                                     : kc_failed_at(context, status, path);
 }
@@ -213,7 +215,8 @@ static kc_status copy_flags(kc_context *context, kc_arena *arena, kc_read_def *d
 {
     const char **const texts[] = {&def->time,          &def->current,    &def->voltage,      &def->temperature,
                                   &def->reference_soc, &def->cell,       &def->time_unit,    &def->current_unit,
-                                  &def->voltage_unit,  &def->date_order, &def->current_sign, &def->log};
+                                  &def->voltage_unit,  &def->date_order, &def->current_sign, &def->log,
+                                  &def->restart};
     for (size_t n = 0; n < KC_COUNT(texts); n++)
         if (*texts[n])
             KC_NEED(context, *texts[n], kc_copy_text(arena, *texts[n]));
@@ -259,6 +262,7 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
     fleet->timing_is_given = timing != KC_TIMING_AUTO;
     fleet->persistence = def.persistence;
     KC_TRY(copy_flags(context, &fleet->arena, &def));
+    fleet->restart = def.restart;
     KC_TRY(kc_read_precedent(context, &fleet->arena, def.resumed, &fleet->precedent));
     KC_TRY(add_files(context, fleet, &def));
     KC_TRY(kc_name_segments(context, fleet, &def));

@@ -97,26 +97,33 @@ bool kc_expects_log_per_folder(const kc_precedent *precedent, const kc_file_list
     return knows_folder && !knows_file;
 }
 
-uint64_t kc_fingerprint(const char *log, const char *path)
+kc_fingerprints kc_fingerprints_of(const char *log, const char *path)
 {
     char ends[2 * END_BYTES];
-    struct stat found;
+    struct stat found = {0};
     const int descriptor = open(path, O_RDONLY | O_CLOEXEC);
     if (descriptor < 0)
-        return 0;
+        return (kc_fingerprints){0};
     const ssize_t size = fstat(descriptor, &found) == 0 ? found.st_size : 0, end = KC_MIN(size, END_BYTES);
     const bool is_read = end >= 4 && pread(descriptor, ends, (size_t)end, 0) == end &&
                          pread(descriptor, ends + end, (size_t)end, size - end) == end;
     close(descriptor);
     if (!is_read || memcmp(ends, "\x89HDF", 4) == 0)
-        return 0;
-    const uint64_t hash = kc_hash(kc_hash(KC_HASH_START, log, strlen(log)), &size, sizeof size);
-    return kc_storable_hash(kc_hash(hash, ends, 2 * (size_t)end));
+        return (kc_fingerprints){0};
+    const uint64_t hash =
+        kc_hash(kc_hash(kc_hash(KC_HASH_START, log, strlen(log)), &size, sizeof size), ends, 2 * (size_t)end);
+    return (kc_fingerprints){kc_storable_hash(hash),
+                             kc_storable_hash(kc_hash(hash, &found.st_mtim, sizeof found.st_mtim))};
 }
 
-bool kc_was_read(const kc_precedent *precedent, uint64_t fingerprint)
+static bool knows(const kc_precedent *precedent, uint64_t fingerprint)
 {
     const double key = (double)fingerprint;
     return fingerprint && precedent->fingerprint_count &&
            bsearch(&key, precedent->fingerprints, precedent->fingerprint_count, sizeof key, by_number);
+}
+
+bool kc_was_read(const kc_precedent *precedent, kc_fingerprints fingerprints)
+{
+    return knows(precedent, fingerprints.if_sound) || knows(precedent, fingerprints.if_damaged);
 }

@@ -24,9 +24,14 @@ const kc_recipe *kc_recipe_of_log(const kc_precedent *precedent, const char *log
 /* Whether the logs that it knows are the folders of these files, and --log-per-folder was merely left out. */
 bool kc_expects_log_per_folder(const kc_precedent *precedent, const kc_file_list *files);
 
-/* Knows a file by its log, its size and the bytes at both of its ends, so that it may be moved or copied. It is 0 for
- * a file that cannot be read, and for HDF5, which can change in the middle and needs no parsing. */
-uint64_t kc_fingerprint(const char *log, const char *path);
-bool kc_was_read(const kc_precedent *precedent, uint64_t fingerprint);
+/* Knows a file by its log, its size and the bytes at both of its ends, so that it may be moved or copied. A damaged
+ * file may be mended in the middle, so it is known by when it was written too. Both are 0 for a file that cannot be
+ * read, and for HDF5, which needs no parsing. */
+typedef struct {
+    uint64_t if_sound, if_damaged;
+} kc_fingerprints;
+
+kc_fingerprints kc_fingerprints_of(const char *log, const char *path);
+bool kc_was_read(const kc_precedent *precedent, kc_fingerprints fingerprints);
 
 #endif

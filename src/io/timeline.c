@@ -7,8 +7,9 @@
 #include <stdlib.h>
 #include <time.h>
 
-enum { READ_ROWS = 1024 };
+enum { READ_ROWS = 1024, STRAY_ROWS = 2 /* at a file's end, where no later row shows that they are out of place */ };
 #define DAY_S 86400.0
+#define STRAY_LEAP_S (7.0 * DAY_S)
 #define CLOCK_CHANGE_S 3700.0 /* a local clock is put back by an hour, and the rows are still in order */
 
 /* Rows of one file that follow each other with no hole. */
@@ -227,7 +228,10 @@ static kc_status find_first_new(arranging *a, piece rows, size_t *first_new)
 static bool leaps_into_the_future(const arranging *a, piece rows)
 {
     const double tomorrow_s = (double)time(NULL) + DAY_S;
-    return a->past && a->present_s < tomorrow_s && rows.first_s > fmax(tomorrow_s, a->present_s + 2.0 * DAY_S);
+    const bool is_stray = rows.first_row && rows.end_row == a->log->files[rows.file].rows &&
+                          rows.end_row - rows.first_row <= STRAY_ROWS && rows.first_s > a->present_s + STRAY_LEAP_S;
+    return a->past &&
+           (is_stray || (a->present_s < tomorrow_s && rows.first_s > fmax(tomorrow_s, a->present_s + 2.0 * DAY_S)));
 }
 
 static kc_status take_piece(arranging *a, piece rows)
@@ -250,15 +254,18 @@ static kc_status report(const arranging *a, size_t file, int reason)
         [LATE] = {"late-rows", "came after newer ones. They add to the cycles and the counted capacity, but do not "
                                "change the estimates"},
         [UNDATED] = {"wrong-dates", "have no true date, and were set aside; check the logger's clock"},
-        [FUTURE] = {"wrong-dates", "lie in the future, and were set aside; check the logger's clock"},
-        [DIFFERING] = {"rows-differ", "have times that were seen before, but end in other values. The earlier ones "
-                                      "stand; if the clock was put back, log in UTC"}};
+        [FUTURE] = {"wrong-dates", "leap far ahead, and were set aside; check the logger's clock"},
+        [DIFFERING] = {"rows-differ", ""}};
     const tally *t = &a->tallies[file][reason];
     const kc_problem problem = {a->log->name, a->log->files[file].path, .kind = words[reason][0]};
     if (t->rows == 0.0)
         return KC_OK;
-    if (reason == FUTURE) /* their day may come */
-        a->log->files[file].fingerprint = 0;
+    if (reason == DIFFERING)
+        return kc_add_problem(
+            a->context, &a->fleet->arena, &a->fleet->problems, problem,
+            "its row of %s is not as it was first read, which may then have been half written. The first "
+            "reading stands, and the later rows are used",
+            kc_print_date(t->last_s).text);
     return kc_add_problem(a->context, &a->fleet->arena, &a->fleet->problems, problem,
                           "rows from %s to %s, %.0f in all, %s", kc_print_date(t->first_s).text,
                           kc_print_date(t->last_s).text, t->rows, words[reason][1]);

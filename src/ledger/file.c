@@ -58,6 +58,9 @@ static const member log_members[] = {OF_LOG(1, "cells", cells),
                                      OF_LOG(2, "model_failed_replay", model_failed_replay),
                                      OF_LOG(2, "takes_new_model", takes_new_model),
                                      OF_LOG(2, "first_time", first_s),
+                                     OF_LOG(2, "had_temperature", had_temperature),
+                                     OF_LOG(2, "had_soc", had_soc),
+                                     OF_LOG(2, "last_run", last_run),
                                      OF_LOG(2, "spans", spans),
                                      OF_LOG(2, "files", files),
                                      OF_LOG(2, "usual_v", usual_v),
@@ -405,6 +408,7 @@ static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc
     ledger->method = kc_h5_text_attribute(arena, state, "method");
     ledger->method_hash = kc_h5_number_attribute(state, "method_hash");
     ledger->runs = kc_h5_number_attribute(state, "runs");
+    ledger->written_s = kc_h5_number_attribute(file, "written");
     ledger->settings = kc_h5_text_attribute(arena, file, "settings");
     kc_h5_close(state);
     const kc_ledger_log new_log = {.record = kc_starting_log_record()};

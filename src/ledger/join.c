@@ -142,6 +142,8 @@ static kc_status note_files(kc_run *run, const kc_log *log, kc_ledger_log *entry
         return KC_OK;
     for (const kc_segment *part = log->segments; part < log->segments + log->segment_count; part++)
         flipped_rows += part->looks_flipped ? (double)(part->rows - part->seen - part->cut) : 0.0;
+    record->had_temperature = log->columns[KC_CHANNEL_TEMPERATURE] > 0;
+    record->had_soc = log->columns[KC_CHANNEL_REFERENCE_SOC] > 0;
     record->looks_flipped = 2.0 * flipped_rows > (double)log->rows;
     record->flipped_rows += flipped_rows;
     record->usual_v = isnan(kc_usual_voltage_v(&now)) ? record->usual_v : kc_usual_voltage_v(&now);
@@ -233,6 +235,7 @@ kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed,
     const kc_ledger_log fresh = {.record = kc_starting_log_record()};
     *ledger = (kc_ledger){.method = run->methods->name,
                           .runs = earlier->runs + 1.0,
+                          .written_s = earlier->written_s,
                           .method_hash = hash_method(run),
                           .version = KC_RESULT_FILE.version,
                           .matched = ledger->matched};
@@ -251,6 +254,7 @@ kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed,
             *entry = *known;
         } else {
             KC_TRY(join_log(run, known && !known->starts_afresh ? known : &fresh, is_resumed, view, n, entry));
+            entry->record.last_run = view->logs[n].rows ? ledger->runs : entry->record.last_run;
             entries[n++] = entry;
         }
         entry->record.cells = (double)entry->cell_count;

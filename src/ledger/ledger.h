@@ -29,6 +29,7 @@ typedef struct {
     double cells, bookmarks, timing, model_hash, model_capacity_ah, rated_capacity_ah, moments, period_s;
     double looks_flipped, flipped_rows; /* 1 if its current did in the last run; the rows of all runs in which it did */
     double model_failed_replay, takes_new_model;
+    double had_temperature, had_soc, last_run; /* in the last run that had rows of it, and that run's number */
     double first_s, spans, files;
     double usual_v, load_a, response_ohm; /* as its files last showed them, to hold the next ones against */
     kc_clock clock;
@@ -69,7 +70,7 @@ typedef struct {
     kc_ledger_log *logs; /* sorted by name */
     size_t log_count, cell_count;
     const char *method, *settings; /* the latter as JSON, once its run has ended */
-    double runs;
+    double runs, written_s;        /* the latter of the file that it was read from, or goes on from */
     double method_hash;
     int version;    /* of the result file that it was read from, or else the newest */
     size_t matched; /* of its inputs' logs, that the earlier ledger had too */

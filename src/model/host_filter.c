@@ -3,14 +3,14 @@
 #include "engine/method.h"
 #include "model/host_cell.h"
 
-#define EACH_SETTING(DO)                                                                                               \
-    DO(capacity_sigma)                                                                                                 \
-    DO(capacity_walk)                                                                                                  \
-    DO(count_noise) DO(curve_error) DO(curve_length) DO(gap_error_v) DO(gap_past_sigma) DO(load_noise)                 \
-        DO(noise_learning) DO(offset_sigma) DO(offset_walk) DO(outlier_sigmas) DO(past_sigma) DO(rc_sigma) DO(rc_walk) \
-            DO(resistance_sigma) DO(resistance_walk) DO(rest_error_v) DO(rest_offset_c) DO(sampling_noise) DO(secant)  \
-                DO(shape_walk) DO(slow_error) DO(slow_load) DO(slow_time_s) DO(soc_walk) DO(start_sigma)               \
-                    DO(unseen_shape) DO(unseen_wear) DO(voltage_noise_v) DO(wear_error_v) DO(window_s)
+/* clang-format off */
+#define EACH_SETTING(DO) \
+    DO(capacity_sigma) DO(capacity_walk) DO(count_noise) DO(curve_error) DO(curve_length) DO(gap_error_v) \
+    DO(gap_past_sigma) DO(load_noise) DO(noise_learning) DO(offset_sigma) DO(offset_walk) DO(outlier_sigmas) \
+    DO(past_sigma) DO(rc_sigma) DO(rc_walk) DO(resistance_sigma) DO(resistance_walk) DO(rest_error_v) \
+    DO(rest_offset_c) DO(sampling_noise) DO(secant) DO(shape_walk) DO(slow_error) DO(slow_load) DO(slow_time_s) \
+    DO(soc_walk) DO(start_sigma) DO(unseen_shape) DO(unseen_wear) DO(voltage_noise_v) DO(wear_error_v) DO(window_s)
+/* clang-format on */
 #define AS_MEMBER(name) kc_wide name;
 #define AS_NAME(name) #name,
 

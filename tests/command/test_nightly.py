@@ -155,11 +155,9 @@ def test_a_clock_that_is_set_at_last_adds_no_years():
 
 def test_a_file_that_was_read_is_not_parsed_again_and_one_that_grew_is():
     day = days(2)
-    spoilt = day[0].astype({"U_1": object})
-    spoilt.iloc[700, 2] = "oops"
-    assert "cannot be read" in afresh({"van/0": spoilt, "van/1": day[1][:500]})["stderr"]
-    result = night({"van/moved": spoilt, "van/1": day[1]})
-    assert "cannot be read" not in result["stderr"] and "1 file was read before" in result["stderr"]
+    afresh({"van/0": day[0], "van/1": day[1][:500]})
+    result = night({"van/moved": day[0], "van/1": day[1]})
+    assert "1 file was read before" in result["stderr"] and "are skipped: 500\n" in result["stderr"]
     assert result["cells"][0]["samples"] == 2 * len(DAY) and not problems(result)
     assert attempt(*JOB).returncode == 0
 
@@ -214,6 +212,7 @@ def in_millivolts(rows):
         (lambda rows: rows.assign(amps=-rows.amps), "flipped-current", 0),
         (lambda rows: rows.assign(amps=100 * rows.amps), "current-changed", 0),
         (in_millivolts, "voltage-changed", 0),
+        (lambda rows: rows.assign(**(0.55 * rows.filter(like="U_"))), "voltage-changed", 0),
         (lambda rows: rows.drop(columns="amps"), "columns-changed", 2),
         (lambda rows: rows.rename(columns={"U_1": "U_a", "U_2": "U_b", "U_3": "U_c"}), "columns-changed", 2),
         (lambda rows: rows[:0], "unreadable", 2),
@@ -343,3 +342,43 @@ def test_a_real_cars_sign_is_found_and_no_day_of_it_is_wrongly_set_aside(name):
     log = pd.read_csv(DATA / f"fleet/{name}.csv.gz", usecols=["tboxTime", "BMSBatteryCurrent", "V_1", "V_2", "V_3"])
     deliver({f"car/{day}": rows for day, rows in log.groupby(log.tboxTime.str[:10])})
     assert not problems(kalcell(*JOB, *columns, "--current-sign", "discharge", "--model", "nca", "--capacity", 120, "--keep-going"))
+
+
+def test_a_lost_optional_column_costs_no_flag_and_a_renamed_current_is_not_guessed_at():
+    day = [rows.assign(probe=20.0) for rows in days(4)]
+    afresh({"van/0": day[0]}, "--temperature", "probe")
+    lost = night({"van/1": day[1].drop(columns="probe")}, flags=())
+    assert problems(lost) == [("van", "columns-changed")] and lost["cells"][0]["samples"] == 2 * len(DAY)
+    assert "--temperature probe" in night({"van/2": day[2]}, flags=())["stderr"]
+    renamed = {"van/3": day[3].rename(columns={"t": "Time (s)", "amps": "Current (A)"})}
+    assert problems(night(renamed, flags=("--voltage", "U_*"))) == [("van", "columns-changed")]
+    mended = night(renamed, flags=("--time", "Time (s)", "--current", "Current (A)"))
+    assert not problems(mended) and mended["cells"][0]["samples"] == 4 * len(DAY)
+
+
+def test_a_stray_last_row_is_not_the_present_and_restart_mends_what_is_spoiled():
+    day = days(3)
+    whole = afresh({f"van/{n}": day[n] for n in range(3)})
+    stray = day[1].assign(t=day[1].t + 3e7 * (day[1].t == day[1].t.max()))
+    afresh({"bus/0": day[0], "van/0": day[0]})
+    assert problems(night({"van/1": stray})) == [("van", "wrong-dates")]
+    before = night({"van/2": day[2].assign(t=day[2].t + 3e7)})
+    mended = night({f"van/{n}": day[n] for n in range(3)}, "--restart", "van")
+    assert estimates(mended) == estimates(before)[:3] + estimates(whole)
+    assert "no input is of that log" in refusal(*JOB, "--restart", "bus")
+
+
+def test_a_file_that_was_damaged_in_the_middle_is_read_again_when_it_is_whole():
+    deliver({"van/0": days(1)[0]})
+    text = Path("in/van/0.csv").read_bytes()
+    Path("in/van/0.csv").write_bytes(text[:20005] + b"x" * 10000 + text[30005:])
+    night({}, keep=True)
+    assert problems(night({"van/0": days(1)[0]})) == [("van", "late-rows")]
+
+
+def test_an_undated_restart_is_reported_and_a_second_try_keeps_the_news():
+    log = table(pack(6, ahead=only(3, -0.03)))
+    log["t"] -= START_S
+    first = afresh({"van/0": log})
+    assert night({})["findings"] == first["findings"] and first["findings"][0]["trend"] == "new"
+    assert problems(night({"van/1": log[:-5]})) == [("van", "clock-restarted")]

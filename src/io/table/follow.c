@@ -15,6 +15,8 @@ static kc_status try_recipe(kc_layout *layout, const kc_recipe *earlier, const k
     *layout = (kc_layout){.context = layout->context, .arena = layout->arena, .source = layout->source};
     *recipe = kc_recipe_following(earlier, given);
     KC_TRY(kc_table_request_of(layout->context, &recipe->flags, &layout->request));
+    if (earlier) /* a logger that leaves one of these out for a night is no reason to lose the night */
+        layout->request.needed &= ~(1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC);
     KC_TRY(kc_find_layout(layout));
     uint64_t header = KC_HASH_START;
     for (size_t n = 0; n < layout->field_count; n++)
@@ -38,18 +40,27 @@ kc_status kc_find_layout_as_before(kc_layout *layout, const kc_precedent *preced
                                    const kc_read_def *given, kc_recipe *recipe)
 {
     const kc_recipe *own = kc_recipe_of_log(precedent, log);
+    const bool names_columns = given->time || given->current;
     for (size_t n = 0; n <= precedent->recipe_count; n++) {
         const kc_recipe *earlier = n ? &precedent->recipes[n - 1] : own;
         if (!earlier || !earlier->header || (n && earlier == own))
             continue;
         const kc_status status = try_recipe(layout, earlier, given, recipe);
-        if (status == KC_OK && recipe->header == earlier->header)
+        const bool has_header = status == KC_OK && recipe->header == earlier->header;
+        if (has_header)
             take_units(layout, recipe);
-        if (status == KC_OK ? recipe->header == earlier->header || (!n && recipe->main_names == earlier->main_names)
+        if (status == KC_OK ? has_header || (!n && (names_columns || recipe->main_names == own->main_names))
                             : status != KC_ERROR_INPUT)
             return status;
     }
-    return try_recipe(layout, NULL, given, recipe);
+    KC_TRY(try_recipe(layout, NULL, given, recipe));
+    if (own && own->header && !names_columns && (own->flags.current_sign || own->flags.series || own->flags.parallel))
+        return kc_bad_input(layout->context,
+                            "line %zu: " KC_NO_SUCH_COLUMN
+                            " time or the current by the name that this log's had, so it "
+                            "cannot be read as before; name them with --time and --current",
+                            layout->header_line);
+    return KC_OK;
 }
 
 kc_status kc_finish_recipe(const kc_layout *layout, const kc_survey *survey, kc_arena *arena, kc_recipe *recipe)

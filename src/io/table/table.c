@@ -172,10 +172,14 @@ static kc_status read_table(reading *in, const kc_read_def *def)
     if (!in->tall)
         KC_TRY(kc_fleet_add_segment(layout->context, fleet, &in->wide.segment));
 
+    bool is_damaged = false;
+    for (int quantity = 0; quantity < KC_QUANTITIES; quantity++)
+        is_damaged |= in->survey.unreadable[quantity] > 0;
     const char *account, *guesses;
     KC_TRY(tell(in, &account, &guesses));
     for (kc_segment *segment = fleet->segments + first; segment < fleet->segments + fleet->segment_count; segment++) {
         segment->recipe = recipe;
+        segment->is_damaged = is_damaged;
         segment->account = account;
         segment->guesses = guesses;
         segment->newest_first = newest_first;

@@ -107,6 +107,12 @@ static kc_status close_part(const kc_work *work, kc_part *part)
     if (j->out_of_memory)
         return kc_no_memory(j->run->context);
     if (part->stream.first_cell == 0) {
+        const kc_problem restart = {entry->name, NULL, "clock-restarted", .is_refusal = false};
+        if (clock->restarts > 0.0 && !isnan(total->last_s))
+            KC_TRY(kc_add_problem(
+                j->context, &j->view.arena, &j->view.problems, restart,
+                "its clock went back, and the rows after that were taken as new; if they are a repeat, or "
+                "came late, give all of its files with --restart"));
         /* For a cell that this run's files lack, the time has passed unseen. */
         for (size_t n = j->view.logs[part->log].cells; n < entry->cell_count; n++)
             entry->cells[n].record.progress.cleaner.dropped_s += fmax(clock->last_s - total->last_s, 0.0);

@@ -9,8 +9,10 @@
 
 #define SCALE_FACTOR 6.0 /* on the resistance: more than a frost brings overnight, and less than a slipped decimal */
 #define LOAD_FACTOR 4.0
-#define IDLE_SHARE 0.05  /* of the usual load, under which a current is only the sensor's offset */
-#define SPOILT_SHARE 0.9 /* of a log's past rows */
+#define LOWEST_SHARE 0.75  /* of the OCV when empty */
+#define HIGHEST_SHARE 1.15 /* and when full */
+#define IDLE_SHARE 0.05    /* of the usual load, under which a current is only the sensor's offset */
+#define SPOILT_SHARE 0.9   /* of a log's past rows */
 
 static kc_status add_problem(kc_estimating *j, kc_problem problem, const char *detail)
 {
@@ -95,6 +97,17 @@ static kc_status compare_cells(kc_estimating *j, kc_ledger_log *old, kc_log *log
     return add_problem(j, problem, detail);
 }
 
+static kc_status compare_channels(kc_estimating *j, const kc_ledger_log *old, const kc_log *log)
+{
+    const kc_problem problem = {log->name, log->files->path, "columns-changed", .is_refusal = false};
+    if (old->record.had_temperature != 0.0 && !log->columns[KC_CHANNEL_TEMPERATURE])
+        KC_TRY(add_problem(j, problem, "it has no temperature, which the log had before, so 25 degC is assumed"));
+    if (old->record.had_soc != 0.0 && !log->columns[KC_CHANNEL_REFERENCE_SOC])
+        KC_TRY(add_problem(j, problem,
+                           "it has no SOC, which the log had before, so it adds nothing to the counted capacity"));
+    return KC_OK;
+}
+
 static kc_polarity polarity_of(const kc_log *log, bool (*counts)(const kc_polarity *))
 {
     kc_polarity sum = {0};
@@ -109,18 +122,26 @@ static bool is_not_clearly_right(const kc_polarity *polarity)
     return kc_current_sign(polarity) <= 0;
 }
 
-static bool is_impossible(const kc_clean_rules *rules, double voltage_v)
+/* No cell stays far outside its curve for a whole file, though a single row may. */
+static bool is_plausible(const kc_model *model, double voltage_v)
 {
-    return !isnan(voltage_v) && !kc_is_voltage(rules, voltage_v);
+    const double empty[] = {0.0, KC_ROOM_TEMPERATURE_C, 1.0}, full[] = {1.0, KC_ROOM_TEMPERATURE_C, 1.0};
+    return voltage_v > LOWEST_SHARE * kc_model_value(model, KC_OCV, empty) &&
+           voltage_v < HIGHEST_SHARE * kc_model_value(model, KC_OCV, full);
+}
+
+static bool is_impossible(const kc_model *model, double voltage_v)
+{
+    return !isnan(voltage_v) && !is_plausible(model, voltage_v);
 }
 
 /* A past that was misread from its first row holds nothing worth keeping, and would shut every true row out. */
-static const char *how_past_was_misread(const kc_ledger_log *old, const kc_log *log, const kc_clean_rules *rules)
+static const char *how_past_was_misread(const kc_ledger_log *old, const kc_log *log, const kc_model *model)
 {
     const kc_polarity now = polarity_of(log, NULL);
     if (old->record.flipped_rows > SPOILT_SHARE * old->cells->record.samples && kc_current_sign(&now) > 0)
         return "all of its earlier rows had a flipped current, and these have not, so it starts afresh";
-    if (is_impossible(rules, old->record.usual_v) && kc_is_voltage(rules, kc_usual_voltage_v(&now)))
+    if (is_impossible(model, old->record.usual_v) && is_plausible(model, kc_usual_voltage_v(&now)))
         return "its earlier voltages were impossible for the model's cell, and these are not, so it starts afresh";
     return NULL;
 }
@@ -137,7 +158,6 @@ static bool is_rescaled(const kc_log_record *past, const kc_polarity *now, const
 typedef struct {
     const kc_log_record *past; /* NULL for a new log */
     const kc_model *model;
-    kc_clean_rules rules;
     bool has_right_sign; /* in its past or in another file */
     int unclear_sign;    /* of the files that are too short to tell, together */
 } standard;
@@ -152,14 +172,14 @@ static kc_status screen_file(kc_estimating *j, const standard *s, kc_segment *fi
 {
     const kc_polarity *polarity = &file->polarity;
     const bool is_resumed = j->def.resume || j->def.resume_from;
-    const bool has_wrong_voltage = is_impossible(&s->rules, kc_usual_voltage_v(polarity));
+    const bool has_wrong_voltage = is_impossible(s->model, kc_usual_voltage_v(polarity));
     kc_problem problem = {file->log_name, file->path, "flipped-current", .is_refusal = false};
     char detail[256];
-    if (has_wrong_voltage && s->past && kc_is_voltage(&s->rules, s->past->usual_v)) {
+    if (has_wrong_voltage && s->past && is_plausible(s->model, s->past->usual_v)) {
         problem.kind = "voltage-changed";
         snprintf(
             detail, sizeof detail,
-            "its cells are at about %.3g V, and were at %.3g, so it was set aside; check --series and --voltage-unit",
+            "its cells are at about %.4g V, and were at %.3g, so it was set aside; check --series and --voltage-unit",
             kc_usual_voltage_v(polarity), s->past->usual_v);
     } else if (is_flipped(s, polarity)) {
         file->looks_flipped = true;
@@ -175,7 +195,7 @@ static kc_status screen_file(kc_estimating *j, const standard *s, kc_segment *fi
     } else if (s->past && is_rescaled(s->past, polarity, s->model)) {
         problem.kind = "current-changed";
         snprintf(detail, sizeof detail,
-                 "its current is some %.2g times what it was, for the same changes of voltage, so it was set aside; "
+                 "its current is some %.4g times what it was, for the same changes of voltage, so it was set aside; "
                  "check --current-unit and --parallel",
                  s->past->response_ohm / kc_response_ohm(polarity));
     } else {
@@ -190,7 +210,7 @@ static kc_status screen_files(kc_estimating *j, const kc_ledger_log *old, size_t
 {
     kc_log *log = &j->view.logs[index];
     const kc_polarity unclear = polarity_of(log, is_not_clearly_right);
-    standard s = {old ? &old->record : NULL, kc_run_model(j->run, index), kc_run_clean_rules(j->run, index),
+    standard s = {old ? &old->record : NULL, kc_run_model(j->run, index),
                   old && old->record.flipped_rows <= SPOILT_SHARE * old->cells->record.samples,
                   kc_current_sign(&unclear)};
     for (size_t n = 0; n < log->file_count; n++)
@@ -237,11 +257,13 @@ static kc_status screen_log(kc_estimating *j, size_t index)
     kc_log *log = &j->view.logs[index];
     kc_ledger_log *old = kc_ledger_find(&j->earlier, log->name);
     const kc_model *model = kc_run_model(j->run, index);
-    const kc_clean_rules rules = kc_run_clean_rules(j->run, index);
     j->ledger.matched += old != NULL;
-    if (old && check_model(j->context, old, model) != KC_OK)
+    const bool is_restarted = old && j->view.restart && strcmp(j->view.restart, log->name) == 0;
+    if (old && !is_restarted && check_model(j->context, old, model) != KC_OK)
         return refuse(j, log, "model-changed");
-    const char *misread = old ? how_past_was_misread(old, log, &rules) : NULL;
+    const char *misread = old ? how_past_was_misread(old, log, model) : NULL;
+    if (is_restarted)
+        misread = "its past was dropped, as --restart asked";
     if (misread) {
         old->starts_afresh = true;
         old = NULL;
@@ -249,11 +271,17 @@ static kc_status screen_log(kc_estimating *j, size_t index)
     }
     if (old)
         KC_TRY(compare_cells(j, old, log));
+    if (old && log->file_count)
+        KC_TRY(compare_channels(j, old, log));
     return screen_files(j, old, index);
 }
 
 kc_status kc_screen_logs(kc_estimating *j)
 {
+    if (j->view.restart && !j->view.own_names && !(j->view.log_count && kc_fleet_find(&j->view, j->view.restart)))
+        return kc_bad_input(j->context,
+                            "--restart %s: no input is of that log; give the files that it is to start from",
+                            j->view.restart);
     /* A log with no rows tonight takes the new model when its next ones come. */
     for (size_t n = 0; j->def.new_model && n < j->earlier.log_count; n++)
         j->earlier.logs[n].record.takes_new_model = 1.0;
