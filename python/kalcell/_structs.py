@@ -11,7 +11,17 @@ from kalcell import options as kinds
 
 CHANNELS = "time", "current", "voltage", "temperature", "reference_soc", "reference_capacity_ah"
 TEXT, TEXTS = c.c_char_p, c.POINTER(c.c_char_p)
-INNER = {"size", "inputs", "logs", "log_count", "share", "keep_state", "resume_from", "resumed", "persistence"}  # not for a caller to set
+INNER = {
+    "size",
+    "inputs",
+    "logs",
+    "log_count",
+    "share",
+    "keep_state",
+    "resume_from",
+    "resumed",
+    "persistence",
+}  # not for a caller to set
 
 
 class Array(c.Structure):
@@ -38,9 +48,20 @@ def _struct(**members: Any) -> Any:
 
 STRUCTS = {
     "log": _struct(name=TEXT, rows=c.c_size_t, **dict.fromkeys(CHANNELS, Array), cell_names=c.c_void_p),
-    "read": _struct(inputs=TEXTS, **_members(kinds.Reading), logs=c.c_void_p, log_count=c.c_size_t, share=c.c_int, resumed=TEXT, persistence=c.c_int, restart=TEXT),
+    "read": _struct(
+        inputs=TEXTS,
+        **_members(kinds.Reading),
+        logs=c.c_void_p,
+        log_count=c.c_size_t,
+        share=c.c_int,
+        resumed=TEXT,
+        persistence=c.c_int,
+        restart=TEXT,
+    ),
     "run": _struct(model=TEXT, **_members(kinds.Running)),
-    "estimate": _struct(output=TEXT, **_members(kinds.Estimating), keep_state=c.c_int, resume_from=c.c_void_p, new_model=c.c_int),
+    "estimate": _struct(
+        output=TEXT, **_members(kinds.Estimating), keep_state=c.c_int, resume_from=c.c_void_p, new_model=c.c_int
+    ),
     "trials": _struct(output=TEXT, **_members(kinds.Studying)),
     "tune": _struct(output=TEXT, **_members(kinds.Tuning)),
     "fit": _struct(output=TEXT, **_members(kinds.Fitting)),

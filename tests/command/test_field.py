@@ -19,11 +19,17 @@ def made(model, options, days=12):
     use = f"--model {model} --soh {SOH} --duration {days * DAY} --voltage-noise 0.003 {options} -o made.h5"
     kalcell("simulate", *use.split())
     log = {key: np.ravel(values) for key, values in read_group("made.h5", "logs/pack1").items()}
-    return {key: log[key] for key in ("time", "current", "voltage")}, log["reference_soc"], log["reference_capacity_ah"][-1]
+    return (
+        {key: log[key] for key in ("time", "current", "voltage")},
+        log["reference_soc"],
+        log["reference_capacity_ah"][-1],
+    )
 
 
 def run(log, model, *options):
-    result = kalcell("estimate", write_fleet("a.h5", {"a": log}), "--model", model, "--trace", "all", "-o", "r.h5", *options)
+    result = kalcell(
+        "estimate", write_fleet("a.h5", {"a": log}), "--model", model, "--trace", "all", "-o", "r.h5", *options
+    )
     return result, {key: np.ravel(values) for key, values in read_group("r.h5", "logs/a").items()}
 
 
@@ -50,12 +56,16 @@ def test_the_capacity_is_right_within_a_useful_band(cause):
     log, soc, capacity_ah = made(model, options, 30 if cause == "short trips" else 12)
     result, trace = run(log, model)
     cell = result["cells"][0]
-    assert abs(cell["capacity_ah"] - capacity_ah) < min(limit * capacity_ah, 0.06 * capacity_ah, 2 * cell["capacity_sigma_ah"])
+    assert abs(cell["capacity_ah"] - capacity_ah) < min(
+        limit * capacity_ah, 0.06 * capacity_ah, 2 * cell["capacity_sigma_ah"]
+    )
     assert cell["capacity_sigma_ah"] < limit * capacity_ah
     assert trace["soc"].min() > -0.03 and trace["soc"].max() < 1.03
     late = np.s_[len(soc) // 2 :]
     assert np.mean(np.abs(trace["soc"] - soc)[late] < 2 * trace["soc_sigma"][late] + 0.005) > 0.85
-    assert set(findings(result)) - {"worn-out", "too-little-data"} == ({"current-sensor"} if cause == "an offset" else set())
+    assert set(findings(result)) - {"worn-out", "too-little-data"} == (
+        {"current-sensor"} if cause == "an offset" else set()
+    )
 
 
 def test_the_references_never_reach_the_estimate():
@@ -66,7 +76,9 @@ def test_the_references_never_reach_the_estimate():
 def test_stretches_resume_anywhere_and_are_no_other_logs_business():
     log = made("lfp", "--profile bus --log-while in-use --log-every 20", 4)[0]
     rows = len(log["time"])
-    parts = {f"first{count}": {key: values[:count] for key, values in log.items()} for count in (rows // 7, rows // 2, rows)}
+    parts = {
+        f"first{count}": {key: values[:count] for key, values in log.items()} for count in (rows // 7, rows // 2, rows)
+    }
     job = "--model", "lfp", "--width", 16, "-o", "r.h5"
     alone = kalcell("estimate", write_fleet("a.h5", {"a": log}), *job)["cells"][0]
     kalcell("estimate", write_fleet("a.h5", parts), *job, "--memory", 1)
@@ -87,7 +99,11 @@ def test_slow_rows_are_no_gaps_under_sensor_noise():
     rng, rows = np.random.default_rng(0), 60
     time = np.cumsum(np.tile([10, 10, 600], rows // 3))
     taper = {"time": time, "current": 0.5 * 0.9 ** (time / 1200), "voltage": 4.2 + rng.normal(0, 0.005, rows)}
-    steady = {"time": time, "current": rng.normal(-0.1, 0.002, rows), "voltage": 4 - time / 72000 + rng.normal(0, 0.005, rows)}
+    steady = {
+        "time": time,
+        "current": rng.normal(-0.1, 0.002, rows),
+        "voltage": 4 - time / 72000 + rng.normal(0, 0.005, rows),
+    }
     cells = estimate(write_fleet("a.h5", {"taper": taper, "steady": steady}), "--method", "coulomb")["cells"]
     assert list(column(cells, "gaps")) == [0, 0]
 
@@ -118,8 +134,12 @@ def test_a_finished_charge_anchors_a_filter_that_was_sure_and_wrong():
 def test_hysteresis_of_unknown_sign_never_averages_away(sign):
     model = json.loads(kalcell("models", "lfp")["model"])
     point = 0.5, 25, 1
-    voltage = reference.look_up(model["ocv_v"], point) + sign * reference.look_up(model["hysteresis"]["voltage_v"], point)
-    cell = run({"time": 10 * np.arange(4000), "current": np.zeros(4000), "voltage": np.full(4000, voltage)}, "lfp")[0]["cells"][0]
+    voltage = reference.look_up(model["ocv_v"], point) + sign * reference.look_up(
+        model["hysteresis"]["voltage_v"], point
+    )
+    cell = run({"time": 10 * np.arange(4000), "current": np.zeros(4000), "voltage": np.full(4000, voltage)}, "lfp")[0][
+        "cells"
+    ][0]
     assert abs(cell["soc"] - 0.5) < 2 * cell["soc_sigma"]
 
 

@@ -212,7 +212,15 @@ def test_a_real_cell_from_a_wrong_start(method, limit):
 
 
 def telemetry(model=CELL, options="--profile commute --duration 600000"):
-    log = made(*options.split()[1:], "--log-while", "in-use", "--soc-resolution", 0.01, model=model, references=["reference_soc"])
+    log = made(
+        *options.split()[1:],
+        "--log-while",
+        "in-use",
+        "--soc-resolution",
+        0.01,
+        model=model,
+        references=["reference_soc"],
+    )
     return {key: np.ravel(values) for key, values in log.items()}
 
 
@@ -299,4 +307,6 @@ def test_without_full_and_empty_no_soh_is_given():
     facts, model = fit({"car": {key: log[key] for key in ("time", "current", "voltage")}}, "--rated-capacity", 2.5)
     result = estimate("logs.h5", "--rated-capacity", 2.5, model=model)
     assert "no SOH" in facts["stderr"] and "no SOH" in result["stderr"] and model["knows_full_and_empty"] is False
-    assert result["cells"][0]["soh"] is None and not {"low-capacity", "worn-out"} & {row["finding"] for row in result["findings"]}
+    assert result["cells"][0]["soh"] is None and not {"low-capacity", "worn-out"} & {
+        row["finding"] for row in result["findings"]
+    }

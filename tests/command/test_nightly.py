@@ -169,7 +169,10 @@ def test_it_goes_on_as_it_began_and_says_so():
     deliver({"van/1": day[1], "new/0": day[0]})
     result = kalcell("estimate", "in", "--resume", "result.h5", "-o", "result.h5")
     assert estimates(result)[3:] == estimates(whole) and result["fleet"][0]["end_of_life_soh"] == 0.7
-    assert result["inherited"] == "--method ekf --model model.json --rated-capacity 2.5 --end-of-life 0.7 --set soc_walk=0.004"
+    assert (
+        result["inherited"]
+        == "--method ekf --model model.json --rated-capacity 2.5 --end-of-life 0.7 --set soc_walk=0.004"
+    )
     assert "read as before, with --time t --current amps --voltage U_* --current-sign discharge" in result["stderr"]
     changed = night({"van/2": day[2]}, "--set", "soc_walk=0.001", "--parallel", 1)
     assert changed["changed"] == "soc_walk is now 0.001, and was 0.004" and "--parallel is now 1" in changed["stderr"]
@@ -186,7 +189,9 @@ def test_each_log_keeps_its_own_flags_for_one_header():
 
 def test_the_order_of_dates_is_remembered_for_a_day_that_cannot_tell():
     day = days(2)
-    first = day[0].assign(t=pd.to_datetime(day[0].t - START_S, unit="s", origin="2024-01-31").dt.strftime("%m/%d/%Y %H:%M"))
+    first = day[0].assign(
+        t=pd.to_datetime(day[0].t - START_S, unit="s", origin="2024-01-31").dt.strftime("%m/%d/%Y %H:%M")
+    )
     second = day[1].assign(t=first.t.str.replace("01/31", "02/01").values)
     afresh({"van/0": first})
     assert night({"van/1": second})["packs"][0]["days"] == pytest.approx(2, abs=0.01)
@@ -249,7 +254,9 @@ def test_a_lost_or_renamed_column_leaves_the_pack_whole():
     assert list(column(result["cells"], "rejected")) == [0, len(DAY), 0]
     result = night({"van/2": day[2].rename(columns=lambda name: name.replace("U_", "U_0"))})
     assert problems(result) == [("van", "columns-changed")]
-    assert [(cell["name"], cell["samples"]) for cell in result["cells"]] == [(f"U_0{n}", 3 * len(DAY)) for n in (1, 2, 3)]
+    assert [(cell["name"], cell["samples"]) for cell in result["cells"]] == [
+        (f"U_0{n}", 3 * len(DAY)) for n in (1, 2, 3)
+    ]
 
 
 def test_a_missing_or_broken_model_stops_no_other_log():
@@ -318,9 +325,14 @@ def test_a_finding_is_new_then_steady_then_worse_and_at_last_cleared():
     told = []
     for first, end in (0, 5), (5, 6), (6, 12), (12, 40):
         result = night({"van/0": table(rows_of(log, np.s_[first * len(DAY) : end * len(DAY)]))})
-        told += [(row["finding"], row["trend"], row["severity"], row["since"]) for row in result["findings"] if row["name"]]
+        told += [
+            (row["finding"], row["trend"], row["severity"], row["since"]) for row in result["findings"] if row["name"]
+        ]
     since = START_S + 5 * 86400 - 60
-    assert told == [("imbalance", trend, severity, since) for trend, severity in [("new", "low"), ("steady", "low"), ("worse", "medium")]]
+    assert told == [
+        ("imbalance", trend, severity, since)
+        for trend, severity in [("new", "low"), ("steady", "low"), ("worse", "medium")]
+    ]
     assert {"log": "van", "name": "U_4", "finding": "imbalance"} in result["cleared"]
 
 
@@ -341,7 +353,9 @@ def test_a_real_cars_sign_is_found_and_no_day_of_it_is_wrongly_set_aside(name):
     assert "--current-sign discharge" in kalcell("inspect", DATA / f"fleet/{name}.csv.gz", *columns)["stderr"]
     log = pd.read_csv(DATA / f"fleet/{name}.csv.gz", usecols=["tboxTime", "BMSBatteryCurrent", "V_1", "V_2", "V_3"])
     deliver({f"car/{day}": rows for day, rows in log.groupby(log.tboxTime.str[:10])})
-    assert not problems(kalcell(*JOB, *columns, "--current-sign", "discharge", "--model", "nca", "--capacity", 120, "--keep-going"))
+    assert not problems(
+        kalcell(*JOB, *columns, "--current-sign", "discharge", "--model", "nca", "--capacity", 120, "--keep-going")
+    )
 
 
 def test_a_lost_optional_column_costs_no_flag_and_a_renamed_current_is_not_guessed_at():

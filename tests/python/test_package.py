@@ -194,7 +194,9 @@ def test_a_cell_from_pybamms_physics_is_fitted_and_estimated():
 
 def test_a_night_keeps_going_and_reads_as_before(made, tmp_path):
     frame = kalcell.read(made)
-    frame = pd.DataFrame({"t": frame.time + 1.7e9, "amps": -frame.current, "Voltage (V)": frame.filter(like="voltage").iloc[:, 0]})
+    frame = pd.DataFrame(
+        {"t": frame.time + 1.7e9, "amps": -frame.current, "Voltage (V)": frame.filter(like="voltage").iloc[:, 0]}
+    )
     job = {"output": tmp_path / "result.h5", "resume": tmp_path / "result.h5", "keep_going": True}
     flags = {"time": "t", "current": "amps", "current_sign": "discharge", "end_of_life_soh": 0.7}
     with pytest.warns(UserWarning):
