@@ -25,8 +25,16 @@ enum {
     KC_CHANNEL_REFERENCE_CAPACITY,
     KC_LOG_CHANNELS,
     KC_CHANNEL_STEP = KC_LOG_CHANNELS,
+    KC_CHANNEL_PACK, /* a kc_pack_row in each row */
     KC_SLICE_CHANNELS
 };
+
+/* What a pack's own filter made of a row, for its cells' differences. */
+typedef struct {
+    float middle_v, overpotential_v; /* the latter is NaN if the row has no middle voltage */
+    float slope, bend;               /* of the OCV, and the share by which that changes nearby */
+    float soc, soc_variance, capacity_ah, capacity_variance, resistance_ohm, resistance_variance;
+} kc_pack_row;
 
 /* A matrix of floats, [row][column]. With one column, every lane sees the same value. */
 typedef struct {
@@ -93,6 +101,12 @@ KC_FN kc_mask kc_is_incoherent(const kc_diagnosis *found)
     return (found->load_changes > KC_ENOUGH_LOAD_CHANGES) & (found->coherence < KC_LEAST_COHERENCE);
 }
 
+/* How well a cell's difference from its pack is known; all zero if it has a filter of its own. */
+typedef struct {
+    kc_wide soc_variance, capacity_variance, resistance_variance; /* the last two of its shares of the pack's */
+    kc_wide farthest_soc;
+} kc_apart;
+
 typedef struct {
     kc_wide started;
     kc_sum miss_v2; /* squared innovations */
@@ -100,6 +114,7 @@ typedef struct {
     kc_wide offset_c, offset_variance; /* of the current sensor, from a method that says */
     kc_cleaner cleaner;
     kc_diagnosis diagnosis;
+    kc_apart apart;
     kc_wide is_migrated; /* 1 if the state is an older release's or another model's, so only the belief holds */
 } kc_lane_progress;
 

@@ -3,7 +3,8 @@
  *     row -> [corrupt] -> clean -> the method's step -> [score], trace
  *
  * Expects KC_STUDY, KC_SMOOTHS, KC_READS_TEMPERATURE and KC_ESTIMATES_CAPACITY, and the method's kc_state, kc_init,
- * kc_step and kc_read. It may also define KC_MEMORY_WORDS, KC_READ_DRIFT, KC_READ_DIAGNOSIS and KC_ADOPT_BELIEF. */
+ * kc_step and kc_read. It may also define KC_MEMORY_WORDS, KC_READ_DRIFT, KC_READ_DIAGNOSIS, KC_READ_APART and
+ * KC_ADOPT_BELIEF. */
 typedef struct {
     kc_lane lane;
 #if KC_STUDY
@@ -105,7 +106,8 @@ typedef struct {
     global kc_real *states;
     uint state_lanes;
     kc_cell cell;
-    kc_feed feeds[KC_SLICE_CHANNELS];
+    kc_feed feeds[KC_CHANNEL_PACK];
+    global const kc_pack_row *pack_rows;
 #if KC_STUDY
     kc_corrupter corrupter;
     uint first_row;
@@ -149,6 +151,7 @@ KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
 {
     kc_instance *me = &walk->me;
     kc_fetch_settings(walk);
+    walk->cell.pack = walk->pack_rows + row;
     const kc_innovation innovation = kc_step(&me->state, &walk->cell, &me->settings, sample);
     kc_sum_add(&me->lane.progress.miss_v2, kc_select(sample->has_voltage, kc_square(innovation.miss_v), 0.0));
     if (!KC_STUDY)
@@ -229,7 +232,7 @@ KC_FN kc_belief kc_read_started(const kc_instance *me, kc_cell *cell)
 }
 
 /* Stores the lanes whose last row of the slice this was. They run on over padding, and are never stored again. */
-KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, kc_belief estimate)
+KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, const kc_cell *cell, kc_belief estimate)
 {
     kc_lane_progress progress = me->lane.progress;
     kc_cleaner_settle(&progress.cleaner);
@@ -241,6 +244,9 @@ KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, 
 #endif
 #ifdef KC_READ_DIAGNOSIS
     progress.diagnosis = KC_READ_DIAGNOSIS(&me->state);
+#endif
+#ifdef KC_READ_APART
+    progress.apart = KC_READ_APART(&me->state, cell);
 #endif
     KC_PUT_MEMBER(slot, ending, lane.estimate, estimate);
     KC_PUT_MEMBER(slot, ending, lane.progress, progress);
@@ -296,7 +302,7 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
     walk.cell.memory.lanes = state_lanes;
     walk.cell.memory.live = kc_live_lanes(input, block, tile, me, 0);
     KC_UNROLL
-    for (int channel = 0; channel < KC_SLICE_CHANNELS; channel++)
+    for (int channel = 0; channel < KC_CHANNEL_PACK; channel++)
         walk.feeds[channel] = kc_feed_open(input, block->channels[channel], tile->column);
 #if KC_STUDY
     walk.first_row = block->first_row;
@@ -305,6 +311,7 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
     kc_corrupt_model(&walk.cell, &me->trial.given.faults);
 #endif
 
+    walk.pack_rows = (global const kc_pack_row *)(input + block->channels[KC_CHANNEL_PACK].offset);
     kc_row sensed = {0.0};
     bool is_sensed = false;
     for (size_t row = 0; row < rows;) {
@@ -353,7 +360,7 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
         }
         if (mark & KC_MARK_LANE_ENDS) {
             kc_store_lanes(kc_slot_of(tile, states, state_lanes), kc_lane_rows(input, block, tile) == (kc_real)row, me,
-                           traced.estimate);
+                           &walk.cell, traced.estimate);
             walk.cell.memory.live = kc_live_lanes(input, block, tile, me, row);
         }
     }

@@ -43,6 +43,7 @@ typedef struct {
     kc_wide model;
     kc_scope scope;
     kc_memory memory;
+    global const kc_pack_row *pack;    /* the present row's, for a pack's differences */
     kc_cursor cursors[KC_CURSORS + 1]; /* the last stays at the standard conditions */
 } kc_cell;
 

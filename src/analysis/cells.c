@@ -30,8 +30,12 @@ bool kc_has_diverged(const kc_run *run, const kc_cell_record *record)
 
 double kc_voltage_rmse(const kc_cell_record *record)
 {
-    return sqrt(kc_sum_value(record->progress.miss_v2) /
-                (record->samples - kc_rejected_rows(record) - record->earlier_voltages));
+    return sqrt(kc_square(kc_own_voltage_rmse(record)) + record->pack_error_v2);
+}
+
+double kc_own_voltage_rmse(const kc_cell_record *record)
+{
+    return sqrt(kc_sum_value(record->progress.miss_v2) / (kc_used_voltages(record) - record->earlier_voltages));
 }
 
 double kc_capacity_doubt(const kc_cell_record *record)

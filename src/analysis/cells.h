@@ -12,6 +12,8 @@ double kc_bad_voltages(const kc_cell_record *record);
 bool kc_has_data(const kc_cell_record *record);
 bool kc_has_diverged(const kc_run *run, const kc_cell_record *record);
 double kc_voltage_rmse(const kc_cell_record *record);
+/* Less what it shares with its pack, if it follows one. */
+double kc_own_voltage_rmse(const kc_cell_record *record);
 /* The capacity's sigma, as a share of it. */
 double kc_capacity_doubt(const kc_cell_record *record);
 /* Gives the table "cells". */

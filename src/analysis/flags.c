@@ -14,6 +14,7 @@
 #define IMBALANCE 0.015
 #define LEAKED_SOC 0.015
 #define NOISY_V 0.01
+#define CLEAR_SIGMAS 2.5
 #define OWN_RESISTANCE_GROWTH 0.5
 
 static const char *const flag_names[KC_FLAG_COUNT] = {"no-data",        "diverged",     "doubtful",
@@ -96,7 +97,7 @@ static double lost_rows(const kc_verdict *v, size_t cell)
 
 static double misfit_v(const kc_verdict *v, size_t cell)
 {
-    return kc_voltage_rmse(&v->log->cells[cell].record);
+    return kc_own_voltage_rmse(&v->log->cells[cell].record);
 }
 
 static double log_capacity(const kc_verdict *v, size_t cell)
@@ -107,6 +108,34 @@ static double log_capacity(const kc_verdict *v, size_t cell)
 static double capacity_doubt(const kc_verdict *v, size_t cell)
 {
     return kc_capacity_doubt(&v->log->cells[cell].record);
+}
+
+/* The sigmas of a cell's differences from its pack. With a filter of its own, they are those of its estimates. */
+static double capacity_apart_sigma(const kc_verdict *v, size_t cell)
+{
+    const kc_cell_record *record = &v->log->cells[cell].record;
+    return record->follows_pack != 0.0 ? sqrt(record->progress.apart.capacity_variance) : capacity_doubt(v, cell);
+}
+
+static double resistance_apart_sigma(const kc_verdict *v, size_t cell)
+{
+    const kc_cell_record *record = &v->log->cells[cell].record;
+    return sqrt(record->follows_pack != 0.0
+                    ? record->progress.apart.resistance_variance
+                    : record->estimate.resistance_variance / kc_square(record->estimate.resistance_ohm));
+}
+
+/* By how much a difference must be clear of zero. */
+static double margin(const kc_verdict *v, size_t cell, double sigma)
+{
+    return v->log->cells[cell].record.follows_pack != 0.0 ? CLEAR_SIGMAS * sigma : 0.0;
+}
+
+static void put_share(const kc_verdict *v, size_t cell, const char *name, const char *sigma_name, double share,
+                      double sigma)
+{
+    kc_put(v->cells, v->first_cell + cell, name, KC_SINGLES, share);
+    kc_put(v->cells, v->first_cell + cell, sigma_name, KC_SINGLES, share * sigma);
 }
 
 static double cycles_seen(const kc_verdict *v, size_t cell)
@@ -179,7 +208,7 @@ static const kc_moment *early_moment(const kc_verdict *v, size_t cell, const kc_
 
 static void judge_capacities(kc_verdict *v)
 {
-    const double doubt = compare(v, capacity_doubt, INFINITY).median;
+    const double doubt = compare(v, capacity_apart_sigma, INFINITY).median;
     const kc_peers peers = compare(v, log_capacity, fmax(0.03, doubt));
     const double least = fmax(fmax(-log1p(-LOW_CAPACITY), doubt), peers.outlying);
     report_modules(v, &peers, true, "module-capacity", "% in capacity");
@@ -189,7 +218,10 @@ static void judge_capacities(kc_verdict *v)
         const kc_moment *pack, *early = share < -0.3 * LOW_CAPACITY ? early_moment(v, cell, &pack) : NULL;
         const double fallen =
             early ? log((double)early->capacity_ah / pack->capacity_ah) - (log(last->capacity_ah) - peers.median) : 0.0;
-        if (v->values[cell] < -least)
+        const double sigma = capacity_apart_sigma(v, cell);
+        put_share(v, cell, "capacity_share", "capacity_share_sigma",
+                  kc_is_trusted(v, cell) ? last->capacity_ah / exp(peers.median) : NAN, sigma);
+        if (v->values[cell] < -fmax(least, margin(v, cell, sigma)))
             flag(v, cell, KC_FLAG_CAPACITY, share,
                  "its capacity of # Ah is # % under its neighbours', which are typically within # % of each other",
                  KC_FIGURES(last->capacity_ah, -100.0 * share, 100.0 * peers.spread));
@@ -214,7 +246,10 @@ static void judge_resistances(kc_verdict *v)
         const bool is_alone = v->log->cell_count < KC_LEAST_PEERS && kc_is_trusted(v, cell);
         const kc_moment *pack, *early = is_alone ? early_moment(v, cell, &pack) : NULL;
         const double grown = early ? ohm / early->resistance_ohm - 1.0 : 0.0;
-        if (v->values[cell] > fmax(log1p(HIGH_RESISTANCE), peers.outlying))
+        const double sigma = resistance_apart_sigma(v, cell);
+        put_share(v, cell, "resistance_share", "resistance_share_sigma",
+                  kc_is_trusted(v, cell) ? ohm / exp(peers.median) : NAN, sigma);
+        if (v->values[cell] > fmax(fmax(log1p(HIGH_RESISTANCE), margin(v, cell, sigma)), peers.outlying))
             flag(v, cell, KC_FLAG_RESISTANCE, share,
                  "its resistance of # mohm is # % over its neighbours', which are typically within # % of each other",
                  KC_FIGURES(1e3 * ohm, 100.0 * share, 100.0 * peers.spread));
@@ -256,8 +291,7 @@ static void judge_balance(kc_verdict *v)
         kc_put(v->cells, v->first_cell + cell, "soc_above_pack", KC_SINGLES,
                isnan(v->values[cell]) ? NAN : v->balances[cell].level - peers.median);
         const bool is_explained = v->flags[cell] >> KC_FLAG_LEAK & 1 || (v->doubts[cell].cause && !v->flags[cell]);
-        /* Cells share most of an SOC's error, but not all. */
-        const double unsure = 0.5 * sqrt(v->log->cells[cell].record.estimate.soc_variance);
+        const double unsure = margin(v, cell, sqrt(v->log->cells[cell].record.progress.apart.soc_variance));
         if (-v->values[cell] > fmax(fmax(IMBALANCE, unsure), peers.outlying) && !is_explained)
             flag(v, cell, KC_FLAG_IMBALANCE, v->values[cell],
                  "near full, its SOC is # points under its neighbours', which are typically within # points of each "

@@ -1,6 +1,7 @@
 #include "base/result.h"
 
 #include "base/json.h"
+#include "base/text.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -236,16 +237,54 @@ cJSON *kc_row_as_json(const kc_table *table, size_t row)
     return object;
 }
 
+/* A fleet's table of cells is too large to go by way of a tree. */
+static void append_row(kc_builder *json, const kc_table *table, size_t row)
+{
+    for (const kc_column *column = table->columns; column < table->columns + table->column_count; column++) {
+        kc_append(json, column == table->columns ? "{\"" : ",\"");
+        kc_append(json, column->name);
+        kc_append(json, "\":");
+        if (column->kind == KC_TEXTS)
+            kc_append_json_text(json, column->texts[row]);
+        else
+            kc_append(json, isfinite(column->numbers[row])
+                                ? kc_print_number(column->numbers[row], kc_column_digits(column)).text
+                                : "null");
+    }
+    kc_append(json, "}");
+}
+
+static void append_table(kc_builder *json, const kc_table *table)
+{
+    bool is_flat = true;
+    for (size_t n = 0; n < table->column_count; n++)
+        is_flat &= !strpbrk(table->columns[n].name, ".\"\\");
+    kc_append_json_text(json, table->name);
+    kc_append(json, ":[");
+    for (size_t row = 0; row < table->rows; row++) {
+        kc_append(json, row ? "," : "");
+        char *nested = is_flat ? NULL : kc_json_finish(json->arena, kc_row_as_json(table, row), false);
+        json->failed |= !is_flat && !nested;
+        if (is_flat)
+            append_row(json, table, row);
+        else if (nested)
+            kc_append(json, nested);
+    }
+    kc_append(json, "]");
+}
+
 const char *kc_result_json(kc_result *result)
 {
     if (!result || result->json)
         return result ? result->json : NULL;
-    cJSON *root = kc_row_as_json(&result->facts, 0);
+    const char *facts = kc_json_finish(&result->arena, kc_row_as_json(&result->facts, 0), false);
+    kc_builder json = {.arena = &result->arena, .failed = !facts};
+    if (facts)
+        kc_append_span(&json, facts, strlen(facts) - 1); /* the tables go inside its braces */
     for (const kc_table *table = result->facts.next; table; table = table->next) {
-        cJSON *rows = cJSON_AddArrayToObject(root, table->name);
-        for (size_t row = 0; rows && row < table->rows; row++)
-            cJSON_AddItemToArray(rows, kc_row_as_json(table, row));
+        kc_append(&json, json.length > 1 ? "," : "");
+        append_table(&json, table);
     }
-    result->json = kc_json_finish(&result->arena, root, false);
-    return result->json;
+    kc_append(&json, "}");
+    return result->json = kc_built(&json);
 }

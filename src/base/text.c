@@ -54,6 +54,21 @@ void kc_append_item(kc_builder *builder, const char *separator, const char *text
     kc_append(builder, text);
 }
 
+void kc_append_json_text(kc_builder *json, const char *text)
+{
+    kc_append(json, "\"");
+    while (*text) {
+        size_t plain = 0;
+        while ((unsigned char)text[plain] >= ' ' && !strchr("\"\\<", text[plain]))
+            plain++;
+        kc_append_span(json, text, plain);
+        text += plain;
+        if (*text)
+            kc_appendf(json, "\\u%04x", (unsigned)*text++);
+    }
+    kc_append(json, "\"");
+}
+
 char *kc_built(kc_builder *builder)
 {
     return make_room(builder, 0) ? builder->text : NULL;
@@ -69,9 +84,42 @@ static double c_strtod(const char *text)
     return value;
 }
 
+/* What %g would print, for the sizes that need no exponent. printf takes ten times as long. */
+static bool print_plainly(double value, int digits, char *text)
+{
+    static const double powers[] = {1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12};
+    const double size = fabs(value);
+    int decimals = 0;
+    if (digits ? digits > 9 || !(size >= 1e-4 && size < powers[digits] - 0.5) : !(size < 1e15 && size == floor(size)))
+        return false;
+    while (digits && size * powers[decimals] < powers[digits - 1])
+        decimals++;
+    const double scaled = size * powers[decimals];
+    if (fabs(scaled - floor(scaled) - 0.5) < 1e-6) /* too near a tie to tell */
+        return false;
+    uint64_t whole = (uint64_t)(scaled + 0.5);
+    for (; decimals && whole % 10 == 0; decimals--)
+        whole /= 10;
+    char reversed[24];
+    int length = 0;
+    for (; whole || length <= decimals; whole /= 10)
+        reversed[length++] = (char)('0' + whole % 10);
+    if (signbit(value))
+        *text++ = '-';
+    while (length--) {
+        *text++ = reversed[length];
+        if (length == decimals && decimals)
+            *text++ = '.';
+    }
+    *text = '\0';
+    return true;
+}
+
 kc_number_text kc_print_number(double value, int digits)
 {
     kc_number_text number;
+    if (print_plainly(value, digits, number.text))
+        return number;
     for (int tried = digits ? digits : 15; tried <= 17; tried++) {
         snprintf(number.text, sizeof number.text, "%.*g", tried, value);
         char *comma = strchr(number.text, ',');

@@ -19,6 +19,8 @@ void kc_append(kc_builder *builder, const char *text);
 void kc_appendf(kc_builder *builder, const char *format, ...) KC_PRINTF(2);
 /* Appends the separator first, unless the text is still empty. */
 void kc_append_item(kc_builder *builder, const char *separator, const char *text);
+/* In quotes. No '<' is left, so that the text cannot end a page's script element either. */
+void kc_append_json_text(kc_builder *builder, const char *text);
 /* The text, which is NULL if memory ran short. */
 char *kc_built(kc_builder *builder);
 

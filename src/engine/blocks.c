@@ -17,7 +17,7 @@ static size_t packed_lanes(const kc_pass *pass)
 
 static bool is_narrow(const kc_pass *pass, const kc_log *log)
 {
-    return !pass->work->copies && 2 * log->cells <= packed_lanes(pass);
+    return !pass->work->copies && !pass->work->method->follows_pack && 2 * log->cells <= packed_lanes(pass);
 }
 
 static int wide_then_long(const void *a, const void *b, void *data)

@@ -163,6 +163,20 @@ kc_status kc_method_load(kc_context *context, kc_arena *arena, const char *name,
     return read_declarations(&(declaring){context, arena, method}, method->source);
 }
 
+kc_method kc_differences_method(void)
+{
+    static const char part[] = "kernels/pack/differences.h", source[] = "kernels/pack/differences.cl";
+    return (kc_method){.name = "differences",
+                       .source = {source, kc_embedded("", source, "")},
+                       .parts = {{part, kc_embedded("", part, "")}},
+                       .part_count = 1,
+                       .cursors = 1,
+                       .is_built_in = true,
+                       .estimates_capacity = true,
+                       .reads_temperature = true,
+                       .follows_pack = true};
+}
+
 static void describe(kc_table *table, size_t row, const kc_method *method)
 {
     kc_put_text(table, row, "name", method->name);

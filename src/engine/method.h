@@ -25,10 +25,13 @@ typedef struct {
     size_t setting_count;
     int cursors, network_delays, network_units;
     bool is_built_in, estimates_capacity, reads_temperature, needs_network;
+    bool follows_pack; /* it takes a kc_pack_row with each row */
 } kc_method;
 
 /* `name` is a built-in method, or a file. */
 kc_status kc_method_load(kc_context *context, kc_arena *arena, const char *name, kc_method *method);
+/* Each cell's difference from its pack. It is not among the methods that users can name. */
+kc_method kc_differences_method(void);
 /* Finds KEY, or METHOD.KEY if that is this method. NULL if it has no such setting. */
 kc_setting *kc_method_setting(const kc_method *method, const char *key);
 kc_status kc_setting_check(kc_context *context, const kc_method *method, const kc_setting *setting, double value);

@@ -314,6 +314,7 @@ cJSON *kc_run_settings(const kc_run *run)
         cJSON *method = cJSON_CreateObject();
         kc_json_add_text(method, "method", run->methods[n].name);
         cJSON_AddItemToObject(method, "settings", kc_settings_to_json(&run->methods[n]));
+        cJSON_AddBoolToObject(method, "is_named", run->def.method != NULL);
         cJSON *chosen = cJSON_AddObjectToObject(method, "chosen");
         for (const kc_setting *s = run->methods[n].settings;
              s < run->methods[n].settings + run->methods[n].setting_count; s++)

@@ -64,6 +64,7 @@ typedef struct {
     double time_s;
     kc_instance first; /* the lanes are cells from this one on; in a study, copies */
     size_t lanes, stride;
+    size_t rows; /* 1, unless the work traces every row: then they follow each other from row `point` on */
     const void *values;
 } kc_traced;
 
@@ -73,8 +74,9 @@ struct kc_work {
     size_t copies;    /* of each cell; 0 outside a study */
     const bool *logs; /* which to run; NULL for all */
     kc_trace_rule trace;
-    bool smooths;  /* traces the odometer too */
-    bool is_aside; /* its steps and time do not count as the job's */
+    bool traces_every_row; /* in the place of `trace`, and many at a time */
+    bool smooths;          /* traces the odometer too */
+    bool is_aside;         /* its steps and time do not count as the job's */
     void *user;
     /* Each may be NULL, but `traced` where there is a trace. `fill` gets words that hold the model, the rules, the
      * first SOC and the settings.

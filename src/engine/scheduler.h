@@ -61,7 +61,7 @@ typedef struct {
 
 typedef struct {
     kc_part *part;
-    size_t point, traced_row;
+    size_t point, traced_row, rows;
     double time_s;
     bool is_pick;
 } kc_slice_point;

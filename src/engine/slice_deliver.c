@@ -10,7 +10,8 @@ static kc_status deliver_point(const kc_pass *pass, const kc_slice *slice, const
                         .point = point->point,
                         .time_s = point->time_s,
                         .is_pick = point->is_pick,
-                        .stride = lanes};
+                        .stride = lanes,
+                        .rows = point->rows};
     size_t lane = point->part->first_lane;
     do {
         kc_lane_owner(pass, entry->block, lane, &traced.first);

@@ -42,6 +42,8 @@ static float when_absent(int channel)
 
 static size_t columns_of(const kc_pass *pass, const kc_block *block, int channel)
 {
+    if (channel == KC_CHANNEL_PACK)
+        return pass->work->method->follows_pack ? sizeof(kc_pack_row) / sizeof(float) : 0;
     if (!is_read(pass, channel))
         return 0;
     if (block->part_count > 1)
@@ -146,12 +148,17 @@ static kc_status mark_rows(const filling *in, kc_part *part, const double *time_
     uint32_t *marks = slice->input + in->out->marks;
     const size_t first_row = part->stream.kept - count;
     for (size_t row = 0; kc_traces(part->thinner.rule) && row < count; row++)
-        if (kc_thinner_wants(&part->thinner, first_row + row, time_s[row]))
-            KC_TRY(add_point(in, (kc_slice_point){part, part->thinner.given - 1, row, time_s[row], false}));
+        if ((row = kc_thinner_skip(&part->thinner, first_row + row) - first_row) < count &&
+            kc_thinner_wants(&part->thinner, first_row + row, time_s[row]))
+            KC_TRY(add_point(in, (kc_slice_point){part, part->thinner.given - 1, row, 1, time_s[row], false}));
     for (; part->picked < part->pick_count && part->picks[part->picked] < part->stream.kept; part->picked++) {
         const size_t row = part->picks[part->picked] - first_row;
-        KC_TRY(add_point(in, (kc_slice_point){part, part->picked, row, time_s[row], true}));
+        KC_TRY(add_point(in, (kc_slice_point){part, part->picked, row, 1, time_s[row], true}));
     }
+    for (size_t row = 0; in->pass->work->traces_every_row && row < count; row++)
+        marks[row] |= KC_MARK_TRACE;
+    if (in->pass->work->traces_every_row && count)
+        KC_TRY(add_point(in, (kc_slice_point){part, first_row, 0, count, time_s[0], false}));
     if (count)
         marks[count - 1] |= KC_MARK_LANE_ENDS;
     in->out->rows = KC_MAX(in->out->rows, (kc_index)count);
@@ -172,6 +179,12 @@ static kc_status read_one_log(const filling *in)
     in->out->first_row = (kc_index)part->stream.kept;
     KC_TRY(kc_stream_read(in->pass->run->context, &part->stream, in->rows, &rows, &count));
     *floats_at(in->slice, in->out->lane_rows.offset) = (float)count;
+    const kc_stand_in *pack_rows = &part->stream.reader.log->pack_rows;
+    if (in->pass->work->method->follows_pack)
+        KC_TRY(kc_spool_read(in->pass->run->context, pack_rows->spool,
+                             pack_rows->offset + (part->stream.kept - count) * sizeof(kc_pack_row),
+                             floats_at(in->slice, in->out->channels[KC_CHANNEL_PACK].offset),
+                             count * sizeof(kc_pack_row)));
     for (int channel = 0; channel < KC_LOG_CHANNELS; channel++) { /* the last tile reads past the last row */
         const size_t columns = in->out->channels[channel].columns;
         for (size_t n = count * columns; count && columns > 1 && n < count * columns + ALIGNMENT_WORDS; n++)

@@ -15,7 +15,7 @@ kc_status kc_parse_trace_rule(kc_context *context, const char *text, kc_trace_ru
 {
     *rule = (kc_trace_rule){0};
     if (!text)
-        rule->points = USUAL_POINTS;
+        *rule = (kc_trace_rule){USUAL_POINTS, .suits_size = true};
     else if (strcmp(text, "all") == 0)
         rule->points = SIZE_MAX;
     else if (strcmp(text, "none") != 0 && !(kc_parse_number(text, &rule->period_s) && rule->period_s > 0.0))
@@ -28,6 +28,16 @@ static bool enters_period(kc_thinner *thinner, double time_s)
     const double before = thinner->period;
     thinner->period = floor(time_s / thinner->rule.period_s);
     return thinner->period != before;
+}
+
+/* Nobody reads a thousand points of each of a hundred cells, and a night's would be several times its input. */
+static size_t points_for(const kc_log *log, size_t rows)
+{
+    enum { PACK_CELLS = 16, PACK_VALUES = 24000, ROWS_PER_POINT = 32, LEAST_POINTS = 32 };
+    const size_t cells = log->view.pack ? log->view.pack->cells : log->cells;
+    if (cells < PACK_CELLS)
+        return USUAL_POINTS;
+    return KC_MIN(KC_MAX(KC_MIN(PACK_VALUES / cells, rows / ROWS_PER_POINT), LEAST_POINTS), USUAL_POINTS);
 }
 
 kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_rule rule, const kc_stream *stream,
@@ -54,12 +64,18 @@ kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_ru
     thinner->rows = ahead.kept;
     thinner->period = NAN;
     if (rule.points && thinner->rows) {
+        rule.points = rule.suits_size ? points_for(stream->reader.log, thinner->rows) : rule.points;
         thinner->stride = KC_MAX((size_t)lround((double)thinner->rows / (double)rule.points), 1);
         thinner->points = (thinner->rows - 1) / thinner->stride + 1;
         last_is_wanted = (thinner->rows - 1) % thinner->stride == 0;
     }
     thinner->points += !last_is_wanted;
     return status;
+}
+
+size_t kc_thinner_skip(const kc_thinner *thinner, size_t row)
+{
+    return thinner->rule.points ? KC_MAX(row, KC_MIN(thinner->given * thinner->stride, thinner->rows - 1)) : row;
 }
 
 bool kc_thinner_wants(kc_thinner *thinner, size_t row, double time_s)

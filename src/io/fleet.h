@@ -83,6 +83,13 @@ typedef struct {
     kc_row_mark last[KC_BOOKMARK_ROWS];
 } kc_bookmark;
 
+/* For a log that shows a pack as one cell (pack_view.h). */
+typedef struct {
+    const struct kc_log *pack; /* NULL for any other log */
+    size_t cell;
+    float lowest_v, highest_v;
+} kc_pack_view;
+
 typedef struct kc_log {
     const char *name;
     size_t rows, cells;
@@ -98,7 +105,8 @@ typedef struct kc_log {
     const char *checks_path;
     kc_bookmark *bookmarks; /* oldest first */
     size_t bookmark_count;
-    kc_stand_in stand_ins[KC_LOG_CHANNELS];
+    kc_stand_in stand_ins[KC_LOG_CHANNELS], pack_rows;
+    kc_pack_view view;
     const double *resumed; /* the last time of an earlier run, if this goes on from one */
     bool looks_flipped;
     bool is_dated; /* and was arranged by its dates */

@@ -2,6 +2,7 @@
 #include "io/fleet.h"
 
 #include "io/hdf5/chunks.h"
+#include "io/pack_view.h"
 
 #include <stdlib.h>
 
@@ -115,6 +116,8 @@ kc_status kc_log_read_time(kc_context *context, kc_log_reader *reader, size_t fi
 kc_status kc_log_read(kc_context *context, kc_log_reader *reader, int channel, kc_window window, float *values)
 {
     const kc_log *log = reader->log;
+    if (log->view.pack)
+        return kc_read_pack_view(context, reader, channel, window, values);
     if (channel != KC_CHANNEL_REFERENCE_CAPACITY || !log->checks)
         return read_across(context, reader, channel, window, values);
     for (size_t row = 0; row < window.rows; row++)

@@ -4,6 +4,20 @@
 #include <stdlib.h>
 #include <string.h>
 
+static kc_ledger_cell *carry_cells(kc_courier *courier, kc_ledger_cell *cells, size_t count, size_t moments)
+{
+    cells = kc_carry_array(courier, cells, count, sizeof *cells);
+    for (size_t n = 0; courier->status == KC_OK && n < count; n++) {
+        kc_ledger_cell *cell = &cells[n]; /* its pointers arrive as the sender's, and are all replaced */
+        cell->name = kc_carry_text(courier, cell->name);
+        cell->filter = cell->filter ? kc_carry_array(courier, cell->filter, (size_t)cell->record.filter_words,
+                                                     sizeof *cell->filter)
+                                    : NULL;
+        cell->history = moments ? kc_carry_array(courier, cell->history, moments, sizeof *cell->history) : NULL;
+    }
+    return cells;
+}
+
 static void carry_log(kc_courier *courier, kc_ledger_log *log)
 {
     log->name = kc_carry_text(courier, log->name);
@@ -20,14 +34,8 @@ static void carry_log(kc_courier *courier, kc_ledger_log *log)
     KC_CARRY(courier, has_counter);
     log->counter = has_counter ? kc_carry_array(courier, log->counter, 1, sizeof *log->counter) : NULL;
     log->cell_count = (size_t)log->record.cells;
-    log->cells = kc_carry_array(courier, log->cells, log->cell_count, sizeof *log->cells);
-    for (size_t n = 0; courier->status == KC_OK && n < log->cell_count; n++) {
-        kc_ledger_cell *cell = &log->cells[n]; /* its pointers arrive as the sender's, and are all replaced */
-        cell->name = kc_carry_text(courier, cell->name);
-        cell->filter =
-            cell->filter ? kc_carry_array(courier, cell->filter, cell->filter_words, sizeof *cell->filter) : NULL;
-        cell->history = moments ? kc_carry_array(courier, cell->history, moments, sizeof *cell->history) : NULL;
-    }
+    log->cells = carry_cells(courier, log->cells, log->cell_count, moments);
+    log->pack_filters = carry_cells(courier, log->pack_filters, (size_t)log->record.pack_filters, 0);
 }
 
 void kc_ledger_carry(kc_courier *courier, kc_ledger *ledger, bool only_active)

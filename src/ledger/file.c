@@ -41,6 +41,10 @@ static const member cell_members[] = {OF_CELL(1, "samples", samples),
                                       OF_CLEANER(1, bad_temperatures),
                                       OF_CLEANER(1, gaps),
                                       OF_CELL(2, "earlier_voltages", earlier_voltages),
+                                      OF_CELL(2, "follows_pack", follows_pack),
+                                      OF_CELL(2, "pack_error_v2", pack_error_v2),
+                                      OF_CELL(2, "filter_words", filter_words),
+                                      OF_CELL(2, "apart", progress.apart),
                                       OF_CELL(2, "diagnosis", progress.diagnosis),
                                       OF_CELL(2, "is_migrated", progress.is_migrated)};
 static const member log_members[] = {OF_LOG(1, "cells", cells),
@@ -61,6 +65,7 @@ static const member log_members[] = {OF_LOG(1, "cells", cells),
                                      OF_LOG(2, "had_temperature", had_temperature),
                                      OF_LOG(2, "had_soc", had_soc),
                                      OF_LOG(2, "last_run", last_run),
+                                     OF_LOG(2, "pack_filters", pack_filters),
                                      OF_LOG(2, "spans", spans),
                                      OF_LOG(2, "files", files),
                                      OF_LOG(2, "usual_v", usual_v),
@@ -182,17 +187,35 @@ static kc_status write_counters(kc_context *context, kc_arena *arena, const kc_l
     return counters.count ? write_sheet(context, arena, out, state, &counters) : KC_OK;
 }
 
-/* The states are most of a result's size, and those of a run in single precision lose nothing as floats. */
-static void write_filters(kc_h5_output *out, hid_t state, const double *filters, size_t cells, size_t words)
+/* The cells, or the packs' filters. Their states are much of a result's size, and those of a run in single precision
+ * lose nothing as floats. */
+static kc_status write_cells(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
+                             hid_t state, bool of_packs)
 {
+    sheet cells = SHEET(of_packs ? "pack_filters" : "cells", cell_members);
+    double *states = NULL;
+    size_t words = 0;
     bool are_single = true;
-    for (size_t n = 0; are_single && n < cells * words; n++)
-        are_single = !isfinite(filters[n]) || (fabs(filters[n]) <= FLT_MAX && filters[n] == (double)(float)filters[n]);
-    const hid_t dataset =
-        kc_h5_dataset(out, state, "filters", are_single ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE, cells, words);
-    if (words)
-        kc_h5_write_window(out, dataset, H5T_NATIVE_DOUBLE, (kc_window){0, cells, 0, words}, filters);
+    for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++)
+        for (size_t n = 0; n < (of_packs ? (size_t)log->record.pack_filters : log->cell_count); n++) {
+            kc_ledger_cell *cell = of_packs ? &log->pack_filters[n] : &log->cells[n];
+            const size_t count = (size_t)cell->record.filter_words;
+            KC_RESERVE(context, arena, cells.names, cells.count + 1);
+            KC_RESERVE(context, arena, cells.records, cells.count + 1);
+            KC_RESERVE(context, arena, states, words + count + 1);
+            cells.names[cells.count] = cell->name;
+            cells.records[cells.count++] = (char *)&cell->record;
+            for (const double *word = cell->filter; word && word < cell->filter + count; word++) {
+                are_single &= !isfinite(*word) || (fabs(*word) <= FLT_MAX && *word == (double)(float)*word);
+                states[words++] = *word;
+            }
+        }
+    KC_TRY(write_sheet(context, arena, out, state, &cells));
+    const hid_t dataset = kc_h5_dataset(out, state, of_packs ? "pack_states" : "filters",
+                                        are_single ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE, words, 0);
+    kc_h5_write_window(out, dataset, H5T_NATIVE_DOUBLE, (kc_window){.rows = words}, states);
     kc_h5_close(dataset);
+    return KC_OK;
 }
 
 static kc_status write_list(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
@@ -216,32 +239,18 @@ static kc_status write_list(kc_context *context, kc_arena *arena, const kc_ledge
 static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
                              hid_t state)
 {
-    sheet logs = SHEET("logs", log_members), cells = SHEET("cells", cell_members);
+    sheet logs = SHEET("logs", log_members);
     const char **recipes;
-    size_t words = 0; /* a mixed fleet's filters differ in size */
-    KC_EACH_CELL (ledger, log, cell)
-        words = KC_MAX(words, cell->filter_words);
-    double *filters;
     KC_NEW(context, arena, recipes, ledger->log_count);
     KC_NEW(context, arena, logs.names, ledger->log_count);
     KC_NEW(context, arena, logs.records, ledger->log_count);
-    KC_NEW(context, arena, cells.names, ledger->cell_count);
-    KC_NEW(context, arena, cells.records, ledger->cell_count);
-    KC_NEW(context, arena, filters, ledger->cell_count * words);
     for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         logs.names[logs.count] = log->name;
         recipes[logs.count] = log->recipe ? log->recipe : "";
         logs.records[logs.count++] = (char *)&log->record;
     }
-    KC_EACH_CELL (ledger, log, cell) {
-        if (cell->filter)
-            memcpy(filters + cells.count * words, cell->filter, cell->filter_words * sizeof *filters);
-        cells.names[cells.count] = cell->name;
-        cells.records[cells.count++] = (char *)&cell->record;
-    }
     kc_h5_set_text(out, state, "method", ledger->method);
     kc_h5_set_number(out, state, "method_hash", ledger->method_hash);
-    write_filters(out, state, filters, cells.count, words);
     kc_h5_set_number(out, state, "runs", ledger->runs);
     kc_h5_write_texts(out, state, "recipes", recipes, ledger->log_count);
     for (const list *l = lists; l < lists + KC_COUNT(lists); l++)
@@ -249,7 +258,8 @@ static kc_status write_state(kc_context *context, kc_arena *arena, const kc_ledg
     KC_TRY(write_history(context, arena, ledger, out, state));
     KC_TRY(write_counters(context, arena, ledger, out, state));
     KC_TRY(write_sheet(context, arena, out, state, &logs));
-    return write_sheet(context, arena, out, state, &cells);
+    KC_TRY(write_cells(context, arena, ledger, out, state, false));
+    return write_cells(context, arena, ledger, out, state, true);
 }
 
 kc_status kc_ledger_write(kc_context *context, const kc_ledger *ledger, kc_h5_output *out)
@@ -397,11 +407,36 @@ static kc_status read_counters(kc_context *context, kc_arena *arena, hid_t file,
     return matched == count ? KC_OK : damaged(context);
 }
 
+/* In version 1, every state had the room of the largest. */
+static kc_status read_cells(kc_context *context, kc_arena *arena, hid_t file, int version, bool of_packs,
+                            kc_ledger_cell **cells, size_t *count)
+{
+    const kc_ledger_cell new_cell = {.record = kc_starting_cell_record()};
+    void *items;
+    double *states;
+    size_t left;
+    KC_TRY(read_sheet(context, arena, file, version, SHEET(of_packs ? "pack_filters" : "cells", cell_members),
+                      (item){&new_cell, sizeof new_cell, offsetof(kc_ledger_cell, record)}, &items, count));
+    KC_TRY(kc_h5_read_numbers(context, arena, file, of_packs ? "state/pack_states" : "state/filters", &states, &left));
+    *cells = items;
+    const size_t room = left / KC_MAX(*count, 1);
+    for (kc_ledger_cell *cell = *cells; cell < *cells + *count; cell++) {
+        const double words = version < 2 ? (double)room : cell->record.filter_words;
+        if (!(words >= 0.0 && words <= (double)left))
+            return damaged(context);
+        cell->filter = cell->record.samples > 0.0 ? states : NULL;
+        cell->record.filter_words = cell->filter ? words : 0.0;
+        states += (size_t)words;
+        left -= (size_t)words;
+    }
+    return left ? damaged(context) : KC_OK;
+}
+
 static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger)
 {
-    void *logs, *all_cells;
-    double *filters;
-    size_t filter_values;
+    void *logs;
+    kc_ledger_cell *cells, *pack_filters = NULL;
+    size_t filters_left = 0;
     KC_TRY(kc_h5_check_format(context, file, KC_RESULT_FILE));
     ledger->version = (int)kc_h5_number_attribute(file, "version");
     const hid_t state = H5Gopen2(file, "state", H5P_DEFAULT);
@@ -412,32 +447,27 @@ static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc
     ledger->settings = kc_h5_text_attribute(arena, file, "settings");
     kc_h5_close(state);
     const kc_ledger_log new_log = {.record = kc_starting_log_record()};
-    const kc_ledger_cell new_cell = {.record = kc_starting_cell_record()};
     KC_TRY(read_sheet(context, arena, file, ledger->version, SHEET("logs", log_members),
                       (item){&new_log, sizeof new_log, offsetof(kc_ledger_log, record)}, &logs, &ledger->log_count));
-    KC_TRY(read_sheet(context, arena, file, ledger->version, SHEET("cells", cell_members),
-                      (item){&new_cell, sizeof new_cell, offsetof(kc_ledger_cell, record)}, &all_cells,
-                      &ledger->cell_count));
-    KC_TRY(kc_h5_read_numbers(context, arena, file, "state/filters", &filters, &filter_values));
-    if (!ledger->method || filter_values % KC_MAX(ledger->cell_count, 1))
+    KC_TRY(read_cells(context, arena, file, ledger->version, false, &cells, &ledger->cell_count));
+    if (ledger->version > 1)
+        KC_TRY(read_cells(context, arena, file, ledger->version, true, &pack_filters, &filters_left));
+    if (!ledger->method)
         return damaged(context);
     ledger->logs = logs;
-
-    kc_ledger_cell *cells = all_cells;
-    for (size_t n = 0; n < ledger->cell_count; n++) {
-        cells[n].filter_words = filter_values / ledger->cell_count;
-        cells[n].filter = cells[n].record.samples > 0.0 ? filters + n * cells[n].filter_words : NULL;
-    }
     size_t cells_left = ledger->cell_count;
     for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         const kc_log_record *record = &log->record;
-        if (!(record->cells >= 1.0 && record->cells <= (double)cells_left && record->timing >= 0.0 &&
-              record->timing < KC_TIMINGS) ||
+        if (!(record->cells >= 1.0 && record->cells <= (double)cells_left && record->pack_filters >= 0.0 &&
+              record->pack_filters <= (double)filters_left && record->timing >= 0.0 && record->timing < KC_TIMINGS) ||
             (log > ledger->logs && strcmp(log[-1].name, log->name) >= 0))
             return damaged(context);
         log->cell_count = (size_t)record->cells;
         log->cells = cells + ledger->cell_count - cells_left;
         cells_left -= log->cell_count;
+        filters_left -= (size_t)record->pack_filters;
+        log->pack_filters = pack_filters;
+        pack_filters = pack_filters ? pack_filters + (size_t)record->pack_filters : NULL;
     }
     if (cells_left)
         return damaged(context);

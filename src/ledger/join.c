@@ -158,12 +158,12 @@ static kc_status note_files(kc_run *run, const kc_log *log, kc_ledger_log *entry
 /* The filters' states belong to the old model. Each goes on from its belief, and its error is counted anew. */
 static void take_model(const kc_model *model, bool has_changed, kc_ledger_log *entry)
 {
-    for (kc_ledger_cell *cell = entry->cells; has_changed && cell < entry->cells + entry->cell_count; cell++) {
+    for (size_t n = 0; has_changed && n < entry->cell_count + (size_t)entry->record.pack_filters; n++) {
+        kc_ledger_cell *cell = n < entry->cell_count ? &entry->cells[n] : &entry->pack_filters[n - entry->cell_count];
         kc_cell_record *record = &cell->record;
         record->progress.is_migrated = cell->filter != NULL;
         record->progress.miss_v2 = (kc_sum){0};
-        record->earlier_voltages =
-            record->samples - record->bad_times - kc_sum_value(record->progress.cleaner.rejected);
+        record->earlier_voltages = kc_used_voltages(record);
         record->estimate.soc_variance += kc_square(OTHER_MODELS_SOC);
     }
     entry->record.takes_new_model = 0.0;
@@ -182,6 +182,7 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, bool is_resumed
     const kc_past past = {old->record.clock.last_s, old->spans};
     *entry = (kc_ledger_log){.name = log->name,
                              .record = old->record,
+                             .pack_filters = old->pack_filters,
                              .recipe = old->recipe,
                              .dates = old->dates,
                              .counter = old->counter,

@@ -13,6 +13,9 @@
 typedef struct {
     double samples, bad_times;
     double earlier_voltages; /* that were used with another model, and so are not in this one's error */
+    double follows_pack;     /* 1 if its state is its difference from its pack, */
+    double pack_error_v2;    /* and then the mean square of the pack's own error, which its own is without */
+    double filter_words;
     kc_belief estimate;
     kc_lane_progress progress;
 } kc_cell_record;
@@ -20,8 +23,7 @@ typedef struct {
 typedef struct {
     const char *name;
     kc_cell_record record;
-    double *filter; /* the method's state; NULL before its first rows */
-    size_t filter_words;
+    double *filter;     /* the method's state; NULL before its first rows */
     kc_moment *history; /* at each of its log's dates */
 } kc_ledger_cell;
 
@@ -30,7 +32,7 @@ typedef struct {
     double looks_flipped, flipped_rows; /* 1 if its current did in the last run; the rows of all runs in which it did */
     double model_failed_replay, takes_new_model;
     double had_temperature, had_soc, last_run; /* in the last run that had rows of it, and that run's number */
-    double first_s, spans, files;
+    double first_s, spans, files, pack_filters;
     double usual_v, load_a, response_ohm; /* as its files last showed them, to hold the next ones against */
     kc_clock clock;
 } kc_log_record;
@@ -53,6 +55,7 @@ typedef struct {
     kc_log_record record;
     kc_ledger_cell *cells;
     size_t cell_count;
+    kc_ledger_cell *pack_filters; /* of a pack that is taken as one: its middle's, and then some cells' own */
     kc_bookmark *bookmarks;
     kc_spans spans;
     double *fingerprints; /* of the files that were read */
@@ -64,6 +67,7 @@ typedef struct {
     /* While new rows are on their way. */
     kc_calendar *calendar;
     kc_spanning spanning;
+    kc_belief middle_before;
 } kc_ledger_log;
 
 typedef struct {
@@ -79,6 +83,11 @@ typedef struct {
 #define KC_EACH_CELL(ledger, log, cell)                                                                                \
     for (kc_ledger_log *log = (ledger)->logs; log < (ledger)->logs + (ledger)->log_count; log++)                       \
         for (kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++)
+
+static inline double kc_used_voltages(const kc_cell_record *record)
+{
+    return record->samples - record->bad_times - kc_sum_value(record->progress.cleaner.rejected);
+}
 
 /* The charge that counts as one full cycle, and that a pack's health is ranked against. */
 static inline double kc_nominal_ah(const kc_ledger_log *log)

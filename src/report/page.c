@@ -14,28 +14,12 @@ void kc_report_def_init(kc_report_def *def, size_t size)
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 
-/* No '<' is left, so that no name can end the script element that holds the JSON. */
-static void append_string(kc_builder *json, const char *text)
-{
-    kc_append(json, "\"");
-    while (*text) {
-        size_t plain = 0;
-        while ((unsigned char)text[plain] >= ' ' && !strchr("\"\\<", text[plain]))
-            plain++;
-        kc_append_span(json, text, plain);
-        text += plain;
-        if (*text)
-            kc_appendf(json, "\\u%04x", (unsigned)*text++);
-    }
-    kc_append(json, "\"");
-}
-
 static void begin_value(kc_page *page, const char *key)
 {
     if (page->json.length && !page->json.failed && !strchr("[{", page->json.text[page->json.length - 1]))
         kc_append(&page->json, ",");
     if (key) {
-        append_string(&page->json, key);
+        kc_append_json_text(&page->json, key);
         kc_append(&page->json, ":");
     }
 }
@@ -54,7 +38,7 @@ void kc_page_close(kc_page *page, char bracket)
 void kc_page_text(kc_page *page, const char *key, const char *text)
 {
     begin_value(page, key);
-    append_string(&page->json, text ? text : "");
+    kc_append_json_text(&page->json, text ? text : "");
 }
 
 void kc_page_number(kc_page *page, const char *key, double value, int digits)

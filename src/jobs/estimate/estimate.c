@@ -59,6 +59,19 @@ static kc_status check_inputs(kc_estimating *j)
                : KC_ERROR_INPUT;
 }
 
+static kc_status run_logs(kc_estimating *j, kc_work work, bool *has_rows)
+{
+    bool *is_pack, has_packs = false;
+    KC_NEW(j->context, &j->run->arena, is_pack, j->view.log_count);
+    for (size_t n = 0; n < j->view.log_count; n++) {
+        has_packs |= is_pack[n] = has_rows[n] && kc_is_taken_as_pack(j, n);
+        has_rows[n] &= !is_pack[n];
+    }
+    work.logs = has_rows;
+    KC_TRY(kc_run_work(j->run, &work));
+    return has_packs ? kc_estimate_packs(j, work, is_pack) : KC_OK;
+}
+
 static kc_status estimate(kc_estimating *j, kc_result *result)
 {
     kc_run *run = j->run;
@@ -80,9 +93,8 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
         KC_TRY(check_inputs(j));
     KC_TRY(kc_open_outputs(j));
     work.smooths = j->traces.smooths = def->smooth;
-    work.logs = has_rows;
     kc_run_narrow(run);
-    KC_TRY(kc_run_work(run, &work));
+    KC_TRY(run_logs(j, work, has_rows));
 
     kc_result_set_text(result, "method", run->methods->name);
     if (is_shared) {
@@ -112,6 +124,7 @@ static void end_job(kc_estimating *j)
     kc_arena_free(&j->view.arena);
     kc_arena_free(&j->arena);
     kc_spool_free(&j->traces.spool);
+    kc_spool_free(&j->pack_rows);
 }
 
 kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *result)

@@ -1,6 +1,6 @@
 /* `estimate`: a state for every cell of a fleet. estimate.c runs the job, resume.c reads the earlier result, screen.c
- * sets aside what would spoil it, lanes.c moves cells between the ledger and the device, traces.c and output.c write
- * what was found, and team.c brings other processes' shares to the first. */
+ * sets aside what would spoil it, lanes.c moves cells between the ledger and the device, packs.c takes a pack as a
+ * pack, traces.c and output.c write what was found, and team.c brings other processes' shares to the first. */
 #ifndef KC_ESTIMATE_H
 #define KC_ESTIMATE_H
 
@@ -22,6 +22,7 @@ typedef struct {
     kc_ledger_log **entries; /* by the view's logs */
     kc_h5_output out;
     kc_trace_writer traces;
+    kc_spool pack_rows;
     bool state_differs, out_of_memory; /* noted by callbacks that cannot fail */
 } kc_estimating;
 
@@ -36,6 +37,17 @@ kc_status kc_drop_logs_without_model(kc_estimating *job, const kc_run_def *def);
 kc_status kc_screen_logs(kc_estimating *job);
 /* The callbacks; the caller adds which logs to run, and what to trace. */
 kc_work kc_estimating_work(kc_estimating *job);
+void kc_restore_lane(kc_estimating *job, const kc_ledger_cell *cell, kc_lane_words words);
+void kc_keep_lane(kc_estimating *job, const kc_part *part, kc_ledger_cell *cell, kc_lane_words words);
+/* Reports what went wrong in those two. */
+kc_status kc_check_lanes(const kc_estimating *job);
+/* Has the part trace the rows that its log's history keeps. */
+void kc_pick_moments(const kc_estimating *job, kc_part *part);
+kc_moment kc_traced_moment(const kc_run *run, const kc_traced *traced, size_t lane);
+/* Unless a method was named, a log of several cells that share one current is. */
+bool kc_is_taken_as_pack(const kc_estimating *job, size_t log);
+/* `work` is what the logs would get with a filter for each cell. */
+kc_status kc_estimate_packs(kc_estimating *job, kc_work work, const bool *is_pack);
 /* Refuses outputs that would replace an input or each other, or that cannot be written. */
 kc_status kc_open_outputs(kc_estimating *job);
 /* Judges the cells, fills the result, and writes the files. */

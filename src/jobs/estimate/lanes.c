@@ -32,6 +32,25 @@ static kc_status count_charge(kc_estimating *j, size_t log)
     return kc_count_log(j->run->context, &j->view, &j->view.logs[log], &rules, entry->counter);
 }
 
+void kc_pick_moments(const kc_estimating *j, kc_part *part)
+{
+    const kc_calendar *calendar = j->entries[part->log]->calendar;
+    part->picks = calendar->sources + calendar->earlier;
+    part->pick_count = calendar->count - calendar->earlier;
+}
+
+kc_moment kc_traced_moment(const kc_run *run, const kc_traced *traced, size_t lane)
+{
+#define TRACED(member) (float)kc_traced_value(run, traced, KC_FIELD(member), lane)
+    return (kc_moment){TRACED(estimate.soc),
+                       TRACED(estimate.capacity_ah),
+                       sqrtf(TRACED(estimate.capacity_variance)),
+                       TRACED(estimate.resistance_ohm),
+                       TRACED(throughput_ah),
+                       TRACED(current_a),
+                       TRACED(voltage_v)};
+}
+
 static kc_status open_part(const kc_work *work, kc_part *part)
 {
     kc_estimating *j = work->user;
@@ -42,8 +61,7 @@ static kc_status open_part(const kc_work *work, kc_part *part)
         KC_TRY(kc_ledger_extend_history(j->run, entry));
         KC_TRY(count_charge(j, part->log));
     }
-    part->picks = entry->calendar->sources + entry->calendar->earlier;
-    part->pick_count = entry->calendar->count - entry->calendar->earlier;
+    kc_pick_moments(j, part);
     return kc_traces(work->trace) ? kc_trace_open(&j->traces, part) : KC_OK;
 }
 
@@ -53,25 +71,16 @@ static kc_status add_trace(const kc_work *work, const kc_traced *traced)
     if (!traced->is_pick)
         return kc_trace_add(&j->traces, traced);
     const kc_ledger_log *entry = j->entries[traced->part->log];
-#define TRACED(member) (float)kc_traced_value(j->run, traced, KC_FIELD(member), lane)
     for (size_t lane = 0; lane < traced->lanes; lane++)
         entry->cells[traced->first.cell + lane].history[entry->calendar->earlier + traced->point] =
-            (kc_moment){TRACED(estimate.soc),
-                        TRACED(estimate.capacity_ah),
-                        sqrtf(TRACED(estimate.capacity_variance)),
-                        TRACED(estimate.resistance_ohm),
-                        TRACED(throughput_ah),
-                        TRACED(current_a),
-                        TRACED(voltage_v)};
+            kc_traced_moment(j->run, traced, lane);
     return KC_OK;
 }
 
-static void restore_cell(const kc_work *work, kc_instance instance, kc_lane_words words)
+void kc_restore_lane(kc_estimating *j, const kc_ledger_cell *cell, kc_lane_words words)
 {
-    kc_estimating *j = work->user;
-    const kc_ledger_cell *cell = &j->entries[instance.log]->cells[instance.cell];
     const bool has_state = cell->record.progress.is_migrated == 0.0;
-    j->state_differs |= cell->filter && has_state && words.state_words > cell->filter_words;
+    j->state_differs |= cell->filter && has_state && (double)words.state_words > cell->record.filter_words;
     if (!cell->filter || j->state_differs)
         return;
     words.lane->estimate = cell->record.estimate;
@@ -80,18 +89,44 @@ static void restore_cell(const kc_work *work, kc_instance instance, kc_lane_word
         memcpy(words.state, cell->filter, words.state_words * sizeof *words.state);
 }
 
-static void keep_cell(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)
+void kc_keep_lane(kc_estimating *j, const kc_part *part, kc_ledger_cell *cell, kc_lane_words words)
 {
-    kc_estimating *j = work->user;
-    kc_ledger_cell *cell = &j->entries[instance.log]->cells[instance.cell];
-    cell->record = (kc_cell_record){cell->record.samples + (double)j->view.logs[part->log].rows,
-                                    cell->record.bad_times + part->stream.clock.dropped, cell->record.earlier_voltages,
-                                    words.lane->estimate, words.lane->progress};
+    cell->record = (kc_cell_record){.samples = cell->record.samples + (double)j->view.logs[part->log].rows,
+                                    .bad_times = cell->record.bad_times + part->stream.clock.dropped,
+                                    .earlier_voltages = cell->record.earlier_voltages,
+                                    .filter_words = (double)words.state_words,
+                                    .estimate = words.lane->estimate,
+                                    .progress = words.lane->progress};
     cell->filter = kc_alloc(&j->run->arena, words.state_words, sizeof *cell->filter);
-    cell->filter_words = words.state_words;
     j->out_of_memory |= !cell->filter;
     if (cell->filter)
         memcpy(cell->filter, words.state, words.state_words * sizeof *words.state);
+}
+
+kc_status kc_check_lanes(const kc_estimating *j)
+{
+    if (j->state_differs)
+        return kc_bad_input(j->context,
+                            "%s: its filters' state does not fit this method; start afresh without --resume",
+                            j->def.resume ? j->def.resume : "the earlier result");
+    return j->out_of_memory ? kc_no_memory(j->context) : KC_OK;
+}
+
+/* A cell that followed its pack has no state of the method's, and goes on from its last estimate. */
+static void restore_cell(const kc_work *work, kc_instance instance, kc_lane_words words)
+{
+    kc_estimating *j = work->user;
+    kc_ledger_cell cell = j->entries[instance.log]->cells[instance.cell];
+    cell.record.progress.is_migrated = fmax(cell.record.progress.is_migrated, cell.record.follows_pack);
+    cell.record.progress.apart = (kc_apart){0};
+    kc_restore_lane(j, &cell, words);
+}
+
+static void keep_cell(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)
+{
+    kc_estimating *j = work->user;
+    j->entries[instance.log]->record.pack_filters = 0.0;
+    kc_keep_lane(j, part, &j->entries[instance.log]->cells[instance.cell], words);
 }
 
 static kc_status close_part(const kc_work *work, kc_part *part)
@@ -100,12 +135,7 @@ static kc_status close_part(const kc_work *work, kc_part *part)
     kc_ledger_log *entry = j->entries[part->log];
     const kc_clock *clock = &part->stream.clock;
     kc_clock *total = &entry->record.clock;
-    if (j->state_differs)
-        return kc_bad_input(j->run->context,
-                            "%s: its filters' state does not fit this method; start afresh without --resume",
-                            j->def.resume ? j->def.resume : "the earlier result");
-    if (j->out_of_memory)
-        return kc_no_memory(j->run->context);
+    KC_TRY(kc_check_lanes(j));
     if (part->stream.first_cell == 0) {
         const kc_problem restart = {entry->name, NULL, "clock-restarted", .is_refusal = false};
         if (clock->restarts > 0.0 && !isnan(total->last_s))

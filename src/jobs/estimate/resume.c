@@ -140,7 +140,8 @@ static kc_status inherit_all(inheriting *in, const cJSON *root, kc_run_def *def)
     kc_estimating *j = in->job;
     const cJSON *method = cJSON_GetArrayItem(member(root, "methods"), 0), *path = member(method, "path");
     if (!def->method && (path || !member(method, "source")))
-        inherit_text(in, "--method", &def->method, path ? path : member(method, "method"), KC_DEFAULT_METHOD);
+        inherit_text(in, "--method", &def->method, path ? path : member(method, "method"),
+                     cJSON_IsTrue(member(method, "is_named")) ? "" : KC_DEFAULT_METHOD);
     if (!def->model)
         inherit_text(in, "--model", &def->model, member(root, "model_name"), "the model");
     if (!j->def.new_model) /* another model may be of the right size already */

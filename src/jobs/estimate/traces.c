@@ -41,6 +41,7 @@ typedef struct kc_deferred_window {
     size_t points, cells, room, bytes;
     kc_window window;
     uint64_t spooled_at;
+    bool is_own_filter; /* whose SOC and capacity replace those of a cell's difference */
 } placing;
 
 static kc_status write_placed(const kc_trace_writer *writer, const placing *place, double *time_s)
@@ -54,7 +55,8 @@ static kc_status write_placed(const kc_trace_writer *writer, const placing *plac
     hid_t dataset = kc_h5_dataset(writer->out, group, "time", H5T_NATIVE_DOUBLE, place->points, 0);
     kc_h5_write_window(writer->out, dataset, H5T_NATIVE_DOUBLE, window, time_s);
     kc_h5_close(dataset);
-    for (size_t field = 0; field < KC_CELL_TRACE_FIELDS; field++) {
+    for (size_t field = 0; field < (place->is_own_filter ? KC_FIELD(estimate.resistance_ohm) : KC_CELL_TRACE_FIELDS);
+         field++) {
         char *values = all_values + field * place->room * window.columns * kc_run_real_size(run);
         for (size_t n = 0; kc_trace_fields[field].is_variance && n < window.rows * window.columns; n++)
             kc_run_set_real(run, values, n, sqrt(kc_run_real(run, values, n)));
@@ -81,10 +83,15 @@ static kc_status write_window(kc_trace_writer *writer, const kc_part *part)
     kc_run *run = writer->run;
     const kc_log *log = &run->fleet->logs[part->log];
     const buffer *held = part->user;
-    placing place = {
-        log->name,  part->thinner.points, log->cells,
-        held->room, held->bytes,          {held->written, held->held, part->stream.first_cell, part->stream.cells},
-        0};
+    placing place = {log->name,   part->thinner.points,
+                     log->cells,  held->room,
+                     held->bytes, {held->written, held->held, part->stream.first_cell, part->stream.cells},
+                     0,           false};
+    if (log->view.pack) {
+        place.cells = log->view.pack->cells;
+        place.window.first_column = log->view.cell;
+        place.is_own_filter = true;
+    }
     if (!writer->defers)
         return write_placed(writer, &place, held->time_s);
     place.spooled_at = kc_spool_claim(&writer->spool, held->bytes);
