@@ -196,7 +196,7 @@ KC_API void kc_run_def_init(kc_run_def *def, size_t size);
 typedef struct {
     size_t size;
     const char *output;     /* the result file; without it, no trace is kept */
-    const char *trace;      /* "all", "none" or a number of seconds; without it, about 1,000 points a log */
+    const char *trace;      /* "all", "none" or a number of seconds; without it, at most about 1,000 points a log */
     const char *summary;    /* the table of cells, as CSV */
     const char *resume;     /* an earlier result to go on from; it may be the output too */
     int smooth;             /* improves each traced point with what came after it */

@@ -18,7 +18,7 @@
 #define LEAST_SWING 0.08       /* a stretch that moves the SOC by less tells nothing */
 #define TURNING_SWING 0.16     /* and one that has moved it by less goes on through a turn */
 #define TURN_SOC 0.015         /* more than a hill gives back */
-#define EARLY_STRETCHES 2.0    /* until it has had this many, the capacity is also worked out as each bin closes */
+#define EARLY_STRETCHES 2.0    /* until it has had this many, the capacity is also worked out every third bin */
 #define CLEAR_SIGMAS 3.0       /* and given to the SOC filter early if it is this far from what that has */
 #define USUAL_OFFSET_C 0.004   /* of a working sensor, where the log cannot show it */
 #define LOST_ROWS_SHARE 0.5    /* of the recent current: a short gap is as likely a stop as lost rows */
@@ -89,7 +89,9 @@ KC_FN void learn(kc_state *state, kc_cell *cell, const kc_settings *settings, co
                  kc_mask broken, kc_mask telling, kc_wide last_soc)
 {
     kc_health health = kc_health_recall(cell);
-    const kc_mask fitted = telling & (ending | (health.stretches < EARLY_STRETCHES)), changed = fitted | ending;
+    const kc_wide bins = state->stretch.bins; /* a fit costs as much as a hundred rows, so not every bin gets one */
+    const kc_mask is_early = (health.stretches < EARLY_STRETCHES) & (bins == 3.0 * floor(bins * (1.0 / 3.0) + 0.1));
+    const kc_mask fitted = telling & (ending | is_early), changed = fitted | ending;
     if (!kc_any(changed))
         return;
     kc_health_age(&health, settings, &state->stretch, state->filter.rest.quietest_c);

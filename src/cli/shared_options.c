@@ -49,7 +49,7 @@ option_group method_options(kc_run_def *def)
         {"capacity", "AH", "scale the model to a cell of this size", OPTION_NUMBER, offsetof(kc_run_def, capacity_ah)},
         {"rated-capacity", "AH", "what the SOH is measured against", OPTION_NUMBER,
          offsetof(kc_run_def, rated_capacity_ah)},
-        {"method", "NAME", "one of 'kalcell methods', or a .cl file of your own (default: robust)", OPTION_TEXT,
+        {"method", "NAME", "one of 'kalcell methods', or a .cl file of your own (default: robust, which estimate runs once for each pack)", OPTION_TEXT,
          offsetof(kc_run_def, method)},
         {"set", "KEY=VALUE", "a setting of the method; see 'kalcell methods NAME'", OPTION_LIST,
          offsetof(kc_run_def, settings)},

@@ -1,0 +1,118 @@
+"""The default for a pack: one full filter, and each cell's difference from it. `--method robust` is its yardstick."""
+
+import h5py
+import numpy as np
+import pytest
+from support import column, kalcell, write_fleet
+from test_fleet import found, judge, only, pack
+
+FAULTS = ["low-capacity", "high-resistance", "self-discharge", "imbalance", "sensor"]
+FIGURES = "soc", "capacity_ah", "resistance_ohm"
+
+
+def rows_of(log, rows):
+    return {key: values[rows] for key, values in log.items()}
+
+
+def shares(cells, name, series):
+    values = column(cells, name).reshape(-1, series)
+    return (values / np.median(values, 1, keepdims=True)).ravel()
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+@pytest.mark.parametrize("model, profile, step_s", [("nca", "commute", 30), ("lfp", "cycling", 30)])
+def test_planted_faults_come_out_as_with_a_filter_for_each_cell(model, profile, step_s):
+    fleet = f"--profile {profile} --step {step_s} --cells 240 --series 24 --duration 864000 --fault-share 0.1"
+    truth = kalcell("simulate", "--model", model, *fleet.split(), "--soh", 0.95, "-o", "fleet.h5")["truth"]
+    ours, each = (kalcell("estimate", "fleet.h5", "--model", model, *way)["cells"] for way in ([], ["--method=robust"]))
+    faults = np.array([cell["fault"] or "" for cell in truth])
+    assert set(faults) == {"", *FAULTS}
+    for fault in FAULTS:
+        named, named_by_each = (sum(fault in cells[n]["flags"] for n in np.flatnonzero(faults == fault)) for cells in (ours, each))
+        assert named >= named_by_each, fault
+    assert sum(bool(ours[n]["flags"]) for n in np.flatnonzero(faults == "")) <= 2
+
+    heard = faults != "sensor"
+    for name, limit in ("capacity_ah", 0.004), ("resistance_ohm", 0.01):
+        error, error_of_each = (rms((shares(cells, name, 24) - shares(truth, name, 24))[heard]) for cells in (ours, each))
+        assert error < max(error_of_each, limit), name
+    soc_error, soc_error_of_each = (rms((column(cells, "soc") - column(truth, "soc"))[heard]) for cells in (ours, each))
+    assert soc_error < soc_error_of_each + 0.003
+    sigmas_off = (column(ours, "capacity_share") - shares(truth, "capacity_ah", 24)) / column(ours, "capacity_share_sigma")
+    assert np.mean(np.abs(sigmas_off[heard]) < 3) > 0.95
+
+
+def test_a_dead_a_stuck_and_a_wild_cell_do_not_move_their_pack():
+    log = pack(6)
+    sound = judge(log)["cells"]
+    spoiled = [1, 4, 12]  # all among those that the middle is taken from
+    log["voltage"][:, 1] = 0.0
+    log["voltage"][:, 4] = 3.9
+    log["voltage"][:, 12] = np.random.default_rng(1).uniform(3.0, 4.3, len(log["time"]))
+    cells = judge(log)["cells"]
+    others = np.setdiff1d(np.arange(24), spoiled)
+    assert [n for n, cell in enumerate(cells) if cell["flags"]] == spoiled
+    for name in FIGURES:
+        assert column(cells, name)[others] == pytest.approx(column(sound, name)[others], rel=0.01), name
+
+
+@pytest.mark.parametrize("cells", [2, 3, 4])
+def test_the_smallest_packs(cells):
+    capacity = np.r_[0.88, np.ones(cells - 1)]
+    result = judge(pack(8, cells, capacity=capacity))
+    assert column(result["cells"], "capacity_ah") == pytest.approx(2 * capacity, rel=0.025)
+
+
+def test_one_pulse_names_a_cell_of_high_resistance():
+    current = np.r_[np.zeros(20), np.full(10, -4.0), np.zeros(20)]
+    noise_v = np.random.default_rng(0).normal(0, 0.001, (50, 24))
+    result = judge({"time": np.arange(50.0), "current": current, "voltage": 3.8 + np.outer(current, only(7, 0.15, 0.03)) + noise_v})
+    assert [finding for finding in found(result) if finding[0] != "too-little-data"] == [("high-resistance", 7)]
+    assert result["cells"][7]["resistance_share"] == pytest.approx(5, rel=0.03)
+
+
+def test_cells_read_one_after_another_do_not_differ():
+    log = pack(6)
+    late = np.arange(24) >= 12
+    log["voltage"][1:, late] = log["voltage"][:-1, late]
+    result = judge(log)
+    assert not found(result)
+    assert np.median(column(result["cells"], "resistance_share")[late]) == pytest.approx(1, abs=0.06)
+
+
+def test_a_cell_far_from_its_pack_gets_a_filter_of_its_own():
+    log = pack(6, ahead=only(3, -0.22))
+    ours, each = judge(log)["cells"], judge(log, "--method", "robust")["cells"]
+    for name in "soc", "capacity_ah":
+        assert ours[3][name] == pytest.approx(each[3][name], rel=1e-5)
+        assert ours[2][name] != pytest.approx(each[2][name], rel=1e-5)
+
+
+def test_a_resumed_pack_equals_one_long_run():
+    log = pack(6, capacity=only(4, 0.9, 1.0))
+    whole = judge(log)["cells"]
+    judge(rows_of(log, np.s_[:3001]))
+    resumed = judge(rows_of(log, np.s_[3001:]), "--resume", "result.h5")["cells"]
+    for name in FIGURES:
+        assert column(resumed, name) == pytest.approx(column(whole, name), rel=1e-4), name
+
+
+@pytest.mark.parametrize("first, then", [(["--method=robust"], []), ([], ["--method=robust"])])
+def test_a_pack_keeps_what_it_has_learnt_whichever_way_it_goes_on(first, then):
+    log = pack(7, capacity=0.9 * only(4, 0.9, 1.0))
+    before = judge(rows_of(log, np.s_[:-200]), *first)["cells"]
+    after = judge(rows_of(log, np.s_[-200:]), "--resume", "result.h5", *then)["cells"]
+    assert column(after, "capacity_ah") == pytest.approx(column(before, "capacity_ah"), rel=0.005)
+    assert column(after, "soc") == pytest.approx(column(judge(log)["cells"], "soc"), abs=0.01)
+
+
+def test_a_nights_result_is_smaller_than_its_rows():
+    night = rows_of(pack(1, 96), np.s_[:1000])
+    night["voltage"] = night["voltage"].astype(np.float32)
+    fleet = write_fleet("night.h5", {f"van-{n}": night for n in range(20)})
+    kalcell("estimate", fleet, "--model", "nca", "--capacity", 2, "-o", "result.h5")
+    with h5py.File("result.h5") as result, h5py.File(fleet) as rows:
+        assert result.id.get_filesize() < rows.id.get_filesize()
