@@ -1,5 +1,5 @@
 find_package(OpenMP REQUIRED)
-add_library(bench_scalar SHARED scalar.c)
+add_library(bench_scalar SHARED scalar.c vector.c)
 set_target_properties(bench_scalar PROPERTIES C_VISIBILITY_PRESET default)
 add_executable(bench_kernels kernels.c)
 add_executable(bench_limits limits.c)

@@ -71,7 +71,7 @@ static float *rows_by_cell(const kc_fleet *fleet, int channel)
     for (const kc_log *log = fleet->logs; log < fleet->logs + fleet->log_count; log++) {
         kc_log_reader reader = {.fleet = fleet, .log = log};
         const size_t columns = log->columns[channel];
-        must(kc_log_read(context, &reader, channel, (kc_window){0, ROWS, 0, columns}, rows));
+        must(kc_log_read(context, &reader, channel, (kc_hyperslab){0, ROWS, 0, columns}, rows));
         kc_log_reader_close(&reader);
         for (size_t at = 0; at < log->cells * ROWS; at++)
             all[log->first_cell * ROWS + at] = rows[at % ROWS * columns + at / ROWS % columns];

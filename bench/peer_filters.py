@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numba
 import numpy as np
+from c_peers import Run, as_packs
 from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, UKFHyperParams, extended_kalman_filter, unscented_kalman_filter
 from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 
@@ -93,6 +94,72 @@ def make_numba(method: str) -> Filter:
         return last
 
     return every
+
+
+def ekf_step(state: Any, i: Any, voltage: Any, ocv: Any, slope: Any) -> Any:
+    """From the curve's value and slope at the predicted SOC. Plain arithmetic, for numba and JAX alike."""
+    s, a, b, ss, aa, bb, sa, sb, ab = state
+    s, a, b = s + INPUT[0] * i, DECAY[1] * a + INPUT[1] * i, DECAY[2] * b + INPUT[2] * i
+    ss, aa, bb = ss + NOISE[0], DECAY[1] * DECAY[1] * aa + NOISE[1], DECAY[2] * DECAY[2] * bb + NOISE[2]
+    sa, sb, ab = DECAY[1] * sa, DECAY[2] * sb, DECAY[1] * DECAY[2] * ab
+    to_s, to_a, to_b = slope * ss + sa + sb, slope * sa + aa + ab, slope * sb + ab + bb
+    weight = np.float32(1) / (MEASUREMENT + slope * to_s + to_a + to_b)
+    pull = (voltage - ocv - a - b - np.float32(R0_OHM) * i) * weight
+    s, a, b = s + to_s * pull, a + to_a * pull, b + to_b * pull
+    ss, aa, bb = ss - to_s * to_s * weight, aa - to_a * to_a * weight, bb - to_b * to_b * weight
+    return s, a, b, ss, aa, bb, sa - to_s * to_a * weight, sb - to_s * to_b * weight, ab - to_a * to_b * weight
+
+
+FIRST_STATE = np.r_[FIRST, FIRST_VARIANCE, 0, 0, 0].astype("f4")
+compiled_step = numba.njit(ekf_step, inline="always", fastmath=True, error_model="numpy")
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def advance_pack(current: Any, voltage: Any) -> Any:
+    """The look-ups have a loop of their own, so that the filter's is vectorised."""
+    x, ocv, slope = np.empty((9, 128), np.float32), np.empty(128, np.float32), np.empty(128, np.float32)
+    x[:] = FIRST_STATE.reshape(9, 1)
+    for row in range(len(current)):
+        i, v = current[row], voltage[row]
+        for n in range(len(v)):
+            ocv[n], slope[n] = look_up(x[0, n] + INPUT[0] * i)
+        for n in range(len(v)):
+            state = x[0, n], x[1, n], x[2, n], x[3, n], x[4, n], x[5, n], x[6, n], x[7, n], x[8, n]
+            state = compiled_step(state, i, v[n], ocv[n], slope[n])
+            x[0, n], x[1, n], x[2, n], x[3, n], x[4, n], x[5, n], x[6, n], x[7, n], x[8, n] = state
+    return x[0, : voltage.shape[1]]
+
+
+@numba.njit(parallel=True)
+def advance_packs(current: Any, packs: Any) -> Any:
+    last = np.empty((packs.shape[0], packs.shape[2]), np.float32)
+    for pack in numba.prange(len(packs)):
+        last[pack] = advance_pack(current, packs[pack])
+    return last
+
+
+def numba_across_cells(current: np.ndarray, voltage: np.ndarray) -> Run:
+    packs = as_packs(voltage)
+    return lambda: np.asarray(advance_packs(current, packs)).ravel()[: len(voltage)]
+
+
+@jax.jit
+def scan_rows(current: Any, voltage: Any) -> Any:
+    table = jnp.asarray(OCV)
+
+    def step(state: Any, row: Any) -> Any:
+        place = 100 * (state[0] + INPUT[0] * row[0])
+        knot = jnp.clip(place.astype(int), 0, 99)
+        rise = table[knot + 1] - table[knot]
+        return ekf_step(state, *row, table[knot] + rise * (place - knot), 100 * rise), None
+
+    first = tuple(jnp.full(voltage.shape[1], value) for value in FIRST_STATE)
+    return jax.lax.scan(step, first, (current, voltage))[0][0]
+
+
+def jax_scan(current: np.ndarray, voltage: np.ndarray) -> Run:
+    rows = jnp.asarray(current), jnp.asarray(voltage.T)
+    return lambda: np.asarray(scan_rows(*rows))
 
 
 def make_filterpy(method: str) -> Filter:

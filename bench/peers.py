@@ -3,7 +3,6 @@
 Every filter must first agree with kalcell. A rate is the best of three tries, taken in turn with the others', since a
 shared machine's speed wanders. A slow peer, once it has agreed at a smaller size, is timed on fewer rows."""
 
-import ctypes
 import subprocess
 import time
 from collections.abc import Callable
@@ -15,10 +14,13 @@ import h5py
 import matplotlib.pyplot as plt
 import numpy as np
 import peer_filters as peer
+from c_peers import scalar_c, vector_c
 from common import ROOT, header, kalcell, row, scratch_folder, write_json
 
 SIZES = {1: 3000, 16: 3000, 256: 3000, 4096: 3000, 100_000: 600}  # cells, and their rows
 LONGEST_S, AGREED_SOC = 1.5, 2e-3
+TUNED = {"scalar C": scalar_c, "vectorised C": vector_c, "numba, cells innermost": peer.numba_across_cells, "JAX scan": peer.jax_scan}
+COLOURS = "#0072b2", "#56b4e9", "#d55e00", "#009e73", "#cc79a7", "#000000", "#888888", "#7fce99", "#e69f00"
 MODEL = {
     "format": "kalcell-model",
     "version": 1,
@@ -27,17 +29,6 @@ MODEL = {
     "ocv_v": {"soc": peer.SOCS.tolist(), "values": peer.OCV.tolist()},
     "rc": [{"r_ohm": r, "tau_s": tau} for r, tau in zip(peer.RC_OHM, peer.RC_TAU_S)],
 }
-
-
-def scalar_c(current: np.ndarray, voltage: np.ndarray) -> Callable[[], np.ndarray]:
-    library = ctypes.CDLL(str(ROOT / "build/libbench_scalar.so"))
-    currents, last = np.tile(current, (len(voltage), 1)), np.empty(len(voltage))
-
-    def run() -> np.ndarray:
-        library.scalar_estimate(currents.ctypes, voltage.ctypes, *map(ctypes.c_size_t, voltage.shape), last.ctypes)
-        return last
-
-    return run
 
 
 def make_fleet(cells: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +58,8 @@ def race(method: str, peers: dict[str, peer.Filter], cells: int, last_rates: dic
     rows = {name: int(min(len(current), LONGEST_S * last_rates.get(name, np.inf) / cells)) for name in peers}
     data = {name: (current[:count], voltage[:, :count].copy()) for name, count in rows.items() if count >= 50}
     runs: dict[str, Any] = {name: partial(peers[name], *arguments) for name, arguments in data.items()}
-    runs |= {"scalar C": scalar_c(current, voltage)} if method == "ekf" else {}
+    if method == "ekf":
+        runs |= {name: make(current, voltage) for name, make in TUNED.items()}
     ours = np.array([cell["soc"] for cell in kalcell(*command)["cells"]])
     first_s, seconds = {}, dict.fromkeys(["kalcell's kernel", "kalcell's estimate", *runs], np.inf)
     for name, run in runs.items():
@@ -113,7 +105,7 @@ def main() -> None:
                 "Kernel over it, at 4,096",
             ]
         )
-        for name, colour in zip(known, ("#0072b2", "#56b4e9", "#d55e00", "#009e73", "#cc79a7", "#000000")):
+        for name, colour in zip(known, COLOURS):
             millions = np.array([rate.get(name, np.nan) for rate in rates]) / 1e6
             ratio = rates[3]["kalcell's kernel"] / 1e6 / millions[3]
             row(name, *("" if np.isnan(figure) else f"{figure:.3g}" for figure in (*millions, ratio)))

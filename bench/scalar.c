@@ -6,10 +6,6 @@
 const double rc_ohm[2] = {0.0016, 0.0077}, rc_tau_s[2] = {3.68, 84.34};
 
 typedef struct {
-    double ocv_v[OCV_KNOTS], decay[3], input[3], noise[3], measurement;
-} tuning;
-
-typedef struct {
     double x[3], p[3][3];
 } filter;
 
@@ -19,12 +15,12 @@ double ocv_at_knot(int knot)
 }
 
 /* The same noise figures as the defaults of kalcell's ekf. */
-static tuning make_tuning(void)
+scalar_tuning make_tuning(void)
 {
-    tuning t = {.decay = {1.0},
-                .input = {1.0 / (3600.0 * CAPACITY_AH)},
-                .noise = {pow(0.01 / 3600.0, 2) + 0.002 * 0.002 / 3600.0},
-                .measurement = 0.005 * 0.005 + pow(R0_OHM * 0.01 * CAPACITY_AH, 2)};
+    scalar_tuning t = {.decay = {1.0},
+                       .input = {1.0 / (3600.0 * CAPACITY_AH)},
+                       .noise = {pow(0.01 / 3600.0, 2) + 0.002 * 0.002 / 3600.0},
+                       .measurement = 0.005 * 0.005 + pow(R0_OHM * 0.01 * CAPACITY_AH, 2)};
     for (int knot = 0; knot < OCV_KNOTS; knot++)
         t.ocv_v[knot] = ocv_at_knot(knot);
     for (int n = 1; n < 3; n++) {
@@ -37,7 +33,7 @@ static tuning make_tuning(void)
 
 static const filter first = {{FIRST_SOC}, {{0.09}, {0.0, 2.5e-5}, {0.0, 0.0, 2.5e-5}}};
 
-static inline void step(const tuning *t, filter *f, double current_a, double voltage_v)
+static inline void step(const scalar_tuning *t, filter *f, double current_a, double voltage_v)
 {
     for (int row = 0; row < 3; row++) {
         f->x[row] = t->decay[row] * f->x[row] + t->input[row] * current_a;
@@ -65,7 +61,7 @@ static inline void step(const tuning *t, filter *f, double current_a, double vol
 
 void scalar_estimate(const float *current_a, const float *voltage_v, size_t cells, size_t rows, double *last_soc)
 {
-    const tuning t = make_tuning();
+    const scalar_tuning t = make_tuning();
 #pragma omp parallel for
     for (size_t cell = 0; cell < cells; cell++) {
         filter f = first;
@@ -78,7 +74,7 @@ void scalar_estimate(const float *current_a, const float *voltage_v, size_t cell
 void scalar_trials(const float *current_a, const float *voltage_v, const float *true_soc, size_t trials, size_t rows,
                    double *rmse)
 {
-    const tuning t = make_tuning();
+    const scalar_tuning t = make_tuning();
 #pragma omp parallel for
     for (size_t trial = 0; trial < trials; trial++) {
         filter f = first;

@@ -12,11 +12,19 @@ enum { OCV_KNOTS = 101 };
 #define CURRENT_NOISE_A 0.05
 extern const double rc_ohm[2], rc_tau_s[2];
 
+typedef struct {
+    double ocv_v[OCV_KNOTS], decay[3], input[3], noise[3], measurement;
+} scalar_tuning;
+
 double ocv_at_knot(int knot);
+scalar_tuning make_tuning(void);
 /* Each instance's rows lie together, a second apart. Gives each one's last SOC. */
 void scalar_estimate(const float *current_a, const float *voltage_v, size_t cells, size_t rows, double *last_soc);
 /* Trials of one log, with Threefry and Box-Muller noise on both sensors. Gives each one's SOC RMSE. */
 void scalar_trials(const float *current_a, const float *voltage_v, const float *true_soc, size_t trials, size_t rows,
                    double *rmse);
+/* In vector.c. The voltages are [pack][row][cell], with up to 128 cells, and the packs share one current. */
+void vector_estimate(const float *current_a, const float *voltage_v, size_t packs, size_t rows, size_t cells,
+                     double *last_soc);
 
 #endif

@@ -120,6 +120,7 @@ typedef struct {
     kc_array time, current, voltage;
     kc_array temperature, reference_soc, reference_capacity_ah; /* optional */
     const char *const *cell_names;                              /* optional */
+    kc_array highest_cell_voltage, lowest_cell_voltage;         /* optional, beside one voltage */
 } kc_log_def;
 
 KC_API void kc_log_def_init(kc_log_def *def, size_t size);
@@ -156,6 +157,7 @@ typedef struct {
     const char *resumed;
     int persistence;     /* a kc_persistence, which holds for kc_estimate too */
     const char *restart; /* a log whose stored past is dropped, so that it starts afresh from these inputs */
+    const char *highest_cell, *lowest_cell; /* columns, as above: the extreme cells beside a pack's voltage */
 } kc_read_def;
 
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);

@@ -23,11 +23,19 @@ enum {
     KC_CHANNEL_TEMPERATURE,
     KC_CHANNEL_REFERENCE_SOC,
     KC_CHANNEL_REFERENCE_CAPACITY,
+    KC_CHANNEL_HIGHEST_CELL, /* these two stay on the host */
+    KC_CHANNEL_LOWEST_CELL,
     KC_LOG_CHANNELS,
     KC_CHANNEL_STEP = KC_LOG_CHANNELS,
     KC_CHANNEL_PACK, /* a kc_pack_row in each row */
     KC_SLICE_CHANNELS
 };
+
+/* Where the parts of a lane lie among its words, which begin with a kc_lane. Only the kernel's compiler knows. */
+typedef struct {
+    kc_index trial; /* 0 outside a study */
+    kc_index settings, state, words;
+} kc_lane_layout;
 
 /* What a pack's own filter made of a row, for its cells' differences. */
 typedef struct {

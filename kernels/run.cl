@@ -15,15 +15,15 @@ typedef struct {
 #endif
     kc_settings settings;
     kc_state state;
-} kc_instance;
+} kc_whole_lane;
 
 #ifndef KC_MEMORY_WORDS
 #define KC_MEMORY_WORDS 0
 #endif
-#define KC_LANE_WORDS (KC_WORDS(kc_instance) + KC_MEMORY_WORDS)
+#define KC_LANE_WORDS (KC_WORDS(kc_whole_lane) + KC_MEMORY_WORDS)
 #define KC_TRACE_WORDS KC_TRACED_WORDS(KC_STUDY)
 #define KC_PREFETCHED_ROWS 12
-#define KC_WORD_OF(member) ((int)((size_t) & ((kc_instance *)0)->member / sizeof(kc_wide)))
+#define KC_WORD_OF(member) ((int)((size_t) & ((kc_whole_lane *)0)->member / sizeof(kc_wide)))
 #if defined(__x86_64__) || defined(__aarch64__)
 #define KC_ON_CPU 1
 #else
@@ -65,7 +65,7 @@ KC_FN kc_shelf kc_slot_of(global const kc_tile *tile, global kc_real *states, ui
     return slot;
 }
 
-KC_FN void kc_copy_instance(global const kc_real *from, size_t from_lanes, global kc_real *to, size_t to_lanes)
+KC_FN void kc_copy_lane(global const kc_real *from, size_t from_lanes, global kc_real *to, size_t to_lanes)
 {
     for (int word = 0; word < KC_LANE_WORDS; word++)
         kc_store(kc_load(from + word * from_lanes), to + word * to_lanes);
@@ -101,7 +101,7 @@ KC_FN kc_wide kc_feed_row(kc_feed feed, size_t row)
 
 /* A tile on its way through a slice. */
 typedef struct {
-    kc_instance me;
+    kc_whole_lane me;
     global const kc_tile *tile;
     global kc_real *states;
     uint state_lanes;
@@ -149,7 +149,7 @@ KC_FN void kc_fetch_settings(kc_walk *walk)
 
 KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
 {
-    kc_instance *me = &walk->me;
+    kc_whole_lane *me = &walk->me;
     kc_fetch_settings(walk);
     walk->cell.pack = walk->pack_rows + row;
     const kc_innovation innovation = kc_step(&me->state, &walk->cell, &me->settings, sample);
@@ -181,7 +181,7 @@ KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
 }
 
 /* Starts the lanes that can: those that were given an SOC, and those that have their first usable voltage. */
-KC_FN void kc_start_lanes(kc_instance *me, kc_cell *cell, kc_sample *sample, kc_mask live)
+KC_FN void kc_start_lanes(kc_whole_lane *me, kc_cell *cell, kc_sample *sample, kc_mask live)
 {
     const kc_wide first_soc = me->lane.given.first_soc;
     const kc_mask unstarted = me->lane.progress.started == 0.0, given = kc_is_number(first_soc);
@@ -202,7 +202,7 @@ KC_FN void kc_start_lanes(kc_instance *me, kc_cell *cell, kc_sample *sample, kc_
 }
 
 /* Goes on from the last belief, in the lanes whose state is of no use. A method that cannot do so starts again. */
-KC_FN void kc_migrate_lanes(kc_instance *me, kc_cell *cell, const kc_sample *sample, kc_mask live)
+KC_FN void kc_migrate_lanes(kc_whole_lane *me, kc_cell *cell, const kc_sample *sample, kc_mask live)
 {
     kc_lane_progress *progress = &me->lane.progress;
     const kc_mask migrated = progress->is_migrated != 0.0;
@@ -223,7 +223,7 @@ KC_FN void kc_migrate_lanes(kc_instance *me, kc_cell *cell, const kc_sample *sam
     progress->is_migrated = 0.0;
 }
 
-KC_FN kc_belief kc_read_started(const kc_instance *me, kc_cell *cell)
+KC_FN kc_belief kc_read_started(const kc_whole_lane *me, kc_cell *cell)
 {
     kc_belief estimate = kc_read(&me->state, cell, &me->settings);
     const kc_belief unknown = kc_belief_of_soc(NAN, NAN);
@@ -232,7 +232,8 @@ KC_FN kc_belief kc_read_started(const kc_instance *me, kc_cell *cell)
 }
 
 /* Stores the lanes whose last row of the slice this was. They run on over padding, and are never stored again. */
-KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_instance *me, const kc_cell *cell, kc_belief estimate)
+KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_whole_lane *me, const kc_cell *cell,
+                          kc_belief estimate)
 {
     kc_lane_progress progress = me->lane.progress;
     kc_cleaner_settle(&progress.cleaner);
@@ -268,7 +269,7 @@ KC_FN kc_wide kc_lane_rows(global const uint *input, global const kc_slice_block
 
 /* Those that have started, and for which this row is their own. */
 KC_FN kc_mask kc_live_lanes(global const uint *input, global const kc_slice_block *block, global const kc_tile *tile,
-                            const kc_instance *me, size_t row)
+                            const kc_whole_lane *me, size_t row)
 {
     return (me->lane.progress.started != 0.0) & (kc_lane_rows(input, block, tile) > (kc_real)row);
 }
@@ -292,13 +293,13 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
     walk.tile = tile;
     walk.states = states;
     walk.state_lanes = state_lanes;
-    kc_instance *me = &walk.me;
+    kc_whole_lane *me = &walk.me;
     kc_cleaner *cleaner = &me->lane.progress.cleaner;
     const kc_clean_rules *rules = &me->lane.given.rules;
-    kc_shelf_get(kc_slot_of(tile, states, state_lanes), (kc_wide *)me, KC_WORDS(kc_instance));
+    kc_shelf_get(kc_slot_of(tile, states, state_lanes), (kc_wide *)me, KC_WORDS(kc_whole_lane));
     walk.cell = kc_cell_open(models, weights, me->lane.given.model);
     walk.cell.scope = me->lane.given.scope;
-    walk.cell.memory.first = states + tile->slot + KC_WORDS(kc_instance) * (size_t)state_lanes;
+    walk.cell.memory.first = states + tile->slot + KC_WORDS(kc_whole_lane) * (size_t)state_lanes;
     walk.cell.memory.lanes = state_lanes;
     walk.cell.memory.live = kc_live_lanes(input, block, tile, me, 0);
     KC_UNROLL
@@ -376,15 +377,21 @@ kernel void kc_run(global const uint *restrict input, KC_TABLES kc_real *restric
     global const kc_slice_block *block = (global const kc_slice_block *)(input + tile->block);
     const kc_shelf slot = kc_slot_of(tile, states, state_lanes);
     if (block->stage & KC_FIRST_SLICE)
-        kc_copy_instance((global const kc_real *)(input + block->words_in) + tile->lane, block->lanes, slot.first,
-                         slot.lanes);
+        kc_copy_lane((global const kc_real *)(input + block->words_in) + tile->lane, block->lanes, slot.first,
+                     slot.lanes);
     kc_advance(input, block, tile, states, state_lanes, models, weights, output);
     if (block->stage & KC_LAST_SLICE)
-        kc_copy_instance(slot.first, slot.lanes, output + block->words_out + tile->lane, block->lanes);
+        kc_copy_lane(slot.first, slot.lanes, output + block->words_out + tile->lane, block->lanes);
 }
 
-/* Only the compiler knows how large a method's state is. */
-kernel void kc_measure(global uint *words)
+kernel void kc_measure(global kc_lane_layout *layout)
 {
-    *words = KC_LANE_WORDS;
+#if KC_STUDY
+    layout->trial = KC_WORD_OF(trial);
+#else
+    layout->trial = 0;
+#endif
+    layout->settings = KC_WORD_OF(settings);
+    layout->state = KC_WORD_OF(state);
+    layout->words = KC_LANE_WORDS;
 }

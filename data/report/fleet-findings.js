@@ -4,7 +4,7 @@ const TITLES = {
   sensor: "A voltage sensor looks faulty", doubtful: "The estimates are doubtful", diverged: "The estimator lost track", "no-data": "A cell has no data",
   "worn-out": "The pack is worn out", "bms-disagrees": "The BMS disagrees with the estimate", "current-sensor": "The current sensor has an offset",
   "module-soc": "A module is out of balance", "module-capacity": "A module differs in capacity", "module-resistance": "A module differs in resistance",
-  replaced: "The capacity has jumped up", "beyond-fit": "Use beyond what the model knows", "too-little-data": "Too little data so far",
+  "cell-spread": "The cells are far apart", replaced: "The capacity has jumped up", "beyond-fit": "Use beyond what the model knows", "too-little-data": "Too little data so far",
 };
 const SHOWN_CARDS = 6;
 const hasEarlierRun = data.runs > 1, isNews = (row) => hasEarlierRun && (row.trend === "new" || row.trend === "worse");

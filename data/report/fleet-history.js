@@ -61,6 +61,12 @@ function acrossPack(row, name, label, factor) {
     { ...dots(cells), colour: row.cell === null ? COLOURS[0] : GREY, dots: 3 }, row.cell !== null && { ...dots([row.cell]), colour: COLOURS[1], dots: 5, name: C.name[row.cell] }] });
 }
 
+function spreadHistory(pack) {
+  const { spread_days_ago: daysAgo, spread_v: volts } = data.details[pack];
+  return chart({ x: { label: "Days before the last row" }, y: { label: "Highest less lowest cell, mV", low: 0 },
+    series: [{ x: daysAgo.map((days) => -days), y: volts.map((v) => 1000 * v), dots: 4 }] });
+}
+
 function evidenceChart(row) {
   const { pack, cell } = row;
   const socs = () => acrossPack(row, "soc_above_pack", "SOC above the pack's, points", 100);
@@ -74,6 +80,7 @@ function evidenceChart(row) {
     case "high-resistance": return resistanceHistory(pack, cell) ?? resistances();
     case "sensor": case "no-data": case "diverged": case "doubtful":
       return voltageHistory(pack, cell) ?? acrossPack(row, "voltage_rmse_v", "Voltage missed by, mV", 1000);
+    case "cell-spread": return spreadHistory(pack);
     case "current-sensor": return fieldHistory(pack, null, "current_a", { label: "Logged current, A" }, 1) ?? socs();
     default: return (cell === null || historyOf(pack, "capacity_ah", cell) ? capacityHistory(pack, cell) : null) ?? capacities();
   }

@@ -58,6 +58,12 @@ function countedTile(pack) {
   return known(ah) && [hasSoh ? "Counted SOH" : "Counted capacity", hasSoh ? sohText(pack, ah, sigma) : ampHours(ah, sigma), `${hasSoh ? `${ampHours(ah)}: the` : "The"} charge over the change in the BMS's SOC`];
 }
 
+function spreadTile(pack) {
+  const [trend, sigma] = [P.spread_trend_v_per_day[pack], P.spread_trend_sigma_v_per_day[pack]];
+  const course = !known(trend) ? "It takes five days to tell a trend" : Math.abs(trend) < 2 * sigma ? "It has no clear trend" : `It ${trend > 0 ? "grows" : "shrinks"} by ${rounded(30e3 * Math.abs(trend), 2, " mV")} a month`;
+  return known(P.spread_v[pack]) && ["Highest less lowest cell", fixed(1000 * P.spread_v[pack], 0, " mV"), `At rest. ${course}`];
+}
+
 const healthTile = (pack, ah, sigma, whose) => (known(ratedAh(pack)) ? [`SOH${whose}`, sohText(pack, ah, sigma), !isUntried(pack) && `${ampHours(ah)} of a rated ${rounded(ratedAh(pack), 4, " Ah")}`]
   : hasCapacity && [`Capacity${whose}`, ampHours(ah, sigma)]);
 
@@ -65,10 +71,10 @@ function packTiles(pack) {
   const many = P.cells[pack] > 1, span = plural(Number(P.days[pack].toPrecision(2)), "day");
   const use = known(P.cycles[pack]) ? `${plural(Number(P.cycles[pack].toPrecision(2)), "full cycle")} in ${span}` : span;
   const seen = isDate(P.last_time[pack]) ? ["Last heard from", dayText(P.last_time[pack]), `Its history has ${use}`] : ["Seen", span, known(P.cycles[pack]) && use];
-  if (isDoubtfulPack(pack)) return tiles(["Health and life left", "not given", "The estimates are doubtful"], countedTile(pack), seen);
+  if (isDoubtfulPack(pack)) return tiles(["Health and life left", "not given", "The estimates are doubtful"], countedTile(pack), spreadTile(pack), seen);
   return tiles(healthTile(pack, P.capacity_ah[pack], P.capacity_sigma_ah[pack], many ? " of the median cell" : ""), countedTile(pack),
     hasCapacity && many && ["Usable capacity", ampHours(P.usable_ah[pack]), `Balancing would add ${ampHours(P.balancing_gain_ah[pack])}. The smallest cell is ${P.weakest[pack]}`],
-    lifeTile(P, pack), seen);
+    spreadTile(pack), lifeTile(P, pack), seen);
 }
 
 // The news first, and apart, once there has been a run to compare with.

@@ -10,8 +10,13 @@ KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, 
 KC_FN void adopt_belief(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_belief *old,
                         kc_wide offset_c)
 {
-    *state = kc_differences_of(old->soc, kc_clamp(old->capacity_ah, 0.3, 1.5),
-                               kc_clamp(sqrt(old->capacity_variance), 0.02, KC_D_SWING_SIGMA));
+    /* A filter for each cell mistakes some of the model's error for a difference, so a large one may be partly false.
+     */
+    const kc_mask possible = (old->capacity_ah < 1.3) & (fabs(old->soc) < 1.0);
+    const kc_wide share = kc_select(possible, kc_max(old->capacity_ah, 0.3), 1.0);
+    const kc_wide sigma =
+        kc_clamp(sqrt(old->capacity_variance), 0.02, KC_D_SWING_SIGMA) + 0.3 * fabs(1.0 / share - 1.0);
+    *state = kc_differences_of(kc_select(possible, old->soc, 0.0), share, kc_select(possible, sigma, KC_D_SWING_SIGMA));
     const kc_wide ratio = kc_select(old->resistance_ohm > 0.0, old->resistance_ohm, 1.0),
                   weight_v2 = 100.0 * KC_D_JUMP_PRIOR_V2;
     const kc_jump_sums jumps = {1.0, weight_v2, ratio * weight_v2, kc_square(ratio) * weight_v2};

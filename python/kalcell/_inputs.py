@@ -14,7 +14,7 @@ import pandas as pd
 from kalcell._library import InputError, call, library, options_for
 from kalcell._structs import CHANNELS, STRUCTS, Array, as_texts
 
-TABLE_OPTIONS = "time", "current", "voltage", "temperature", "reference_soc", "cell"
+TABLE_OPTIONS = "time", "current", "voltage", "temperature", "reference_soc", "highest_cell", "lowest_cell", "cell"
 
 
 def _as_numbers(given: Any, channel: str) -> Any:

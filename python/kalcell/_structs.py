@@ -9,7 +9,9 @@ import numpy as np
 
 from kalcell import options as kinds
 
-CHANNELS = "time", "current", "voltage", "temperature", "reference_soc", "reference_capacity_ah"
+FIRST_CHANNELS = "time", "current", "voltage", "temperature", "reference_soc", "reference_capacity_ah"
+EXTREME_CELLS = "highest_cell", "lowest_cell"  # their members come last in the structs
+CHANNELS = *FIRST_CHANNELS, *(f"{cell}_voltage" for cell in EXTREME_CELLS)
 TEXT, TEXTS = c.c_char_p, c.POINTER(c.c_char_p)
 INNER = {
     "size",
@@ -47,16 +49,17 @@ def _struct(**members: Any) -> Any:
 
 
 STRUCTS = {
-    "log": _struct(name=TEXT, rows=c.c_size_t, **dict.fromkeys(CHANNELS, Array), cell_names=c.c_void_p),
+    "log": _struct(name=TEXT, rows=c.c_size_t, **dict.fromkeys(FIRST_CHANNELS, Array), cell_names=c.c_void_p, **dict.fromkeys(CHANNELS[len(FIRST_CHANNELS):], Array)),
     "read": _struct(
         inputs=TEXTS,
-        **_members(kinds.Reading),
+        **{name: kind for name, kind in _members(kinds.Reading).items() if name not in EXTREME_CELLS},
         logs=c.c_void_p,
         log_count=c.c_size_t,
         share=c.c_int,
         resumed=TEXT,
         persistence=c.c_int,
         restart=TEXT,
+        **dict.fromkeys(EXTREME_CELLS, TEXT),
     ),
     "run": _struct(model=TEXT, **_members(kinds.Running)),
     "estimate": _struct(

@@ -2,6 +2,7 @@
 #ifndef KC_CELLS_H
 #define KC_CELLS_H
 
+#include "engine/run.h"
 #include "ledger/ledger.h"
 
 #define KC_VAGUE_CAPACITY 0.03 /* a sigma, as a share */

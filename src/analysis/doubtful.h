@@ -2,6 +2,7 @@
 #ifndef KC_DOUBTFUL_H
 #define KC_DOUBTFUL_H
 
+#include "engine/run.h"
 #include "ledger/ledger.h"
 
 enum { KC_DOUBT_FIGURES = 4 };

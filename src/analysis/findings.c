@@ -40,6 +40,9 @@ static const kind kinds[] = {
      "checked."},
     {"module-capacity", MEDIUM, BY_SIZE, 0.0, inspect_module},
     {"module-resistance", MEDIUM, BY_SIZE, 0.0, inspect_module},
+    {"cell-spread", MEDIUM, BY_SIZE, 0.1,
+     "Leave the pack to balance after a full charge. If the spread stays or grows, read every cell to find the one "
+     "that is low."},
     {"current-sensor", LOW, BY_SIZE, 0.0, "Have the current sensor set to zero at the next service."},
     {"bms-disagrees", MEDIUM, BY_SIZE, 0.0, "Measure one full charge, which will show which of the two is right."},
     {"replaced", LOW, BY_NOTHING, 0.0, "Check the service records. If nothing was replaced, check the current sensor."},

@@ -57,7 +57,7 @@ static void judge_alone(kc_verdict *v, size_t cell)
 {
     const kc_cell_record *record = &v->log->cells[cell].record;
     const kc_belief *last = &record->estimate;
-    const double stuck = kc_sum_value(record->progress.cleaner.stuck_voltages) / record->samples;
+    const double stuck = kc_stuck_share(record);
     const kc_cause *cause = v->doubts[cell].cause;
     if (!kc_has_data(record))
         flag(v, cell, KC_FLAG_NO_DATA, record->samples, "none of its # rows had a usable voltage and current",
@@ -65,7 +65,7 @@ static void judge_alone(kc_verdict *v, size_t cell)
     else if (kc_has_diverged(v->run, record))
         flag(v, cell, KC_FLAG_DIVERGED, last->soc, "the filter lost track, and ended at an SOC of # %",
              KC_FIGURES(100.0 * last->soc));
-    else if (stuck > 0.05)
+    else if (stuck > KC_STUCK_SENSOR_SHARE)
         flag(v, cell, KC_FLAG_SENSOR, stuck, "its voltage was stuck for # % of the rows", KC_FIGURES(100.0 * stuck));
     else if (cause && (!cause->may_be_a_fault || v->log->cell_count < KC_LEAST_PEERS))
         flag_doubtful(v, cell);

@@ -197,6 +197,7 @@ void kc_sum_up_pack(kc_verdict *v)
     kc_put(v->packs, v->row, "cycles", KC_SINGLES, cycles);
     sum_up_lives(v);
     compare_with_count(v, capacity_ah, sigma_ah);
+    kc_judge_spread(v);
     judge_scope(v);
     judge_pack(v, soh, sigma_ah / capacity_ah, cycles);
 }

@@ -69,4 +69,7 @@ void kc_sum_up_pack(kc_verdict *verdict);
 kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh,
                          const kc_table *earlier_findings, kc_table *cells);
 
+/* Adds the spread of a pack that logs only its highest and lowest cell. */
+void kc_judge_spread(kc_verdict *v);
+
 #endif

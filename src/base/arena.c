@@ -72,6 +72,20 @@ void kc_release(kc_arena *arena, void *memory)
     free(allocation);
 }
 
+void kc_arena_take(kc_arena *arena, kc_arena *from)
+{
+    kc_allocation *oldest = from->newest;
+    if (!oldest)
+        return;
+    while (oldest->older)
+        oldest = oldest->older;
+    oldest->older = arena->newest;
+    if (arena->newest)
+        arena->newest->newer = oldest;
+    arena->newest = from->newest;
+    from->newest = NULL;
+}
+
 void kc_arena_free(kc_arena *arena)
 {
     kc_allocation *allocation = arena->newest;

@@ -16,6 +16,8 @@ void *kc_resize(kc_arena *arena, void *memory, size_t count, size_t size);
 void *kc_reserve(kc_arena *arena, void *memory, size_t count, size_t size);
 void kc_release(kc_arena *arena, void *memory);
 void kc_arena_free(kc_arena *arena);
+/* Leaves `from` empty. Its memory stays where it is. */
+void kc_arena_take(kc_arena *arena, kc_arena *from);
 
 char *kc_copy_span(kc_arena *arena, const char *text, size_t length);
 char *kc_copy_text(kc_arena *arena, const char *text);

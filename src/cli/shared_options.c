@@ -14,6 +14,9 @@ option_group reading_options(kc_read_def *def)
          offsetof(kc_read_def, temperature)},
         {"reference-soc", "COL", "used to fit and to score, never to estimate", OPTION_TEXT,
          offsetof(kc_read_def, reference_soc)},
+        {"highest-cell", "COL", "the highest cell's voltage, beside the pack's", OPTION_TEXT,
+         offsetof(kc_read_def, highest_cell)},
+        {"lowest-cell", "COL", "and the lowest cell's", OPTION_TEXT, offsetof(kc_read_def, lowest_cell)},
         {"reference-capacity", "FILE", "a table of time and measured Ah, or a folder of <log>.capacity.csv",
          OPTION_LIST, offsetof(kc_read_def, reference_capacities)},
         {"cell", "COL", "names the cell, in a table with a row for each cell and time", OPTION_TEXT,
@@ -49,8 +52,10 @@ option_group method_options(kc_run_def *def)
         {"capacity", "AH", "scale the model to a cell of this size", OPTION_NUMBER, offsetof(kc_run_def, capacity_ah)},
         {"rated-capacity", "AH", "what the SOH is measured against", OPTION_NUMBER,
          offsetof(kc_run_def, rated_capacity_ah)},
-        {"method", "NAME", "one of 'kalcell methods', or a .cl file of your own (default: robust, which estimate runs once for each pack)", OPTION_TEXT,
-         offsetof(kc_run_def, method)},
+        {"method", "NAME",
+         "one of 'kalcell methods', or a .cl file of your own (default: robust, which estimate runs once for each "
+         "pack)",
+         OPTION_TEXT, offsetof(kc_run_def, method)},
         {"set", "KEY=VALUE", "a setting of the method; see 'kalcell methods NAME'", OPTION_LIST,
          offsetof(kc_run_def, settings)},
         {"settings", "FILE", "a file of settings, from 'kalcell tune'", OPTION_TEXT,
@@ -72,7 +77,8 @@ option_group device_options(kc_run_def *def)
          offsetof(kc_run_def, precision)},
         {"width", "LANES", "cells in each work-item: 1, 2, 4, 8 or 16 (default: the device's)", OPTION_COUNT,
          offsetof(kc_run_def, width)},
-        {"memory", "MIB", "the budget for batches (default: 512)", OPTION_NUMBER, offsetof(kc_run_def, memory_mib)},
+        {"memory", "MIB", "the budget for batches (default: 512, or more to fill a large GPU)", OPTION_NUMBER,
+         offsetof(kc_run_def, memory_mib)},
         {0}};
     kc_run_def_init(def, sizeof *def);
     return (option_group){"Device", options, def};

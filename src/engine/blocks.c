@@ -1,5 +1,5 @@
 /* Cuts and packs logs into blocks. */
-#include "engine/scheduler.h"
+#include "engine/blocks.h"
 
 #include <stdlib.h>
 

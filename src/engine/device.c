@@ -194,6 +194,13 @@ const char *kc_device_kind(const kc_device *device)
     return device->is_gpu ? "GPU" : device->is_cpu ? "CPU" : "other";
 }
 
+double kc_usual_memory_mib(const kc_device *device)
+{
+    enum { LEAST_MIB = 512, GPU_MIB_PER_UNIT = 64 };
+    const size_t filling_mib = KC_MIN(device->compute_units * GPU_MIB_PER_UNIT, device->memory_bytes / KC_MIB / 4);
+    return device->is_cpu ? LEAST_MIB : (double)KC_MAX(filling_mib, LEAST_MIB);
+}
+
 size_t kc_device_width(const kc_device *device, bool is_double)
 {
     if (!device->is_cpu)

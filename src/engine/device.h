@@ -28,6 +28,8 @@ kc_status kc_devices_open(kc_context *context, const char *wanted, kc_device *de
 const char *kc_device_kind(const kc_device *device);
 /* The lanes that fill the device's vector unit. */
 size_t kc_device_width(const kc_device *device, bool is_double);
+/* The budget for batches that gives all of its compute units work. */
+double kc_usual_memory_mib(const kc_device *device);
 /* KC_OK for CL_SUCCESS; otherwise a failure that says what was being done. */
 kc_status kc_cl_check(kc_context *context, cl_int code, const char *doing);
 

@@ -13,7 +13,7 @@ enum {
 };
 
 /* Of the budget, a quarter goes to the lanes' words, a half to rows and traces, and the rest to models and output. */
-static void plan_sizes(kc_pool *p, size_t budget)
+void kc_pool_plan(kc_pool *p, size_t budget)
 {
     const kc_pass *pass = p->pass;
     const kc_run *run = pass->run;
@@ -203,7 +203,7 @@ kc_status kc_pool_open(kc_pool *p)
 {
     const size_t asked = KC_MIN((size_t)(p->pass->run->def.memory_mib * (double)KC_MIB), p->device->memory_bytes / 2);
     for (size_t budget = asked;; budget /= 2) {
-        plan_sizes(p, budget);
+        kc_pool_plan(p, budget);
         const kc_status status = make_buffers(p);
         if (status == KC_OK && budget < asked)
             kc_note(p->context, KC_NOTE_INFO, "%s is short of memory, so its batches are smaller", p->device->name);

@@ -2,7 +2,7 @@
 #ifndef KC_POOL_H
 #define KC_POOL_H
 
-#include "engine/scheduler.h"
+#include "engine/slice.h"
 
 /* Host memory and its twin on the device. A CPU's is the same memory; a GPU's is pinned, so that copies overlap. */
 typedef struct {
@@ -33,6 +33,8 @@ typedef struct {
     size_t free_count;
 } kc_pool;
 
+/* Sets how many tiles and rows it takes at once. */
+void kc_pool_plan(kc_pool *pool, size_t budget);
 /* Sizes and makes the buffers, smaller if the device is short of memory. Close the pool even if this fails. */
 kc_status kc_pool_open(kc_pool *pool);
 void kc_pool_close(kc_pool *pool);

@@ -32,18 +32,19 @@ static kc_status build_failed(kc_context *context, const kc_device *device, cons
 static kc_status measure(kc_context *context, const kc_device *device, kc_program *program)
 {
     cl_int code;
-    cl_uint words = 0;
     const size_t one = 1;
     cl_kernel kernel = clCreateKernel(program->program, "kc_measure", &code);
-    cl_mem answer = code ? NULL : clCreateBuffer(device->context, CL_MEM_WRITE_ONLY, sizeof words, NULL, &code);
+    cl_mem answer =
+        code ? NULL : clCreateBuffer(device->context, CL_MEM_WRITE_ONLY, sizeof program->layout, NULL, &code);
     code = code ? code : clSetKernelArg(kernel, 0, sizeof(cl_mem), (const void *)&answer);
     code = code ? code : clEnqueueNDRangeKernel(device->compute, kernel, 1, NULL, &one, &one, 0, NULL, NULL);
-    code = code ? code : clEnqueueReadBuffer(device->compute, answer, CL_TRUE, 0, sizeof words, &words, 0, NULL, NULL);
+    code = code ? code
+                : clEnqueueReadBuffer(device->compute, answer, CL_TRUE, 0, sizeof program->layout, &program->layout, 0,
+                                      NULL, NULL);
     if (answer)
         clReleaseMemObject(answer);
     if (kernel)
         clReleaseKernel(kernel);
-    program->words = words;
     return kc_cl_check(context, code, "measuring the method's state");
 }
 
@@ -59,7 +60,7 @@ static kc_status compile(kc_context *context, const kc_device *device, const kc_
     if (code != CL_SUCCESS)
         return build_failed(context, device, variant->method, program->program);
     KC_TRY(measure(context, device, program));
-    if (program->words > MOST_WORDS)
+    if ((size_t)program->layout.words > MOST_WORDS)
         return kc_bad_input(context, "%s: its kc_state is too large; keep it under %d values",
                             variant->method->source.path, MOST_WORDS - 256);
     kc_cache_store(device, kc_program_options(variant), program);

@@ -2,6 +2,7 @@
 #ifndef KC_PROGRAM_H
 #define KC_PROGRAM_H
 
+#include "base/shared.h"
 #include "engine/device.h"
 #include "engine/method.h"
 
@@ -18,7 +19,7 @@ typedef struct kc_program {
     char *source;
     cl_program program;
     cl_kernel run;
-    size_t words;      /* in a lane */
+    kc_lane_layout layout;
     size_t group_size; /* work-items */
     struct kc_program *next;
 } kc_program;

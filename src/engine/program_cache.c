@@ -10,7 +10,8 @@
 #include <sys/stat.h>
 
 typedef struct {
-    uint64_t key, words, bytes, checksum;
+    uint64_t key, bytes, checksum;
+    kc_lane_layout layout;
 } heading;
 
 static uint64_t key_of(const kc_device *device, const char *options, const kc_program *program)
@@ -20,6 +21,11 @@ static uint64_t key_of(const kc_device *device, const char *options, const kc_pr
     for (size_t n = 0; n < KC_COUNT(parts); n++)
         key = kc_hash(key, parts[n], strlen(parts[n]) + 1);
     return key;
+}
+
+static uint64_t checksum_of(const kc_lane_layout *layout, const unsigned char *binary, size_t bytes)
+{
+    return kc_hash(kc_hash(KC_HASH_START, layout, sizeof *layout), binary, bytes);
 }
 
 static char *path_of(kc_arena *arena, uint64_t key, bool makes_folder)
@@ -46,14 +52,14 @@ bool kc_cache_load(const kc_device *device, const char *options, kc_program *pro
     const bool fits = file && fread(&head, sizeof head, 1, file) == 1 && head.key == key && head.bytes < 1024 * KC_MIB;
     const size_t bytes = (size_t)head.bytes;
     unsigned char *binary = fits ? kc_alloc(&arena, bytes, 1) : NULL;
-    if (binary && fread(binary, 1, bytes, file) == bytes && kc_hash(head.words, binary, bytes) == head.checksum)
+    if (binary && fread(binary, 1, bytes, file) == bytes && checksum_of(&head.layout, binary, bytes) == head.checksum)
         program->program = clCreateProgramWithBinary(device->context, 1, &device->id, &bytes,
                                                      (const unsigned char **)&binary, NULL, NULL);
     if (program->program && clBuildProgram(program->program, 1, &device->id, options, NULL, NULL) != CL_SUCCESS) {
         clReleaseProgram(program->program);
         program->program = NULL;
     }
-    program->words = (size_t)head.words;
+    program->layout = head.layout;
     if (file)
         fclose(file);
     kc_arena_free(&arena);
@@ -73,7 +79,7 @@ void kc_cache_store(const kc_device *device, const char *options, const kc_progr
     unsigned char *binary = head ? (unsigned char *)(head + 1) : NULL;
     if (head &&
         clGetProgramInfo(program->program, CL_PROGRAM_BINARIES, sizeof binary, (void *)&binary, NULL) == CL_SUCCESS) {
-        *head = (heading){key, program->words, bytes, kc_hash(program->words, binary, bytes)};
+        *head = (heading){key, bytes, checksum_of(&program->layout, binary, bytes), program->layout};
         kc_write_file(&ignored, path, head, sizeof *head + bytes);
     }
     kc_arena_free(&arena);

@@ -3,12 +3,11 @@
 #include "base/courier.h"
 #include "base/json.h"
 #include "base/text.h"
-#include "engine/scheduler.h"
 #include "model/network.h"
 
 #include <string.h>
 
-enum { USUAL_MEMORY_MIB = 512, LONG_LOG_ROWS = 500000, NARROWEST = 4 };
+enum { LONG_LOG_ROWS = 500000, NARROWEST = 4 };
 
 void kc_run_def_init(kc_run_def *def, size_t size)
 {
@@ -16,7 +15,7 @@ void kc_run_def_init(kc_run_def *def, size_t size)
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 
-static kc_status check_numbers(kc_context *context, kc_run_def *def)
+static kc_status check_numbers(kc_context *context, const kc_run_def *def)
 {
     KC_TRY(kc_check_range(context, "--soc0 (a fraction, not a percentage)", def->soc0, 0.0, 1.0));
 
@@ -24,8 +23,7 @@ static kc_status check_numbers(kc_context *context, kc_run_def *def)
     KC_TRY(kc_check_range(context, "--memory", def->memory_mib, 1.0, 1e7));
     if (def->width > 16 || (def->width & (def->width - 1)))
         return kc_bad_input(context, "--width is %zu; give 1, 2, 4, 8 or 16", def->width);
-    if (isnan(def->memory_mib))
-        def->memory_mib = USUAL_MEMORY_MIB;
+
     return KC_OK;
 }
 
@@ -113,6 +111,8 @@ static kc_status open_device(kc_run *run)
     run->is_double = precision == 1;
     KC_TRY(kc_devices_open(run->context, run->def.device, run->devices, &run->device_count));
     run->device = run->devices[0];
+    if (isnan(run->def.memory_mib))
+        run->def.memory_mib = kc_usual_memory_mib(run->device);
     run->width = SIZE_MAX;
     for (size_t n = 0; n < run->device_count; n++) {
         if (run->is_double && !run->devices[n]->has_double)
@@ -135,7 +135,7 @@ void kc_run_narrow(kc_run *run)
         run->width /= 2;
 }
 
-static void announce(kc_run *run)
+void kc_run_announce(kc_run *run)
 {
     for (size_t n = 0; n < run->device_count && !run->is_announced; n++)
         kc_note(run->context, KC_NOTE_INFO, "running on the %s: %s, %zu lane%s wide, %s precision",
@@ -209,76 +209,12 @@ double kc_run_real(const kc_run *run, const void *reals, size_t index)
     return run->is_double ? ((const double *)reals)[index] : (double)((const float *)reals)[index];
 }
 
-double kc_traced_value(const kc_run *run, const kc_traced *traced, size_t field, size_t lane)
-{
-    return kc_run_real(run, traced->values, field * traced->stride + lane);
-}
-
 void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value)
 {
     if (run->is_double)
         ((double *)reals)[index] = value;
     else
         ((float *)reals)[index] = (float)value;
-}
-
-/* Gathers the logs, from `first` on, whose models have its shape, until those models fill their share of memory. */
-static kc_status gather_pass(kc_run *run, kc_arena *arena, bool *waiting, size_t first, kc_pass *pass)
-{
-    const size_t budget = KC_MIN((size_t)run->def.memory_mib * KC_MIB / 8 / sizeof(double), (size_t)1 << 26);
-    KC_NEW(run->context, arena, pass->logs, run->fleet->log_count - first);
-    KC_NEW(run->context, arena, pass->model_at, run->fleet->log_count);
-    for (size_t log = first; log < run->fleet->log_count; log++) {
-        const kc_model *model = kc_run_model(run, log);
-        const bool own_model = run->model_count > 1 || log == first;
-        if (!waiting[log] || (own_model && kc_model_shape(model) != pass->variant.shape))
-            continue;
-        if (own_model && pass->model_reals > budget)
-            break;
-        if (own_model) {
-            pass->model_at[log] = pass->model_reals / KC_MODEL_ALIGNMENT;
-            KC_TRY(kc_model_append_patches(run->context, arena, model, &pass->models, &pass->model_reals));
-        }
-        pass->logs[pass->log_count++] = log;
-        waiting[log] = false;
-    }
-    return KC_OK;
-}
-
-static kc_status run_pass(kc_run *run, const kc_work *work, kc_arena *arena, bool *waiting, size_t first)
-{
-    kc_pass pass = {.run = run,
-                    .work = work,
-                    .variant = {work->method, kc_model_shape(kc_run_model(run, first)), run->width, run->is_double,
-                                work->copies > 0, work->smooths, false}};
-    KC_TRY(gather_pass(run, arena, waiting, first, &pass));
-    const double before_s = kc_seconds_now();
-    for (size_t n = 0; n < run->device_count; n++) {
-        pass.variant.has_constant_tables = !run->devices[n]->is_cpu && (pass.model_reals + 1) * kc_run_real_size(run) <=
-                                                                           run->devices[n]->constant_bytes;
-        KC_TRY(kc_program_get(run->context, run->devices[n], &pass.variant, &pass.programs[n]));
-    }
-    pass.words = pass.programs[0]->words;
-    run->build_s += kc_seconds_now() - before_s;
-    return kc_schedule(&pass);
-}
-
-kc_status kc_run_work(kc_run *run, const kc_work *work)
-{
-    bool *waiting;
-    announce(run);
-    KC_NEW(run->context, &run->arena, waiting, run->fleet->log_count);
-    for (size_t log = 0; log < run->fleet->log_count; log++)
-        waiting[log] = !work->logs || work->logs[log];
-    kc_status status = KC_OK;
-    for (size_t log = 0; status == KC_OK && log < run->fleet->log_count; log++) {
-        kc_arena arena = {0};
-        if (waiting[log])
-            status = run_pass(run, work, &arena, waiting, log);
-        kc_arena_free(&arena);
-    }
-    kc_release(&run->arena, waiting);
-    return status;
 }
 
 void kc_run_describe_device(const kc_run *run, kc_result *result)

@@ -1,4 +1,6 @@
 /* Drives the devices: each takes the next block whenever it has room. */
+#include "engine/scheduler.h"
+
 #include "engine/pool.h"
 
 #include <time.h>
@@ -151,9 +153,11 @@ static kc_status drive(schedule *s)
     return KC_OK;
 }
 
-kc_status kc_schedule(const kc_pass *pass)
+static kc_status run_pass(kc_run *run, const kc_work *work, kc_arena *arena, bool *waiting, size_t first)
 {
-    schedule s = {.pass = pass};
+    kc_pass pass;
+    KC_TRY(kc_pass_open(run, work, arena, waiting, first, &pass));
+    schedule s = {.pass = &pass};
     const kc_status status = drive(&s);
     for (kc_pool *p = s.pools; p < s.pools + s.pool_count; p++) {
         kc_pool_close(p);
@@ -162,5 +166,23 @@ kc_status kc_schedule(const kc_pass *pass)
                 kc_stream_close(&block->parts[n].stream);
     }
     kc_arena_free(&s.arena);
+    return status;
+}
+
+kc_status kc_run_work(kc_run *run, const kc_work *work)
+{
+    bool *waiting;
+    kc_run_announce(run);
+    KC_NEW(run->context, &run->arena, waiting, run->fleet->log_count);
+    for (size_t log = 0; log < run->fleet->log_count; log++)
+        waiting[log] = !work->logs || work->logs[log];
+    kc_status status = KC_OK;
+    for (size_t log = 0; status == KC_OK && log < run->fleet->log_count; log++) {
+        kc_arena arena = {0};
+        if (waiting[log])
+            status = run_pass(run, work, &arena, waiting, log);
+        kc_arena_free(&arena);
+    }
+    kc_release(&run->arena, waiting);
     return status;
 }

@@ -1,5 +1,5 @@
 /* Takes a slice's output apart, and hands it to the work's callbacks. */
-#include "engine/scheduler.h"
+#include "engine/slice.h"
 
 static kc_status deliver_point(const kc_pass *pass, const kc_slice *slice, const kc_slice_entry *entry,
                                const kc_slice_point *point)
@@ -26,7 +26,7 @@ static kc_status deliver_point(const kc_pass *pass, const kc_slice *slice, const
 static kc_status deliver_lanes(const kc_pass *pass, kc_slice *slice, const kc_slice_entry *entry)
 {
     const kc_work *work = pass->work;
-    const size_t count = pass->words, lanes = entry->on_device.lanes;
+    const size_t count = (size_t)pass->layout.words, lanes = entry->on_device.lanes;
     double *words = slice->scratch;
     for (size_t lane = 0; lane < lanes; lane++) {
         kc_instance instance;
@@ -44,7 +44,8 @@ static kc_status deliver_lanes(const kc_pass *pass, kc_slice *slice, const kc_sl
 
 kc_status kc_slice_deliver(const kc_pass *pass, kc_arena *arena, kc_slice *slice)
 {
-    KC_NEED(pass->run->context, slice->scratch, kc_reserve(arena, slice->scratch, pass->words * sizeof(double), 1));
+    KC_NEED(pass->run->context, slice->scratch,
+            kc_reserve(arena, slice->scratch, (size_t)pass->layout.words * sizeof(double), 1));
     for (const kc_slice_entry *entry = slice->entries; entry < slice->entries + slice->entry_count; entry++) {
         for (size_t n = 0; n < entry->point_count; n++)
             KC_TRY(deliver_point(pass, slice, entry, &slice->points[entry->first_point + n]));

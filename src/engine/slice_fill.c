@@ -1,5 +1,5 @@
 /* Lays a slice out for the run kernel (kernels/layout.h). */
-#include "engine/scheduler.h"
+#include "engine/slice.h"
 
 #include <string.h>
 
@@ -20,19 +20,13 @@ static size_t lanes_of(const kc_pass *pass, const kc_block *block)
     return block->tiles * pass->variant.width;
 }
 
-size_t kc_trace_words(const kc_pass *pass)
-{
-    return (size_t)KC_TRACED_WORDS(pass->variant.is_study) +
-           (pass->variant.smooths ? (size_t)KC_WORDS(kc_odometer) : 0);
-}
-
 static bool is_read(const kc_pass *pass, int channel)
 {
     if (channel == KC_CHANNEL_TEMPERATURE)
         return kc_variant_reads_temperature(&pass->variant);
     if (channel == KC_CHANNEL_REFERENCE_SOC || channel == KC_CHANNEL_REFERENCE_CAPACITY)
         return pass->variant.is_study; /* for the score stage; no method sees them */
-    return true;
+    return channel != KC_CHANNEL_HIGHEST_CELL && channel != KC_CHANNEL_LOWEST_CELL;
 }
 
 static float when_absent(int channel)
@@ -53,7 +47,7 @@ static size_t columns_of(const kc_pass *pass, const kc_block *block, int channel
 
 kc_bytes kc_bytes_per_tile(const kc_pass *pass)
 {
-    const size_t words = pass->words * pass->variant.width * kc_run_real_size(pass->run);
+    const size_t words = (size_t)pass->layout.words * pass->variant.width * kc_run_real_size(pass->run);
     const size_t padding = sizeof(float) * (KC_SLICE_CHANNELS + 5) * 2 * ALIGNMENT_WORDS;
     return (kc_bytes){words + sizeof(kc_tile) + sizeof(kc_slice_block) + padding, words};
 }
@@ -80,24 +74,11 @@ static float *floats_at(const kc_slice *slice, kc_index offset)
     return (float *)(void *)(slice->input + offset);
 }
 
-kc_lane_words kc_words_of(const kc_pass *pass, double *words)
-{
-    kc_lane_words parts = {.lane = (kc_lane *)(void *)words, .settings = words + KC_WORDS(kc_lane)};
-    if (pass->variant.is_study) {
-        parts.trial = (kc_trial *)(void *)parts.settings;
-        parts.settings += KC_WORDS(kc_trial);
-    }
-    parts.settings += pass->variant.smooths ? KC_WORDS(kc_odometer) : 0;
-    parts.state = parts.settings + KC_MAX(pass->work->method->setting_count, 1);
-    parts.state_words = pass->words - (size_t)(parts.state - words);
-    return parts;
-}
-
 static void set_defaults(const kc_pass *pass, size_t log, double *words)
 {
     const kc_run *run = pass->run;
     const kc_lane_words lane = kc_words_of(pass, words);
-    memset(words, 0, pass->words * sizeof *words);
+    memset(words, 0, (size_t)pass->layout.words * sizeof *words);
     lane.lane->given = (kc_lane_given){
         (double)pass->model_at[log], run->def.soc0, kc_run_clean_rules(run, log),
         kc_model_scope(kc_run_model(run, log), run->fleet->logs[log].columns[KC_CHANNEL_TEMPERATURE] > 0)};
@@ -111,7 +92,7 @@ static void set_defaults(const kc_pass *pass, size_t log, double *words)
 static kc_status fill_words(const filling *in)
 {
     const kc_pass *pass = in->pass;
-    const size_t count = pass->words, lanes = in->out->lanes;
+    const size_t count = (size_t)pass->layout.words, lanes = in->out->lanes;
     KC_NEED(pass->run->context, in->slice->scratch,
             kc_reserve(in->arena, in->slice->scratch, 2 * count * sizeof(double), 1));
     double *words = in->slice->scratch, *defaults = words + count;
@@ -336,7 +317,7 @@ static kc_status fill_block(filling in, kc_slice_entry *entry)
     slice->output_reals += number_traced_rows(&in, entry) * kc_trace_words(in.pass) * in.out->lanes;
     in.out->words_out = (kc_index)slice->output_reals;
     if (in.out->stage & KC_LAST_SLICE)
-        slice->output_reals += in.pass->words * in.out->lanes;
+        slice->output_reals += (size_t)in.pass->layout.words * in.out->lanes;
     const kc_index block_at = claim(slice, sizeof *in.out / sizeof(uint32_t));
     memcpy(slice->input + block_at, in.out, sizeof *in.out);
     add_tiles(&in, block_at);

@@ -40,6 +40,13 @@ static size_t points_for(const kc_log *log, size_t rows)
     return KC_MIN(KC_MAX(KC_MIN(PACK_VALUES / cells, rows / ROWS_PER_POINT), LEAST_POINTS), USUAL_POINTS);
 }
 
+double kc_likely_trace_points(kc_trace_rule rule, const kc_log *log, double span_s)
+{
+    const double points = rule.period_s > 0.0 ? span_s / rule.period_s + 1.0
+                                              : (double)(rule.suits_size ? points_for(log, log->rows) : rule.points);
+    return fmin(points, (double)log->rows);
+}
+
 kc_status kc_thinner_start(kc_context *context, kc_thinner *thinner, kc_trace_rule rule, const kc_stream *stream,
                            kc_foresee_fn *foresee, void *user)
 {

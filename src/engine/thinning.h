@@ -19,6 +19,8 @@ typedef struct {
 } kc_thinner;
 
 bool kc_traces(kc_trace_rule rule);
+/* Without reading its rows, so gaps are taken for traced time. */
+double kc_likely_trace_points(kc_trace_rule rule, const kc_log *log, double span_s);
 /* "all", "none", seconds, or NULL for as many points as a person can use. */
 kc_status kc_parse_trace_rule(kc_context *context, const char *text, kc_trace_rule *rule);
 /* Is shown all of a log's times in turn. */

@@ -10,7 +10,7 @@ void kc_log_def_init(kc_log_def *def, size_t size)
 }
 
 static kc_status read_array(kc_context *context, const kc_fleet *fleet, const kc_segment *segment, kc_handles *handles,
-                            int channel, kc_window window, void *values)
+                            int channel, kc_hyperslab window, void *values)
 {
     (void)context, (void)fleet, (void)handles;
     const kc_array *array = &segment->arrays[channel];
@@ -63,8 +63,14 @@ static kc_status take_array(kc_context *context, kc_segment *segment, int channe
 
 static kc_status take_log(kc_context *context, kc_fleet *fleet, const kc_log_def *log, kc_segment *segment)
 {
-    const kc_array given[] = {
-        log->current, log->voltage, log->temperature, log->reference_soc, log->reference_capacity_ah, log->time};
+    const kc_array given[] = {log->current,
+                              log->voltage,
+                              log->temperature,
+                              log->reference_soc,
+                              log->reference_capacity_ah,
+                              log->highest_cell_voltage,
+                              log->lowest_cell_voltage,
+                              log->time};
     kc_array *arrays;
     if (!log->rows)
         return kc_bad_input(context, "it has no rows; leave the log out");

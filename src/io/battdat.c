@@ -37,7 +37,7 @@ static kc_status copy_rows(kc_context *context, kc_arena *arena, kc_fleet *fleet
     KC_NEW(context, arena, records, READ_ROWS);
     KC_TRY(kc_pages_start(context, &pages, fleet, arena, segment, KC_USUAL_PAGE_BYTES));
     for (size_t first = 0; first < (size_t)rows; first += READ_ROWS) {
-        const kc_window window = {first, KC_MIN(READ_ROWS, (size_t)rows - first), 0, 1};
+        const kc_hyperslab window = {first, KC_MIN(READ_ROWS, (size_t)rows - first), 0, 1};
         if (!kc_h5_read_window(dataset, wanted, window, records))
             return kc_bad_input(
                 context, "raw_data cannot be read from row %zu on; the file is damaged, so write it again", first);

@@ -5,7 +5,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *const kc_channel_names[] = {"current", "voltage", "temperature", "reference_soc", "reference_capacity_ah",
+const char *const kc_channel_names[] = {"current",
+                                        "voltage",
+                                        "temperature",
+                                        "reference_soc",
+                                        "reference_capacity_ah",
+                                        "highest_cell_voltage",
+                                        "lowest_cell_voltage",
                                         "time"};
 const char *const kc_timing_names[] = {"auto", "mean", "instant", "held", "cycler"};
 

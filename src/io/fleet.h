@@ -25,7 +25,7 @@ typedef struct {
 
 /* Reads a window of one channel: doubles for the time, floats for the rest. */
 typedef kc_status kc_read_fn(kc_context *context, const kc_fleet *fleet, const kc_segment *segment, kc_handles *handles,
-                             int channel, kc_window window, void *values);
+                             int channel, kc_hyperslab window, void *values);
 
 /* From a file's unit to ours. A scale of 0 stands for 1. */
 typedef struct {
@@ -156,6 +156,8 @@ kc_status kc_segment_time(kc_context *context, const kc_fleet *fleet, kc_segment
 
 /* ---- Opening. Each kc_add function adds the segments of one file; text tables are in table/table.h. */
 
+/* All of the def's files and arrays. It sets `log_per_folder` where the precedent had that. */
+kc_status kc_add_inputs(kc_context *context, kc_fleet *fleet, kc_read_def *def);
 kc_status kc_add_fleet_file(kc_context *context, kc_fleet *fleet, hid_t file, const char *path);
 kc_status kc_add_battdat(kc_context *context, kc_fleet *fleet, hid_t file, const char *path, const char *log_name);
 kc_status kc_add_workbook(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path,
@@ -178,7 +180,7 @@ typedef struct {
 
 kc_status kc_log_read_time(kc_context *context, kc_log_reader *reader, size_t first_row, size_t rows, double *time_s);
 /* The window must lie within the log's columns of that channel. */
-kc_status kc_log_read(kc_context *context, kc_log_reader *reader, int channel, kc_window window, float *values);
+kc_status kc_log_read(kc_context *context, kc_log_reader *reader, int channel, kc_hyperslab window, float *values);
 void kc_log_reader_close(kc_log_reader *reader);
 
 /* ---- Writing a fleet file. */

@@ -27,7 +27,7 @@ static hid_t open_with_cache(hid_t file, const char *path)
 }
 
 static kc_status read_dataset(kc_context *context, const kc_fleet *fleet, const kc_segment *segment,
-                              kc_handles *handles, int channel, kc_window window, void *values)
+                              kc_handles *handles, int channel, kc_hyperslab window, void *values)
 {
     (void)fleet;
     if (kc_plain_read(segment->path, &segment->plain[channel], window, channel == KC_CHANNEL_TIME, values))

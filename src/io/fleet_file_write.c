@@ -31,7 +31,7 @@ static kc_status copy_log(kc_context *context, kc_log_reader *reader, kc_h5_outp
     KC_NEW(context, arena, time_s, stride);
     KC_NEW(context, arena, values, stride * log->cells);
     for (size_t row = 0; row < log->rows; row += stride) {
-        kc_window window = {row, KC_MIN(stride, log->rows - row), 0, 1};
+        kc_hyperslab window = {row, KC_MIN(stride, log->rows - row), 0, 1};
         KC_TRY(kc_log_read_time(context, reader, row, window.rows, time_s));
         kc_h5_write_window(out, handles->datasets[KC_CHANNEL_TIME], H5T_NATIVE_DOUBLE, window, time_s);
         for (int channel = 0; channel < KC_LOG_CHANNELS; channel++) {

@@ -17,7 +17,7 @@ static kc_status read_channel(kc_context *context, kc_arena *scratch, kc_log_rea
                 columns > 1 ? kc_format(scratch, "%s.%s", kc_channel_names[channel], log->cell_names[n])
                             : kc_channel_names[channel]);
     for (size_t first = 0; columns && first < log->rows; first += most) {
-        const kc_window window = {first, KC_MIN(most, log->rows - first), 0, columns};
+        const kc_hyperslab window = {first, KC_MIN(most, log->rows - first), 0, columns};
         KC_TRY(kc_log_read(context, reader, channel, window, values));
         for (size_t n = 0; n < columns; n++) {
             kc_put(table, first, names[n], KC_SINGLES, NAN);

@@ -52,7 +52,7 @@ static void reverse_rows(char *bytes, size_t rows, size_t row_bytes)
 
 /* Reads in the order of time, and in our units. */
 static kc_status read_converted(kc_context *context, kc_log_reader *reader, const kc_segment *segment, int channel,
-                                kc_window window, void *values)
+                                kc_hyperslab window, void *values)
 {
     const bool is_time = channel == KC_CHANNEL_TIME;
     const double scale = segment->conversions[channel].scale, offset = segment->conversions[channel].offset;
@@ -73,14 +73,14 @@ static kc_status read_converted(kc_context *context, kc_log_reader *reader, cons
 
 /* A segment may have its cells in another order than its log, or fewer columns of a channel: one for all, or none. */
 static kc_status read_as_log(kc_context *context, kc_log_reader *reader, const kc_segment *segment, int channel,
-                             kc_window window, float *values)
+                             kc_hyperslab window, float *values)
 {
     const size_t has = segment->columns[channel];
     if (has == reader->log->columns[channel] && (has == 1 || !segment->cell_order))
         return read_converted(context, reader, segment, channel, window, values);
     float *whole;
     KC_NEED(context, whole, calloc(window.rows * has + 1, sizeof *whole));
-    const kc_window all = {window.first_row, window.rows, 0, has};
+    const kc_hyperslab all = {window.first_row, window.rows, 0, has};
     const kc_status status = has ? read_converted(context, reader, segment, channel, all, whole) : KC_OK;
     for (size_t row = 0; row < window.rows; row++)
         for (size_t n = 0; n < window.columns; n++) {
@@ -91,11 +91,11 @@ static kc_status read_as_log(kc_context *context, kc_log_reader *reader, const k
     return status;
 }
 
-static kc_status read_across(kc_context *context, kc_log_reader *reader, int channel, kc_window window, void *values)
+static kc_status read_across(kc_context *context, kc_log_reader *reader, int channel, kc_hyperslab window, void *values)
 {
     for (size_t done = 0; done < window.rows;) {
         const kc_segment *segment = seek(reader, window.first_row + done);
-        kc_window part = window;
+        kc_hyperslab part = window;
         part.first_row = window.first_row + done - reader->segment_start;
         part.rows = KC_MIN(window.rows - done, new_rows(segment) - part.first_row);
         const kc_status status =
@@ -110,10 +110,10 @@ static kc_status read_across(kc_context *context, kc_log_reader *reader, int cha
 
 kc_status kc_log_read_time(kc_context *context, kc_log_reader *reader, size_t first_row, size_t rows, double *time_s)
 {
-    return read_across(context, reader, KC_CHANNEL_TIME, (kc_window){first_row, rows, 0, 1}, time_s);
+    return read_across(context, reader, KC_CHANNEL_TIME, (kc_hyperslab){first_row, rows, 0, 1}, time_s);
 }
 
-kc_status kc_log_read(kc_context *context, kc_log_reader *reader, int channel, kc_window window, float *values)
+kc_status kc_log_read(kc_context *context, kc_log_reader *reader, int channel, kc_hyperslab window, float *values)
 {
     const kc_log *log = reader->log;
     if (log->view.pack)

@@ -38,7 +38,7 @@ static kc_status hash_row(alone *in, size_t row, uint64_t *hash)
     *hash = 0;
     for (int channel = KC_CHANNEL_CURRENT; channel <= KC_CHANNEL_VOLTAGE; channel++) {
         const size_t columns = in->log.columns[channel];
-        KC_TRY(kc_log_read(in->context, &in->reader, channel, (kc_window){row, 1, 0, columns}, in->values));
+        KC_TRY(kc_log_read(in->context, &in->reader, channel, (kc_hyperslab){row, 1, 0, columns}, in->values));
         for (size_t n = 0; n < columns; n++) {
             const float value = isnan(in->values[n]) ? INFINITY : in->values[n] + 0.0f;
             *hash += kc_hash(KC_HASH_START + (uint64_t)channel, &value, sizeof value);

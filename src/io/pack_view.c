@@ -66,7 +66,7 @@ static void find_middles(const float *rows, size_t count, size_t columns, float 
 }
 
 static kc_status read_middles(kc_context *context, kc_log_reader *reader, const kc_pack_view *view, int channel,
-                              kc_window window, float *values)
+                              kc_hyperslab window, float *values)
 {
     const size_t columns = view->pack->columns[channel], batch = KC_MIN(KC_MAX(BATCH_VALUES / columns, 1), window.rows);
     const bool is_voltage = channel == KC_CHANNEL_VOLTAGE;
@@ -75,7 +75,8 @@ static kc_status read_middles(kc_context *context, kc_log_reader *reader, const 
     kc_status status = KC_OK;
     for (size_t done = 0; done < window.rows && status == KC_OK; done += batch) {
         const size_t count = KC_MIN(batch, window.rows - done);
-        status = kc_log_read(context, reader, channel, (kc_window){window.first_row + done, count, 0, columns}, rows);
+        status =
+            kc_log_read(context, reader, channel, (kc_hyperslab){window.first_row + done, count, 0, columns}, rows);
         for (size_t row = 0; row < count && status == KC_OK; row += BATCH_ROWS)
             find_middles(rows + row * columns, KC_MIN(count - row, BATCH_ROWS), columns,
                          is_voltage ? view->lowest_v : -INFINITY, is_voltage ? view->highest_v : INFINITY,
@@ -85,7 +86,7 @@ static kc_status read_middles(kc_context *context, kc_log_reader *reader, const 
     return status;
 }
 
-kc_status kc_read_pack_view(kc_context *context, kc_log_reader *reader, int channel, kc_window window, float *values)
+kc_status kc_read_pack_view(kc_context *context, kc_log_reader *reader, int channel, kc_hyperslab window, float *values)
 {
     const kc_log *log = reader->log;
     const kc_pack_view *view = &log->view;

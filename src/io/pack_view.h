@@ -9,6 +9,7 @@
 /* The pack must outlast the view. A voltage outside the rules has no say in the middle. */
 kc_log kc_view_of_pack(const kc_log *pack, size_t cell, const kc_clean_rules *rules);
 /* kc_log_read, for such a log. */
-kc_status kc_read_pack_view(kc_context *context, kc_log_reader *reader, int channel, kc_window window, float *values);
+kc_status kc_read_pack_view(kc_context *context, kc_log_reader *reader, int channel, kc_hyperslab window,
+                            float *values);
 
 #endif

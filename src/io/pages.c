@@ -38,7 +38,7 @@ static kc_status read_rows(kc_context *context, const kc_fleet *fleet, const kc_
 }
 
 static kc_status read_pages(kc_context *context, const kc_fleet *fleet, const kc_segment *segment, kc_handles *handles,
-                            int channel, kc_window window, void *values)
+                            int channel, kc_hyperslab window, void *values)
 {
     (void)handles;
     if (channel == KC_CHANNEL_TIME || window.columns == segment->columns[channel])

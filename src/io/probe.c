@@ -45,7 +45,7 @@ static bool looks_held(const opening *log)
 
 static kc_status read_opening(kc_context *context, kc_log_reader *reader, opening *log)
 {
-    const kc_window window = {0, log->rows = KC_MIN(reader->log->rows, PROBED_ROWS), 0, 1};
+    const kc_hyperslab window = {0, log->rows = KC_MIN(reader->log->rows, PROBED_ROWS), 0, 1};
     KC_TRY(kc_log_read_time(context, reader, 0, log->rows, log->time_s));
     KC_TRY(kc_log_read(context, reader, KC_CHANNEL_CURRENT, window, log->current_a));
     return kc_log_read(context, reader, KC_CHANNEL_VOLTAGE, window, log->voltage_v);
@@ -71,8 +71,8 @@ static kc_status weigh_window(kc_context *context, kc_log_reader *reader, size_t
     double time_s[KC_POLARITY_ROWS];
     float current_a[KC_POLARITY_ROWS], voltage_v[VOTING_CELLS * KC_POLARITY_ROWS];
     KC_TRY(kc_log_read_time(context, reader, first_row, rows, time_s));
-    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_CURRENT, (kc_window){first_row, rows, 0, 1}, current_a));
-    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_VOLTAGE, (kc_window){first_row, rows, 0, cells}, voltage_v));
+    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_CURRENT, (kc_hyperslab){first_row, rows, 0, 1}, current_a));
+    KC_TRY(kc_log_read(context, reader, KC_CHANNEL_VOLTAGE, (kc_hyperslab){first_row, rows, 0, cells}, voltage_v));
     for (size_t row = 0; cells > 1 && row < rows; row++) {
         double three[VOTING_CELLS];
         for (size_t n = 0; n < cells; n++)

@@ -12,10 +12,24 @@
 
 #define IN_MEMORY (32 * KC_MIB)
 
+static kc_spool *lock(kc_spool *spool)
+{
+    if (spool->shared)
+        pthread_mutex_lock(&spool->shared->lock);
+    return spool->shared ? spool->shared->spool : spool;
+}
+
+static void unlock(const kc_spool *spool)
+{
+    if (spool->shared)
+        pthread_mutex_unlock(&spool->shared->lock);
+}
+
 uint64_t kc_spool_claim(kc_spool *spool, uint64_t bytes)
 {
-    spool->size += bytes;
-    return spool->size - bytes;
+    const uint64_t end = lock(spool)->size += bytes;
+    unlock(spool);
+    return end - bytes;
 }
 
 static size_t part_in_memory(uint64_t offset, size_t count)
@@ -48,15 +62,22 @@ static kc_status open_file(kc_context *context, kc_spool *spool)
     return spool->descriptor > 0 ? KC_OK : scratch_failed(context);
 }
 
-kc_status kc_spool_write(kc_context *context, kc_spool *spool, uint64_t offset, const void *bytes, size_t count)
+static kc_status make_room(kc_context *context, kc_spool *spool, bool in_memory, bool in_file)
+{
+    if (in_memory && !spool->memory)
+        KC_NEED(context, spool->memory, calloc(IN_MEMORY, 1)); /* pages cost nothing until they are touched */
+    return in_file && spool->descriptor <= 0 ? open_file(context, spool) : KC_OK;
+}
+
+kc_status kc_spool_write(kc_context *context, kc_spool *given, uint64_t offset, const void *bytes, size_t count)
 {
     size_t done = part_in_memory(offset, count);
-    if (done && !spool->memory)
-        KC_NEED(context, spool->memory, calloc(IN_MEMORY, 1)); /* pages cost nothing until they are touched */
+    kc_spool *spool = lock(given);
+    const kc_status status = make_room(context, spool, done > 0, done < count);
+    unlock(given);
+    KC_TRY(status);
     if (done)
         memcpy(spool->memory + offset, bytes, done);
-    if (done < count && spool->descriptor <= 0)
-        KC_TRY(open_file(context, spool));
     while (done < count) {
         const ssize_t put =
             pwrite(spool->descriptor, (const char *)bytes + done, count - done, (off_t)(offset + done - IN_MEMORY));
@@ -69,6 +90,7 @@ kc_status kc_spool_write(kc_context *context, kc_spool *spool, uint64_t offset, 
 
 kc_status kc_spool_read(kc_context *context, const kc_spool *spool, uint64_t offset, void *bytes, size_t count)
 {
+    spool = spool->shared ? spool->shared->spool : spool;
     size_t done = part_in_memory(offset, count);
     if (done)
         memcpy(bytes, spool->memory + offset, done);

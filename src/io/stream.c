@@ -92,8 +92,8 @@ kc_status kc_stream_read(kc_context *context, kc_stream *stream, size_t most, co
     const size_t seen = KC_MIN(taken + KC_CLOCK_LOOKAHEAD, left);
     KC_TRY(kc_log_read_time(context, &stream->reader, stream->next_row, seen, rows->time_s));
     for (int channel = 0; channel < KC_LOG_CHANNELS; channel++) {
-        const kc_window window = {stream->next_row, taken, log->columns[channel] > 1 ? stream->first_cell : 0,
-                                  kc_stream_columns(stream, channel)};
+        const kc_hyperslab window = {stream->next_row, taken, log->columns[channel] > 1 ? stream->first_cell : 0,
+                                     kc_stream_columns(stream, channel)};
         if (rows->channels[channel] && window.columns && !log->stand_ins[channel].spool)
             KC_TRY(kc_log_read(context, &stream->reader, channel, window, rows->channels[channel]));
     }

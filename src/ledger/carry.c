@@ -70,12 +70,13 @@ static int by_name_then_activity(const void *a, const void *b)
     return order ? order : second->is_active - first->is_active;
 }
 
-kc_status kc_ledger_merge(kc_run *run, kc_ledger *ledger, const kc_ledger *others, size_t count)
+kc_status kc_ledger_merge(kc_context *context, kc_arena *arena, kc_ledger *ledger, const kc_ledger *others,
+                          size_t count)
 {
     size_t total = ledger->log_count;
     for (size_t n = 0; n < count; n++)
         total += others[n].log_count;
-    KC_NEED(run->context, ledger->logs, kc_resize(&run->arena, ledger->logs, total, sizeof *ledger->logs));
+    KC_NEED(context, ledger->logs, kc_resize(arena, ledger->logs, total, sizeof *ledger->logs));
     for (const kc_ledger *other = others; other < others + count; other++) {
         memcpy(ledger->logs + ledger->log_count, other->logs, other->log_count * sizeof *ledger->logs);
         ledger->log_count += other->log_count;
@@ -86,7 +87,7 @@ kc_status kc_ledger_merge(kc_run *run, kc_ledger *ledger, const kc_ledger *other
     for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + total; log++) {
         const bool repeats = ledger->log_count && strcmp(log->name, ledger->logs[ledger->log_count - 1].name) == 0;
         if (repeats && log->is_active)
-            return kc_bad_input(run->context, "two inputs give a log named '%s'; rename one", log->name);
+            return kc_bad_input(context, "two inputs give a log named '%s'; rename one", log->name);
         if (!repeats) {
             ledger->cell_count += log->cell_count;
             ledger->logs[ledger->log_count++] = *log;

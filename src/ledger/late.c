@@ -16,18 +16,19 @@ static void add_throughput(kc_ledger_log *entry, size_t cells, double throughput
     }
 }
 
-kc_status kc_ledger_add_late(kc_run *run, kc_ledger_log *entry, const kc_log *late, const kc_clean_rules *rules)
+kc_status kc_ledger_add_late(kc_context *context, const kc_fleet *fleet, kc_ledger_log *entry, const kc_log *late,
+                             const kc_clean_rules *rules)
 {
     double time_s[READ_ROWS + KC_CLOCK_LOOKAHEAD], throughput_ah = 0.0, first_s = NAN;
     float dt_s[READ_ROWS], current_a[READ_ROWS];
     const kc_rows rows = {time_s, dt_s, {[KC_CHANNEL_CURRENT] = current_a}};
-    kc_stream stream = kc_stream_of(run->fleet, late, 0, 1);
+    kc_stream stream = kc_stream_of(fleet, late, 0, 1);
     kc_spanning spanning = kc_start_spanning(NAN);
     kc_pace pace = {0};
     kc_status status = KC_OK;
     while (status == KC_OK && !kc_stream_ended(&stream)) {
         size_t count = 0;
-        status = kc_stream_read(run->context, &stream, READ_ROWS, &rows, &count);
+        status = kc_stream_read(context, &stream, READ_ROWS, &rows, &count);
         kc_span_rows(&spanning, &entry->spans, time_s, count);
         first_s = count ? fmin(first_s, time_s[0]) : first_s;
         for (size_t row = 0; row < count; row++)
@@ -43,7 +44,7 @@ kc_status kc_ledger_add_late(kc_run *run, kc_ledger_log *entry, const kc_log *la
         return KC_OK;
     kc_counter counter = kc_starting_counter();
     counter.age_s = entry->counter->age_s - (entry->counter->time_s - first_s);
-    KC_TRY(kc_count_log(run->context, run->fleet, late, rules, &counter));
+    KC_TRY(kc_count_log(context, fleet, late, rules, &counter));
     kc_counter_finish(&counter);
     kc_counter_merge(entry->counter, &counter);
     return KC_OK;

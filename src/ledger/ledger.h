@@ -7,7 +7,7 @@
 #include "io/spans.h"
 #include "ledger/counter.h"
 #include "ledger/history.h"
-#include "engine/run.h"
+#include "ledger/spread.h"
 
 /* Nothing but doubles: each is stored under its name, so that later versions can add to them. */
 typedef struct {
@@ -35,6 +35,7 @@ typedef struct {
     double first_s, spans, files, pack_filters;
     double usual_v, load_a, response_ohm; /* as its files last showed them, to hold the next ones against */
     kc_clock clock;
+    kc_spread spread;
 } kc_log_record;
 
 /* The records before any row. A member that an older file lacks keeps its value from here. */
@@ -89,50 +90,50 @@ static inline double kc_used_voltages(const kc_cell_record *record)
     return record->samples - record->bad_times - kc_sum_value(record->progress.cleaner.rejected);
 }
 
+#define KC_STUCK_SENSOR_SHARE 0.05 /* of its rows */
+
+static inline double kc_stuck_share(const kc_cell_record *record)
+{
+    return kc_sum_value(record->progress.cleaner.stuck_voltages) / record->samples;
+}
+
 /* The charge that counts as one full cycle, and that a pack's health is ranked against. */
 static inline double kc_nominal_ah(const kc_ledger_log *log)
 {
     return isnan(log->record.rated_capacity_ah) ? log->record.model_capacity_ah : log->record.rated_capacity_ah;
 }
 
-/* ---- join.c */
+/* ---- ledger.c */
 
-/* Joins an earlier ledger, which may be empty, with the view's logs, and hides the rows of those that it has seen. Each
- * log's own cells come first in its entry, which `entries` gives by the log's index. A log with no files has none. */
-kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed, kc_fleet *view, kc_ledger *ledger,
-                         kc_ledger_log **entries);
 /* NULL if it has no such log. */
 kc_ledger_log *kc_ledger_find(const kc_ledger *ledger, const char *name);
-
-/* Makes room in a log's history for the rows that its calendar chose, and drops the moments that it did not keep. */
-kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log);
 
 /* What a ledger knows a built-in method by. */
 double kc_built_in_method_hash(const char *name);
 
 /* And a model. */
 double kc_model_hash(const kc_model *model);
-/* Refuses an earlier ledger of another method than the run's. */
-kc_status kc_ledger_check_method(const kc_run *run, const kc_ledger *earlier);
 
 /* ---- late.c */
 
-kc_status kc_ledger_add_late(kc_run *run, kc_ledger_log *entry, const kc_log *late, const kc_clean_rules *rules);
+kc_status kc_ledger_add_late(kc_context *context, const kc_fleet *fleet, kc_ledger_log *entry, const kc_log *late,
+                             const kc_clean_rules *rules);
 
 /* ---- migrate.c */
 
 /* Brings a ledger that was read from an older version of the file up to this one. */
 kc_status kc_ledger_migrate(kc_context *context, kc_arena *arena, kc_ledger *ledger);
 /* A setting's default in the first release, whose results do not say which settings were chosen. */
-double kc_first_default(const kc_method *method, const kc_setting *setting);
+double kc_first_default(const char *built_in_method, const char *setting, double todays);
 
 /* ---- carry.c */
 
 void kc_ledger_carry(kc_courier *courier, kc_ledger *ledger, bool only_active);
 /* Takes in other ranks' active logs, in the place of any that were only carried over. */
-kc_status kc_ledger_merge(kc_run *run, kc_ledger *ledger, const kc_ledger *others, size_t count);
+kc_status kc_ledger_merge(kc_context *context, kc_arena *arena, kc_ledger *ledger, const kc_ledger *others,
+                          size_t count);
 
-/* ---- file.c */
+/* ---- file_read.c and file_write.c */
 
 kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger);
 kc_status kc_ledger_write(kc_context *context, const kc_ledger *ledger, kc_h5_output *out);

@@ -39,7 +39,7 @@ kc_status kc_ledger_migrate(kc_context *context, kc_arena *arena, kc_ledger *led
     return KC_OK;
 }
 
-double kc_first_default(const kc_method *method, const kc_setting *setting)
+double kc_first_default(const char *built_in_method, const char *setting, double todays)
 {
     static const struct {
         const char *name;
@@ -48,8 +48,8 @@ double kc_first_default(const kc_method *method, const kc_setting *setting)
                   {"gap_error_v", 0.015},   {"gap_past_sigma", 2.0},     {"noise_learning", 0.5}, {"past_sigma", 0.45},
                   {"rest_error_v", 0.008},  {"secant", 0.003},           {"shape_walk", 0.009},   {"slow_error", 0.25},
                   {"unseen_shape", 0.85},   {"voltage_noise_v", 0.0045}, {"wear_error_v", 0.035}};
-    for (size_t n = 0; method->is_built_in && strcmp(method->name, "robust") == 0 && n < KC_COUNT(robust); n++)
-        if (strcmp(setting->name, robust[n].name) == 0)
+    for (size_t n = 0; strcmp(built_in_method, "robust") == 0 && n < KC_COUNT(robust); n++)
+        if (strcmp(setting, robust[n].name) == 0)
             return robust[n].value;
-    return setting->fallback;
+    return todays;
 }

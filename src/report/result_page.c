@@ -75,14 +75,14 @@ static kc_status choose_cells(showing *s)
 
 /* Every few rows of a trace, ending with its last. Gives no rows if it is absent or has other columns. */
 static kc_status read_thinned(const showing *s, kc_arena *arena, hid_t group, const char *name, size_t most_columns,
-                              double **values, kc_window *got)
+                              double **values, kc_hyperslab *got)
 {
     const hid_t dataset = H5Dopen2(group, name, H5P_DEFAULT), space = H5Dget_space(dataset);
     const int rank = H5Sget_simple_extent_ndims(space);
     hsize_t sizes[2] = {0, 1};
     if (rank == 1 || rank == 2)
         H5Sget_simple_extent_dims(space, sizes, NULL);
-    *got = (kc_window){0};
+    *got = (kc_hyperslab){0};
     *values = NULL;
     if (sizes[0] && sizes[1] && sizes[1] <= most_columns) {
         const hsize_t stride[2] = {(sizes[0] + s->points - 1) / s->points, 1},
@@ -93,7 +93,7 @@ static kc_status read_thinned(const showing *s, kc_arena *arena, hid_t group, co
         *values = kc_alloc(arena, count[0] * sizes[1], sizeof **values);
         if (*values && H5Sselect_hyperslab(space, H5S_SELECT_SET, start, stride, count, block) >= 0 &&
             H5Dread(dataset, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, *values) >= 0)
-            *got = (kc_window){.rows = count[0], .columns = sizes[1]};
+            *got = (kc_hyperslab){.rows = count[0], .columns = sizes[1]};
         kc_h5_close(memory);
     }
     kc_h5_close(space);
@@ -109,7 +109,7 @@ static kc_status put_field(const showing *s, kc_arena *arena, hid_t group, const
     const char *name = field.name;
     const bool is_sigma = field.is_variance;
     double *values, *column;
-    kc_window got;
+    kc_hyperslab got;
     KC_TRY(read_thinned(s, arena, group, name, log->cell_count, &values, &got));
     KC_NEW(page->context, arena, column, got.rows);
     kc_page_open(page, name, '{');
@@ -132,7 +132,7 @@ static kc_status put_traces(const showing *s, kc_arena *arena, hid_t group, cons
 {
     for (const char *const *name = (const char *const[]){"time", "gaps", NULL}; *name; name++) {
         double *values;
-        kc_window got;
+        kc_hyperslab got;
         KC_TRY(read_thinned(s, arena, group, *name, 1, &values, &got));
         kc_page_numbers(s->page, *name, values, got.rows, 12);
     }
@@ -199,6 +199,17 @@ static kc_status put_history(const showing *s, kc_arena *arena, const kc_ledger_
     return KC_OK;
 }
 
+static void put_spread(kc_page *page, const kc_spread *spread)
+{
+    const size_t count = kc_spread_days(spread);
+    for (int is_day = 0; count && is_day < 2; is_day++) {
+        kc_page_open(page, is_day ? "spread_days_ago" : "spread_v", '[');
+        for (const kc_spread_day *day = spread->days; day < spread->days + count; day++)
+            kc_page_number(page, NULL, is_day ? floor(spread->age_s / 86400.0) - day->day : day->spread_v, 4);
+        kc_page_close(page, ']');
+    }
+}
+
 static kc_status put_pack(const showing *s, const kc_ledger_log *log, const bool *chosen)
 {
     kc_page *page = s->page;
@@ -208,6 +219,7 @@ static kc_status put_pack(const showing *s, const kc_ledger_log *log, const bool
     const hid_t group = is_traced && path ? H5Gopen2(page->file, path, H5P_DEFAULT) : -1;
     kc_page_open(page, NULL, '{');
     kc_page_number(page, "rated_ah", log->record.rated_capacity_ah, 6);
+    put_spread(page, &log->record.spread);
     kc_page_number(page, "is_traced", path && kc_h5_has(page->file, "logs") && kc_h5_has(page->file, path), 1);
     kc_status status = is_traced || s->ledger.log_count <= MOST_HISTORIES ? put_history(s, &arena, log, chosen) : KC_OK;
     if (status == KC_OK && group >= 0)

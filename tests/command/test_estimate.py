@@ -304,6 +304,7 @@ def test_an_earlier_result_survives_a_full_disk_and_a_notebook():
         "ekf",
         "-o",
         "result.h5",
+        "--trace=all",
         status=1,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4 << 20, 4 << 20)),
     )

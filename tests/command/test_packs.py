@@ -1,10 +1,13 @@
 """The default for a pack: one full filter, and each cell's difference from it. `--method robust` is its yardstick."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
-from support import column, kalcell, write_fleet
-from test_fleet import found, judge, only, pack
+from support import column, estimate, kalcell, write_fleet
+from test_fleet import MODEL, found, judge, only, pack
 
 FAULTS = ["low-capacity", "high-resistance", "self-discharge", "imbalance", "sensor"]
 FIGURES = "soc", "capacity_ah", "resistance_ohm"
@@ -116,3 +119,52 @@ def test_a_nights_result_is_smaller_than_its_rows():
     kalcell("estimate", fleet, "--model", "nca", "--capacity", 2, "-o", "result.h5")
     with h5py.File("result.h5") as result, h5py.File(fleet) as rows:
         assert result.id.get_filesize() < rows.id.get_filesize()
+
+
+def test_large_traces_are_announced():
+    rows = 100_000
+    log = {"time": np.arange(rows), "current": np.zeros(rows), "voltage": np.full((rows, 96), 3.7, np.float32)}
+    job = "estimate", write_fleet("a.h5", {"a": log}), "--model", "nca", "-o", "result.h5"
+    assert "traces will take" not in kalcell(*job, "--trace", 600)["stderr"]
+    assert "traces will take up to 230 MB" in kalcell(*job, "--trace", "all")["stderr"]
+    assert Path("result.h5").stat().st_size == pytest.approx(230e6, rel=0.02)
+
+
+def extremes(days, **faults):
+    """What most vehicles log of their cells. The two are read a row late, in turn, and in millivolts."""
+    log = pack(days, **faults)
+    late_mv = np.roll(1e3 * log["voltage"], 1, axis=0).round()
+    frame = pd.DataFrame({"Time (s)": 1.7e9 + log["time"], "Current (A)": log["current"], "Voltage (V)": log["voltage"].sum(1)})
+    frame["BMSCellVoltageMax"], frame["BMSCellVoltageMin"] = late_mv.max(1), late_mv.min(1)
+    frame.loc[::3, "BMSCellVoltageMax"] = frame.loc[1::3, "BMSCellVoltageMin"] = 65535
+    return frame, np.ptp(log["voltage"][log["current"] == 0], axis=1).mean()
+
+
+def judge_extremes(frame, *options):
+    frame.to_csv("van.csv", index=False)
+    return estimate("van.csv", "--series", 24, *options, model=MODEL)
+
+
+def test_the_spread_of_a_sound_pack_is_measured_and_no_finding():
+    frame, spread_v = extremes(10)
+    result = judge_extremes(frame)
+    row = result["packs"][0]
+    assert row["spread_v"] == pytest.approx(spread_v, abs=0.003) and not found(result)
+    assert abs(row["spread_trend_v_per_day"]) < 3 * row["spread_trend_sigma_v_per_day"] < 0.0005
+    assert judge_extremes(frame, "--highest-cell", "none")["packs"][0]["spread_v"] is None
+    renamed = frame.rename(columns={"BMSCellVoltageMax": "top", "BMSCellVoltageMin": "bottom"})
+    named = judge_extremes(renamed, "--highest-cell", "top", "--lowest-cell", "bottom")
+    assert named["packs"][0]["spread_v"] == row["spread_v"]
+
+
+def test_a_leak_shows_as_a_growing_spread_however_the_rows_come():
+    frame, _ = extremes(14, drain_a=only(2, 0.00025))  # 6 mAh a day of 2 Ah, on a curve of 1 V
+    whole = judge_extremes(frame)
+    assert found(whole) == [("cell-spread", None)] and "has grown" in whole["findings"][0]["evidence"]
+    assert whole["packs"][0]["spread_trend_v_per_day"] == pytest.approx(0.003, rel=0.15)
+    kalcell("import", "van.csv", "--series", 24, "-o", "van.h5")
+    converted = estimate("van.h5", model=MODEL)
+    judge_extremes(frame[:9000])
+    resumed = judge_extremes(frame[9000:], "--resume", "result.h5")
+    for name in "spread_v", "spread_trend_v_per_day":
+        assert resumed["packs"][0][name] == converted["packs"][0][name] == whole["packs"][0][name]

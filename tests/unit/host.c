@@ -4,6 +4,7 @@
 #include "base/statistics.h"
 #include "base/text.h"
 #include "io/table/values.h"
+#include "io/table/words.h"
 #include "model/fit/least_squares.h"
 #include "model/train/train.h"
 
@@ -32,7 +33,40 @@ Test(text, numbers_read_as_strtod_reads_them_and_print_exactly)
         snprintf(text, sizeof text, n % 2 ? "%.*g" : "%.*f", 1 + n % 19, value);
         cr_assert(kc_parse_number(text, &read) && read == strtod(text, NULL), "%s", text);
         cr_assert(strtod(kc_print_number(value, 0).text, NULL) == value);
+        const double plain = n % 3 ? (uniform() - 0.5) * pow(10.0, n % 14 - 5) : n / 8.0; /* the latter has ties */
+        snprintf(text, sizeof text, "%.*g", 1 + n % 10, plain);
+        cr_assert_str_eq(kc_print_number(plain, 1 + n % 10).text, text);
     }
+}
+
+Test(text, the_fast_paths_agree_with_the_general_ones)
+{
+    enum { MOST_FIELDS = 200 };
+    size_t split = 0, read = 0;
+    for (int n = 0; n < 50000; n++) {
+        static const char usual[] = "0123456789012345..,,,,", odd[] = " \t\r\"-e;\xC3";
+        char line[MOST_FIELDS + KC_LINE_SLACK], copy[sizeof line];
+        for (size_t at = 0; at < sizeof line; at++)
+            line[at] = (char)(uniform() < 0.01 ? odd[(int)(8 * uniform())] : usual[(int)(22 * uniform())]);
+        memcpy(copy, line, sizeof line);
+        const size_t length = (size_t)(uniform() * MOST_FIELDS);
+        kc_span fields[MOST_FIELDS], fast[MOST_FIELDS];
+        const size_t count = kc_split_fields((kc_span){copy, copy + length}, ',', fields, MOST_FIELDS);
+        const size_t wanted = KC_MAX(count + (size_t)(n % 3), 2) - 1;
+        if (!kc_split_plain_fields((kc_span){line, line + length}, ',', fast, wanted))
+            continue;
+        split++;
+        cr_assert(wanted == count);
+        for (size_t k = 0; k < count; k++) {
+            double value, expected;
+            cr_assert(fast[k].start - line == fields[k].start - copy && fast[k].end - line == fields[k].end - copy);
+            if (!kc_read_short_number(fast[k], '.', &value))
+                continue;
+            read++;
+            cr_assert(kc_scan_number(fast[k].start, fast[k].end, '.', &expected) == fast[k].end && value == expected);
+        }
+    }
+    cr_assert(split > 5000 && read > 50000);
 }
 
 Test(text, typed_numbers)

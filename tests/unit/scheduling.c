@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include "base/text.h"
+#include "engine/pool.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -120,4 +121,18 @@ Test(scheduling, a_device_without_double_precision_says_so)
     cr_expect_not_null(strstr(kc_error_message(context), "--precision single"));
     kc_fleet_free(fleet);
     kc_context_free(context);
+}
+
+Test(scheduling, the_usual_batch_fills_a_large_gpu)
+{
+    kc_device gpu = {
+        .is_gpu = true, .compute_units = 132, .memory_bytes = 81920 * KC_MIB, .largest_buffer_bytes = 20480 * KC_MIB};
+    kc_log log = {.cells = 1};
+    const kc_fleet fleet = {.logs = &log, .log_count = 1};
+    kc_run trials = {.fleet = &fleet, .device = &gpu, .device_count = 1, .width = 1};
+    const kc_work work = {.copies = 1000000};
+    const kc_pass pass = {&trials, &work, {.width = 1}, .layout.words = 150, .logs = (size_t[]){0}, .log_count = 1};
+    kc_pool pool = {.pass = &pass, .device = &gpu};
+    kc_pool_plan(&pool, (size_t)kc_usual_memory_mib(&gpu) * KC_MIB);
+    cr_assert(pool.tiles >= 1024 * gpu.compute_units, "%zu", pool.tiles);
 }

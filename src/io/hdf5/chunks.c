@@ -21,7 +21,7 @@ struct kc_chunks {
     size_t chunk_rows, chunk_columns, item_bytes;
     bool is_shuffled;
     kc_arena arena;
-    kc_window held; /* counted in chunks */
+    kc_hyperslab held; /* counted in chunks */
     chunk *chunks;
 };
 
@@ -94,11 +94,11 @@ static bool inflate_chunk(void *user, size_t index)
     return done;
 }
 
-static bool fetch(kc_chunks *in, kc_window wanted)
+static bool fetch(kc_chunks *in, kc_hyperslab wanted)
 {
     const size_t count = wanted.rows * wanted.columns, bytes = chunk_bytes(in);
     chunk *chunks = kc_reserve(&in->arena, in->chunks, count, sizeof *chunks);
-    in->held = (kc_window){0};
+    in->held = (kc_hyperslab){0};
     in->chunks = chunks ? chunks : in->chunks;
     for (size_t n = 0; chunks && n < count; n++) {
         const hsize_t at[2] = {(wanted.first_row + n / wanted.columns) * in->chunk_rows,
@@ -124,7 +124,7 @@ static bool fetch(kc_chunks *in, kc_window wanted)
 }
 
 /* Copies the window's rows from `row` to `end`, which lie in one band of the held chunks. */
-static void copy_band(const kc_chunks *in, kc_window window, size_t row, size_t end, bool as_doubles, char *values)
+static void copy_band(const kc_chunks *in, kc_hyperslab window, size_t row, size_t end, bool as_doubles, char *values)
 {
     const size_t size = as_doubles ? sizeof(double) : sizeof(float), end_column = window.first_column + window.columns;
     const chunk *band = in->chunks + (row / in->chunk_rows - in->held.first_row) * in->held.columns;
@@ -141,7 +141,7 @@ static void copy_band(const kc_chunks *in, kc_window window, size_t row, size_t 
     }
 }
 
-bool kc_chunks_read(kc_chunks *in, kc_window window, bool as_doubles, void *values)
+bool kc_chunks_read(kc_chunks *in, kc_hyperslab window, bool as_doubles, void *values)
 {
     const size_t end = window.first_row + window.rows, first_column = window.first_column / in->chunk_columns;
     const size_t columns = (window.first_column + window.columns - 1) / in->chunk_columns + 1 - first_column;
@@ -150,8 +150,8 @@ bool kc_chunks_read(kc_chunks *in, kc_window window, bool as_doubles, void *valu
         const size_t band = row / in->chunk_rows, band_end = KC_MIN((band + 1) * in->chunk_rows, end);
         const bool is_held = band - in->held.first_row < in->held.rows && first_column >= in->held.first_column &&
                              first_column + columns <= in->held.first_column + in->held.columns;
-        if (!is_held && !fetch(in, (kc_window){band, KC_MIN((end - 1) / in->chunk_rows + 1 - band, most_bands),
-                                               first_column, columns}))
+        if (!is_held && !fetch(in, (kc_hyperslab){band, KC_MIN((end - 1) / in->chunk_rows + 1 - band, most_bands),
+                                                  first_column, columns}))
             return false;
         copy_band(in, window, row, band_end, as_doubles, values);
         row = band_end;

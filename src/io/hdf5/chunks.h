@@ -9,7 +9,7 @@ typedef struct kc_chunks kc_chunks;
 /* NULL for any other dataset. */
 kc_chunks *kc_chunks_open(hid_t dataset);
 /* Gives doubles or floats. If it fails, as for a chunk that was never written, HDF5 may still manage. */
-bool kc_chunks_read(kc_chunks *chunks, kc_window window, bool as_doubles, void *values);
+bool kc_chunks_read(kc_chunks *chunks, kc_hyperslab window, bool as_doubles, void *values);
 void kc_chunks_close(kc_chunks *chunks);
 
 #endif

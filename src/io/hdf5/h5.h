@@ -53,9 +53,9 @@ kc_status kc_h5_check_filters(kc_context *context, hid_t dataset, const char *na
 /* Part of a dataset of one or two dimensions. */
 typedef struct {
     size_t first_row, rows, first_column, columns;
-} kc_window;
+} kc_hyperslab;
 
-bool kc_h5_read_window(hid_t dataset, hid_t type, kc_window window, void *values);
+bool kc_h5_read_window(hid_t dataset, hid_t type, kc_hyperslab window, void *values);
 
 /* ---- Writing. A failure is remembered, and reported when the file is closed. */
 
@@ -74,7 +74,7 @@ kc_status kc_h5_finish(kc_context *context, kc_h5_output *out, kc_status status)
 hid_t kc_h5_group(kc_h5_output *out, hid_t parent, const char *name);
 /* With 0 columns, it has one dimension. */
 hid_t kc_h5_dataset(kc_h5_output *out, hid_t parent, const char *name, hid_t type, size_t rows, size_t columns);
-void kc_h5_write_window(kc_h5_output *out, hid_t dataset, hid_t type, kc_window window, const void *values);
+void kc_h5_write_window(kc_h5_output *out, hid_t dataset, hid_t type, kc_hyperslab window, const void *values);
 void kc_h5_write_array(kc_h5_output *out, hid_t parent, const char *name, hid_t type, size_t rows, size_t columns,
                        const void *values);
 void kc_h5_write_texts(kc_h5_output *out, hid_t parent, const char *name, const char *const *texts, size_t count);
@@ -91,6 +91,6 @@ kc_status kc_h5_write_result(kc_context *context, kc_h5_output *out, struct cJSO
 
 hid_t kc_h5_text_type(void);
 /* Selects the window in the dataset's space, and gives a matching space for memory. Close both. */
-bool kc_h5_select(hid_t dataset, kc_window window, hid_t *in_file, hid_t *in_memory);
+bool kc_h5_select(hid_t dataset, kc_hyperslab window, hid_t *in_file, hid_t *in_memory);
 
 #endif

@@ -208,7 +208,7 @@ kc_status kc_h5_read_numbers(kc_context *context, kc_arena *arena, hid_t parent,
     return status;
 }
 
-bool kc_h5_select(hid_t dataset, kc_window window, hid_t *in_file, hid_t *in_memory)
+bool kc_h5_select(hid_t dataset, kc_hyperslab window, hid_t *in_file, hid_t *in_memory)
 {
     const hsize_t start[2] = {window.first_row, window.first_column}, count[2] = {window.rows, window.columns};
     *in_file = H5Dget_space(dataset);
@@ -217,7 +217,7 @@ bool kc_h5_select(hid_t dataset, kc_window window, hid_t *in_file, hid_t *in_mem
     return *in_memory >= 0 && H5Sselect_hyperslab(*in_file, H5S_SELECT_SET, start, NULL, count, NULL) >= 0;
 }
 
-bool kc_h5_read_window(hid_t dataset, hid_t type, kc_window window, void *values)
+bool kc_h5_read_window(hid_t dataset, hid_t type, kc_hyperslab window, void *values)
 {
     hid_t in_file, in_memory;
     const bool read = kc_h5_select(dataset, window, &in_file, &in_memory) &&

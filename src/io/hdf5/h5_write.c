@@ -110,7 +110,7 @@ hid_t kc_h5_dataset(kc_h5_output *out, hid_t parent, const char *name, hid_t typ
     return dataset;
 }
 
-void kc_h5_write_window(kc_h5_output *out, hid_t dataset, hid_t type, kc_window window, const void *values)
+void kc_h5_write_window(kc_h5_output *out, hid_t dataset, hid_t type, kc_hyperslab window, const void *values)
 {
     if (!window.rows || out->failure)
         return;
@@ -121,7 +121,7 @@ void kc_h5_write_window(kc_h5_output *out, hid_t dataset, hid_t type, kc_window 
     kc_h5_close(in_file);
 }
 
-static void write_as(kc_h5_output *out, hid_t parent, const char *name, hid_t stored, hid_t type, kc_window all,
+static void write_as(kc_h5_output *out, hid_t parent, const char *name, hid_t stored, hid_t type, kc_hyperslab all,
                      const void *values)
 {
     const hid_t dataset = kc_h5_dataset(out, parent, name, stored, all.rows, all.columns);
@@ -132,7 +132,7 @@ static void write_as(kc_h5_output *out, hid_t parent, const char *name, hid_t st
 void kc_h5_write_array(kc_h5_output *out, hid_t parent, const char *name, hid_t type, size_t rows, size_t columns,
                        const void *values)
 {
-    write_as(out, parent, name, type, type, (kc_window){0, rows, 0, columns}, values);
+    write_as(out, parent, name, type, type, (kc_hyperslab){0, rows, 0, columns}, values);
 }
 
 void kc_h5_write_texts(kc_h5_output *out, hid_t parent, const char *name, const char *const *texts, size_t count)
@@ -155,7 +155,7 @@ void kc_h5_write_table(kc_h5_output *out, hid_t parent, const kc_table *table)
             kc_h5_write_texts(out, group, column->name, column->texts, table->rows);
         else
             write_as(out, group, column->name, column->kind == KC_COUNTS ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE,
-                     H5T_NATIVE_DOUBLE, (kc_window){.rows = table->rows}, column->numbers);
+                     H5T_NATIVE_DOUBLE, (kc_hyperslab){.rows = table->rows}, column->numbers);
     }
     kc_h5_close(group);
 }

@@ -49,7 +49,7 @@ static bool read_rows(int file, const kc_plain *plain, size_t first, size_t rows
     return pread(file, to, rows * row_bytes, (off_t)(plain->offset + first * row_bytes)) == (ssize_t)(rows * row_bytes);
 }
 
-static bool read_window(int file, const kc_plain *plain, kc_window window, bool as_doubles, char *values)
+static bool read_window(int file, const kc_plain *plain, kc_hyperslab window, bool as_doubles, char *values)
 {
     const size_t size = as_doubles ? sizeof(double) : sizeof(float);
     if (window.columns == plain->columns && size == plain->item_bytes)
@@ -69,7 +69,7 @@ static bool read_window(int file, const kc_plain *plain, kc_window window, bool 
     return most > 0;
 }
 
-bool kc_plain_read(const char *path, const kc_plain *plain, kc_window window, bool as_doubles, void *values)
+bool kc_plain_read(const char *path, const kc_plain *plain, kc_hyperslab window, bool as_doubles, void *values)
 {
     struct stat now;
     const int file = plain->item_bytes ? open(path, O_RDONLY | O_CLOEXEC) : -1;

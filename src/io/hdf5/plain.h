@@ -13,7 +13,7 @@ typedef struct {
 
 kc_plain kc_plain_of(const char *path, hid_t dataset, size_t columns);
 /* Gives doubles or floats. If it declines or fails, HDF5 may still manage. */
-bool kc_plain_read(const char *path, const kc_plain *plain, kc_window window, bool as_doubles, void *values);
+bool kc_plain_read(const char *path, const kc_plain *plain, kc_hyperslab window, bool as_doubles, void *values);
 /* Between floats and doubles, either way. */
 void kc_copy_reals(const void *from, size_t item_bytes, size_t count, bool as_doubles, void *to);
 

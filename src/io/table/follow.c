@@ -16,7 +16,7 @@ static kc_status try_recipe(kc_layout *layout, const kc_recipe *earlier, const k
     *recipe = kc_recipe_following(earlier, given);
     KC_TRY(kc_table_request_of(layout->context, &recipe->flags, &layout->request));
     if (earlier) /* a logger that leaves one of these out for a night is no reason to lose the night */
-        layout->request.needed &= ~(1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC);
+        layout->request.needed &= ~(1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | KC_EXTREME_CELLS);
     KC_TRY(kc_find_layout(layout));
     uint64_t header = KC_HASH_START;
     for (size_t n = 0; n < layout->field_count; n++)
@@ -67,8 +67,9 @@ kc_status kc_finish_recipe(const kc_layout *layout, const kc_survey *survey, kc_
 {
     for (int channel = 0; channel <= KC_CHANNEL_TIME; channel++) {
         const kc_unit *unit = layout->columns[channel].unit;
-        /* An SOC in percent may stay under 1.5 for a night. */
-        const bool is_proven = unit && survey->numbers[channel] && (channel != KC_REFERENCE_SOC || unit->scale < 1.0) &&
+        /* An SOC in percent may stay under 1.5 for a night, and the extreme cells may be all sentinels. */
+        const bool may_mislead = channel == KC_REFERENCE_SOC || KC_EXTREME_CELLS >> channel & 1;
+        const bool is_proven = unit && survey->numbers[channel] && (!may_mislead || unit->scale < 1.0) &&
                                (channel != KC_TIME || layout->time_kind == KC_TIME_NUMBER);
         if (is_proven)
             KC_NEED(layout->context, recipe->units[channel],

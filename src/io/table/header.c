@@ -13,6 +13,8 @@ static const char *const flags[KC_QUANTITIES] = {[KC_CURRENT] = "--current",
                                                  [KC_VOLTAGE] = "--voltage",
                                                  [KC_TEMPERATURE] = "--temperature",
                                                  [KC_REFERENCE_SOC] = "--reference-soc",
+                                                 [KC_HIGHEST_CELL] = "--highest-cell",
+                                                 [KC_LOWEST_CELL] = "--lowest-cell",
                                                  [KC_TIME] = "--time",
                                                  [KC_CELL] = "--cell"};
 
@@ -139,10 +141,20 @@ static void choose_known(search *s, kc_quantity quantity, kc_name_match *matches
 /* Takes a line as the header. Gives a bit for each quantity that it has. */
 static kc_status try_header(search *s, size_t line, char delimiter, kc_arena *arena, unsigned *found)
 {
-    static const kc_quantity order[] = {KC_VOLTAGE,     KC_CURRENT,       KC_TIME,
-                                        KC_CELL,        KC_DATE,          KC_DIRECTION,
-                                        KC_TEMPERATURE, KC_REFERENCE_SOC, KC_REFERENCE_CAPACITY,
-                                        KC_CAPACITY,    KC_POWER,         KC_SPEED};
+    static const kc_quantity order[] = {KC_HIGHEST_CELL,
+                                        KC_LOWEST_CELL,
+                                        KC_VOLTAGE,
+                                        KC_CURRENT,
+                                        KC_TIME,
+                                        KC_CELL,
+                                        KC_DATE,
+                                        KC_DIRECTION,
+                                        KC_TEMPERATURE,
+                                        KC_REFERENCE_SOC,
+                                        KC_REFERENCE_CAPACITY,
+                                        KC_CAPACITY,
+                                        KC_POWER,
+                                        KC_SPEED};
     kc_layout *layout = s->layout;
     const kc_table_request *request = &layout->request;
     kc_name_match *matches;
@@ -163,6 +175,9 @@ static kc_status try_header(search *s, size_t line, char delimiter, kc_arena *ar
         for (const kc_quantity *quantity = order; quantity < order + KC_COUNT(order); quantity++) {
             if (!((request->needed | request->any_of | request->optional) >> *quantity & 1) ||
                 (request->named[*quantity] != NULL) != by_user)
+                continue;
+            /* Beside a cell's own voltage, such names are a cycler's limits. */
+            if (!by_user && KC_EXTREME_CELLS >> *quantity & 1 && !(request->series > 1.0))
                 continue;
             KC_NEW(layout->context, arena, layout->columns[*quantity].indices, layout->field_count);
             if (by_user)
@@ -328,7 +343,8 @@ static kc_status apply_request(kc_layout *layout)
                             "with --voltage",
                             layout->header_line, cells);
     if (cells > 1)
-        layout->columns[KC_CELL].count = 0;
+        layout->columns[KC_CELL].count = layout->columns[KC_HIGHEST_CELL].count =
+            layout->columns[KC_LOWEST_CELL].count = 0;
     layout->date_order = KC_MAX(request->date_order, KC_DAY_FIRST);
     return KC_OK;
 }

@@ -57,7 +57,7 @@ static kc_status refill(kc_lines *lines)
     if (kept > KC_LONGEST_LINE_MIB * KC_MIB)
         return kc_bad_input(lines->context, "line %zu is over %d MiB long; is this a table?", lines->number + 1,
                             KC_LONGEST_LINE_MIB);
-    KC_RESERVE(lines->context, &lines->arena, lines->buffer, kept + 2 * (size_t)CHUNK);
+    KC_RESERVE(lines->context, &lines->arena, lines->buffer, kept + 2 * (size_t)CHUNK + KC_LINE_SLACK);
     memmove(lines->buffer, lines->buffer + lines->next, kept);
     lines->next = 0;
     lines->filled = kept;

@@ -9,6 +9,7 @@
 #include <zlib.h>
 
 enum { KC_LONGEST_LINE_MIB = 16, KC_MOST_COLUMNS = 100000 };
+enum { KC_LINE_SLACK = 64 }; /* bytes after any line that may be read */
 
 typedef struct {
     char *start, *end;

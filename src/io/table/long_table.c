@@ -100,7 +100,7 @@ static kc_status peek(const kc_long_table *table, cell *c, double *time_s)
     const kc_segment *segment = &c->pages.segment;
     for (; c->row < segment->rows; c->row++) {
         if (c->first_held > c->row || c->row - c->first_held >= WINDOW_ROWS) {
-            const kc_window window = {c->first_held = c->row, KC_MIN(WINDOW_ROWS, segment->rows - c->row), 0, 1};
+            const kc_hyperslab window = {c->first_held = c->row, KC_MIN(WINDOW_ROWS, segment->rows - c->row), 0, 1};
             KC_TRY(segment->read(table->context, table->fleet, segment, NULL, KC_CHANNEL_TIME, window, c->time_s));
             for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
                 if (segment->columns[channel])

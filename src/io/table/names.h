@@ -12,6 +12,8 @@ typedef enum {
     KC_TEMPERATURE = KC_CHANNEL_TEMPERATURE,
     KC_REFERENCE_SOC = KC_CHANNEL_REFERENCE_SOC,
     KC_REFERENCE_CAPACITY = KC_CHANNEL_REFERENCE_CAPACITY,
+    KC_HIGHEST_CELL = KC_CHANNEL_HIGHEST_CELL,
+    KC_LOWEST_CELL = KC_CHANNEL_LOWEST_CELL,
     KC_TIME = KC_CHANNEL_TIME,
     KC_DATE,      /* the wall clock, beside another time */
     KC_DIRECTION, /* says "discharge" where the current has no sign */
@@ -21,6 +23,8 @@ typedef enum {
     KC_SPEED,
     KC_QUANTITIES
 } kc_quantity;
+
+#define KC_EXTREME_CELLS (1u << KC_HIGHEST_CELL | 1u << KC_LOWEST_CELL)
 
 /* A value in kalcell's unit is scale * value + offset. */
 typedef struct {

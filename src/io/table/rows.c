@@ -2,6 +2,7 @@
 #include "io/table/table.h"
 
 #include "base/text.h"
+#include "io/table/words.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -86,11 +87,14 @@ static void read_values(pass *p, int quantity)
 {
     const kc_columns *columns = &p->layout->columns[quantity];
     double *values = p->values[quantity];
-    size_t numbers = 0;
+    size_t numbers = columns->count;
     for (size_t n = 0; n < columns->count; n++) {
-        if (!kc_read_value(p->fields[columns->indices[n]], p->layout->decimal_mark, &values[n]))
-            note_unreadable(p, quantity, p->fields[columns->indices[n]]);
-        numbers += isnan(values[n]) ? 0u : 1u;
+        const kc_span field = p->fields[columns->indices[n]];
+        if (kc_read_short_number(field, p->layout->decimal_mark, &values[n]))
+            continue;
+        if (!kc_read_value(field, p->layout->decimal_mark, &values[n]))
+            note_unreadable(p, quantity, field);
+        numbers -= isnan(values[n]) ? 1u : 0u;
     }
     p->survey->numbers[quantity] += numbers;
     sample(&p->survey->sampled[quantity], values[p->survey->rows % columns->count]);
@@ -135,7 +139,8 @@ static bool is_text_line(const pass *p)
 static kc_status take_line(pass *p, kc_span line, kc_row_fn *take, void *user)
 {
     const kc_layout *layout = p->layout;
-    const size_t count = kc_split_fields(line, layout->delimiter, p->fields, layout->field_count);
+    size_t count = kc_split_plain_fields(line, layout->delimiter, p->fields, layout->field_count);
+    count = count ? count : kc_split_fields(line, layout->delimiter, p->fields, layout->field_count);
     bool is_indented = true;
     for (size_t n = 0; n < layout->indent; n++)
         is_indented = is_indented && p->fields[n].start == p->fields[n].end;

@@ -21,12 +21,14 @@ kc_status kc_table_request_of(kc_context *context, const kc_read_def *def, kc_ta
     *request = (kc_table_request){
         .needed = 1u << KC_TIME | 1u << KC_CURRENT | 1u << KC_VOLTAGE,
         .optional = 1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | 1u << KC_REFERENCE_CAPACITY | 1u << KC_DATE |
-                    1u << KC_DIRECTION | 1u << KC_CELL,
+                    1u << KC_DIRECTION | 1u << KC_CELL | KC_EXTREME_CELLS,
         .named = {[KC_TIME] = def->time,
                   [KC_CURRENT] = def->current,
                   [KC_VOLTAGE] = def->voltage,
                   [KC_TEMPERATURE] = def->temperature,
                   [KC_REFERENCE_SOC] = def->reference_soc,
+                  [KC_HIGHEST_CELL] = def->highest_cell,
+                  [KC_LOWEST_CELL] = def->lowest_cell,
                   [KC_CELL] = def->cell},
         .units = {[KC_TIME] = def->time_unit, [KC_CURRENT] = def->current_unit, [KC_VOLTAGE] = def->voltage_unit},
         .date_order = -1,

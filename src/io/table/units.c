@@ -74,6 +74,17 @@ static const kc_unit *guess_time_unit(const kc_layout *layout, kc_survey *survey
     return isnan(step) || (step >= 0.0999 && !like_milliseconds) ? kc_find_unit(KC_TIME, "s") : NULL;
 }
 
+/* Most of a column may be sentinels, such as 0 or 65535. */
+static const kc_unit *guess_cell_voltage_unit(const kc_sampled *sampled)
+{
+    size_t volts = 0, millivolts = 0;
+    for (const double *value = sampled->values; value < sampled->values + sampled->count; value++) {
+        volts += *value > 1.0 && *value < 5.0;
+        millivolts += *value > 1000.0 && *value < 5000.0;
+    }
+    return kc_find_unit(KC_VOLTAGE, millivolts > volts ? "mV" : "V");
+}
+
 static const kc_unit *guess_unit(const kc_layout *layout, kc_survey *survey, kc_quantity quantity)
 {
     if (quantity == KC_TIME)
@@ -89,6 +100,9 @@ static const kc_unit *guess_unit(const kc_layout *layout, kc_survey *survey, kc_
             (layout->columns[KC_VOLTAGE].count > 16 && large < 1000.0) || (!in_millivolts && large < 400.0))
             return kc_find_unit(quantity, "A");
         return NULL;
+    case KC_HIGHEST_CELL:
+    case KC_LOWEST_CELL:
+        return guess_cell_voltage_unit(&survey->sampled[quantity]);
     case KC_TEMPERATURE:
         return kc_find_unit(quantity, usual > 200.0 && usual < 400.0 ? "K" : "degC");
     case KC_REFERENCE_SOC:
@@ -124,9 +138,9 @@ static kc_status check_readable(const kc_layout *layout, const kc_survey *survey
 
 kc_status kc_settle_units(kc_layout *layout, kc_survey *survey, const char *label)
 {
-    static const kc_quantity order[] = {KC_TIME,        KC_VOLTAGE,       KC_CURRENT,
-                                        KC_TEMPERATURE, KC_REFERENCE_SOC, KC_REFERENCE_CAPACITY,
-                                        KC_CAPACITY,    KC_POWER,         KC_SPEED};
+    static const kc_quantity order[] = {
+        KC_TIME,         KC_VOLTAGE,     KC_CURRENT,  KC_TEMPERATURE, KC_REFERENCE_SOC, KC_REFERENCE_CAPACITY,
+        KC_HIGHEST_CELL, KC_LOWEST_CELL, KC_CAPACITY, KC_POWER,       KC_SPEED};
     if (layout->time_kind != KC_TIME_NUMBER)
         layout->columns[KC_TIME].unit = kc_find_unit(KC_TIME, "s");
     for (const kc_quantity *quantity = order; quantity < order + KC_COUNT(order); quantity++) {

@@ -59,6 +59,29 @@ static kc_status check_inputs(kc_estimating *j)
                : KC_ERROR_INPUT;
 }
 
+static kc_status warn_of_size(const kc_estimating *j, kc_trace_rule rule)
+{
+    enum { LARGE_MB = 200 };
+    double values = 0.0;
+    for (const kc_log *log = j->view.logs; log < j->view.logs + j->view.log_count; log++) {
+        double first_s = NAN, last_s = NAN;
+        if (rule.period_s > 0.0 && log->rows) {
+            kc_log_reader reader = {.fleet = &j->view, .log = log};
+            kc_status status = kc_log_read_time(j->context, &reader, 0, 1, &first_s);
+            if (status == KC_OK)
+                status = kc_log_read_time(j->context, &reader, log->rows - 1, 1, &last_s);
+            kc_log_reader_close(&reader);
+            KC_TRY(status);
+        }
+        values += kc_likely_trace_points(rule, log, fabs(last_s - first_s)) * (double)log->cells * KC_CELL_TRACE_FIELDS;
+    }
+    const double megabytes = 1e-6 * values * (double)kc_run_real_size(j->run);
+    if (megabytes > LARGE_MB)
+        kc_note(j->context, KC_NOTE_INFO,
+                "the traces will take up to %.0f MB; --trace SECONDS or --trace none makes them smaller", megabytes);
+    return KC_OK;
+}
+
 static kc_status run_logs(kc_estimating *j, kc_work work, bool *has_rows)
 {
     bool *is_pack, has_packs = false;
@@ -93,6 +116,7 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
         KC_TRY(check_inputs(j));
     KC_TRY(kc_open_outputs(j));
     work.smooths = j->traces.smooths = def->smooth;
+    KC_TRY(warn_of_size(j, work.trace));
     kc_run_narrow(run);
     KC_TRY(run_logs(j, work, has_rows));
 

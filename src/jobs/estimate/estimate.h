@@ -4,6 +4,8 @@
 #ifndef KC_ESTIMATE_H
 #define KC_ESTIMATE_H
 
+#include "engine/scheduler.h"
+#include "jobs/estimate/join.h"
 #include "jobs/estimate/traces.h"
 #include "ledger/ledger.h"
 

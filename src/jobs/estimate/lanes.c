@@ -60,6 +60,10 @@ static kc_status open_part(const kc_work *work, kc_part *part)
     if (part->stream.first_cell == 0) {
         KC_TRY(kc_ledger_extend_history(j->run, entry));
         KC_TRY(count_charge(j, part->log));
+        const kc_log *log = &j->view.logs[part->log];
+        if (kc_has_extreme_cells(log))
+            KC_TRY(kc_spread_add_log(j->run->context, &j->view, log, kc_run_model(j->run, part->log),
+                                     &entry->record.spread));
     }
     kc_pick_moments(j, part);
     return kc_traces(work->trace) ? kc_trace_open(&j->traces, part) : KC_OK;

@@ -12,6 +12,7 @@ enum { LEAST_CELLS = 3, MOST_OWN_FILTERS = 8, CURVE_POINTS = 261, HELD_ROWS = 10
 #define SLOPE_SOC 0.025  /* either way: a fitted curve's local slope is rough */
 #define LOWEST_SOC -0.15 /* of the curve's table, whose points are half a point apart */
 #define CURVE_STEP 0.005
+#define UNHEARD_SIGMA 0.08 /* of the SOC and the shares of a cell whose sensor sticks */
 
 /* The OCV, at the standard conditions. */
 typedef struct {
@@ -109,7 +110,7 @@ static void keep_filter(const kc_work *work, const kc_part *part, kc_instance in
     kc_ledger_log *entry = p->job->entries[instance.log];
     kc_ledger_cell *filter = &entry->pack_filters[p->round];
     kc_keep_lane(p->job, part, filter, words);
-    if (!p->round)
+    if (!p->round || kc_stuck_share(&filter->record) > KC_STUCK_SENSOR_SHARE)
         return;
     /* Its resistance is still that of its difference, which needs no line. */
     kc_cell_record *cell = &entry->cells[p->views.logs[instance.log].view.cell].record;
@@ -220,6 +221,17 @@ static bool has_own_filter(const kc_ledger_log *entry, const char *name)
     return false;
 }
 
+/* A voltage misleads until it is seen to be stuck, so the pack says more about such a cell than its own sensor does. */
+static void take_for_middle(kc_cell_record *cell, const kc_belief *middle)
+{
+    const double variance = kc_square(UNHEARD_SIGMA);
+    cell->estimate = *middle;
+    cell->estimate.soc_variance += variance;
+    cell->estimate.capacity_variance += variance * kc_square(middle->capacity_ah);
+    cell->estimate.resistance_variance += variance * kc_square(middle->resistance_ohm);
+    cell->progress.apart = (kc_apart){variance, variance, variance, 0.0};
+}
+
 static void keep_difference(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)
 {
     kc_estimating *j = work->user;
@@ -241,6 +253,8 @@ static void keep_difference(const kc_work *work, const kc_part *part, kc_instanc
     progress->offset_c = middle->progress.offset_c;
     progress->offset_variance = middle->progress.offset_variance;
     progress->diagnosis = middle->progress.diagnosis;
+    if (kc_stuck_share(&cell->record) > KC_STUCK_SENSOR_SHARE)
+        take_for_middle(&cell->record, &middle->estimate);
     if (kc_used_voltages(&cell->record) == 0.0)
         cell->record.estimate = (kc_belief)KC_NO_BELIEF;
 }

@@ -125,7 +125,8 @@ static kc_status inherit_settings(inheriting *in, const cJSON *method, kc_run_de
         if (now && kc_parse_number(now, &value)) {
             note_change(in, setting->name, kc_print_number(value, 0).text, before.text);
         } else if (chosen ? member(chosen, item->string) != NULL
-                          : item->valuedouble != kc_first_default(&loaded, setting)) {
+                          : item->valuedouble != kc_first_default(loaded.is_built_in ? loaded.name : "", setting->name,
+                                                                  setting->fallback)) {
             KC_NEED(j->context, all[def->setting_count], kc_format(&j->arena, "%s=%s", setting->name, before.text));
             kc_appendf(&in->inherited, " --set %s", all[def->setting_count++]);
         }

@@ -27,5 +27,5 @@ kc_status kc_gather_estimates(kc_estimating *j)
     KC_TRY(kc_trace_gather(&j->traces, NULL));
     for (size_t n = 0; n < count; n++)
         KC_TRY(carry_share(j, kc_courier_from(run->context, n + 1, &j->view.arena), &others[n]));
-    return kc_ledger_merge(run, &j->ledger, others, count);
+    return kc_ledger_merge(run->context, &run->arena, &j->ledger, others, count);
 }

@@ -39,7 +39,7 @@ kc_status kc_trace_open(kc_trace_writer *writer, kc_part *part)
 typedef struct kc_deferred_window {
     const char *log;
     size_t points, cells, room, bytes;
-    kc_window window;
+    kc_hyperslab window;
     uint64_t spooled_at;
     bool is_own_filter; /* whose SOC and capacity replace those of a cell's difference */
 } placing;
@@ -48,7 +48,7 @@ static kc_status write_placed(const kc_trace_writer *writer, const placing *plac
 {
     const kc_run *run = writer->run;
     const hid_t type = run->is_double ? H5T_NATIVE_DOUBLE : H5T_NATIVE_FLOAT;
-    const kc_window window = place->window;
+    const kc_hyperslab window = place->window;
     char *all_values = (char *)(time_s + place->room);
     const hid_t logs = kc_h5_group(writer->out, writer->out->file, "logs"),
                 group = kc_h5_group(writer->out, logs, place->log);

@@ -4,7 +4,7 @@
 
 #include "analysis/smoother.h"
 #include "base/courier.h"
-#include "engine/run.h"
+#include "engine/work.h"
 
 typedef struct {
     kc_run *run;

@@ -4,7 +4,7 @@
 
 #include "analysis/scores.h"
 #include "jobs/trials/disturbances.h"
-#include "engine/run.h"
+#include "engine/scheduler.h"
 
 #define KC_USUAL_SCORE_AFTER_S 300.0
 #define KC_USUAL_SETTLED_WITHIN 0.02

@@ -109,7 +109,7 @@ static void measure(kc_logger *logger, size_t step, double current_a, double sta
 static void write_held_rows(kc_logger *logger)
 {
     kc_recording *now = &logger->now;
-    kc_window window = {now->rows - now->held, now->held, 0, 1};
+    kc_hyperslab window = {now->rows - now->held, now->held, 0, 1};
     now->held = 0;
     if (!now->out || !window.rows)
         return;

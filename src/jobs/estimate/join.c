@@ -1,44 +1,21 @@
 /* Matches new logs and cells with an earlier run's, by name. */
-#include "ledger/ledger.h"
+#include "jobs/estimate/join.h"
 
 #include "base/text.h"
 #include "io/timeline.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 enum { MOST_BOOKMARKS = 4096, MOST_FINGERPRINTS = 1 << 16 };
 #define OTHER_MODELS_SOC 0.05 /* two fits to one cell may put its SOC this far apart */
-
-static double stored_hash(uint64_t hash)
-{
-    return (double)kc_storable_hash(hash);
-}
-
-double kc_model_hash(const kc_model *model)
-{
-    uint64_t hash = kc_hash(KC_HASH_START, &model->capacity_ah, sizeof(double));
-    for (int n = 0; n < KC_PARAMETER_COUNT; n++) {
-        const kc_parameter *table = &model->parameters[n];
-        for (int axis = 0; axis < KC_AXIS_COUNT; axis++)
-            hash = kc_hash(hash, table->knots[axis], table->counts[axis] * sizeof(double));
-        hash = kc_hash(hash, table->values, table->values ? kc_parameter_size(table) * sizeof(double) : 0);
-    }
-    return stored_hash(hash);
-}
 
 /* A built-in method is known by its name, so that a later kalcell can go on from it. A user's is known by its text. */
 static double hash_method(const kc_run *run)
 {
     const kc_method *method = run->methods;
     const char *text = method->is_built_in ? method->name : method->source.text;
-    return stored_hash(
+    return (double)kc_storable_hash(
         kc_hash(kc_hash(KC_HASH_START, text, strlen(text)), run->weights, run->weight_count * sizeof(double)));
-}
-
-double kc_built_in_method_hash(const char *name)
-{
-    return stored_hash(kc_hash(KC_HASH_START, name, strlen(name)));
 }
 
 static const kc_ledger_cell *find_cell(const kc_ledger_log *old, const kc_log *log, size_t cell, const bool *taken)
@@ -207,7 +184,7 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, bool is_resumed
     if (log->rows || !has_changed)
         take_model(model, has_changed, entry);
     const kc_clean_rules rules = kc_run_clean_rules(run, index);
-    return log->late ? kc_ledger_add_late(run, entry, log->late, &rules) : KC_OK;
+    return log->late ? kc_ledger_add_late(run->context, run->fleet, entry, log->late, &rules) : KC_OK;
 }
 
 kc_status kc_ledger_check_method(const kc_run *run, const kc_ledger *earlier)
@@ -217,17 +194,6 @@ kc_status kc_ledger_check_method(const kc_run *run, const kc_ledger *earlier)
     return kc_bad_input(
         run->context, "it was made with another method (%s); give the same --method, or start afresh without --resume",
         earlier->method);
-}
-
-static int name_against_log(const void *name, const void *log)
-{
-    return strcmp(name, ((const kc_ledger_log *)log)->name);
-}
-
-kc_ledger_log *kc_ledger_find(const kc_ledger *ledger, const char *name)
-{
-    return ledger->log_count ? bsearch(name, ledger->logs, ledger->log_count, sizeof *ledger->logs, name_against_log)
-                             : NULL;
 }
 
 kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed, kc_fleet *view, kc_ledger *ledger,
