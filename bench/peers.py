@@ -19,7 +19,12 @@ from common import ROOT, header, kalcell, row, scratch_folder, write_json
 
 SIZES = {1: 3000, 16: 3000, 256: 3000, 4096: 3000, 100_000: 600}  # cells, and their rows
 LONGEST_S, AGREED_SOC = 1.5, 2e-3
-TUNED = {"scalar C": scalar_c, "vectorised C": vector_c, "numba, cells innermost": peer.numba_across_cells, "JAX scan": peer.jax_scan}
+TUNED = {
+    "scalar C": scalar_c,
+    "vectorised C": vector_c,
+    "numba, cells innermost": peer.numba_across_cells,
+    "JAX scan": peer.jax_scan,
+}
 COLOURS = "#0072b2", "#56b4e9", "#d55e00", "#009e73", "#cc79a7", "#000000", "#888888", "#7fce99", "#e69f00"
 MODEL = {
     "format": "kalcell-model",

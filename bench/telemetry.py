@@ -73,9 +73,21 @@ def main() -> None:
     peers = [make(made["current"][:PEER_ROWS], voltage) for make in (scalar_c, vector_c)]
 
     print(kalcell("devices")["devices"][0]["name"])
-    header(["Input", "Seconds", "Million steps a second", "Over scalar C", "Over vectorised C", "Reading alone, million steps a second", "Peak MiB"])
+    header(
+        [
+            "Input",
+            "Seconds",
+            "Million steps a second",
+            "Over scalar C",
+            "Over vectorised C",
+            "Reading alone, million steps a second",
+            "Peak MiB",
+        ]
+    )
     for logs, rows in (64, 40_000), (64, 4000), (600, 1000), (60, 1000):
-        race(f"{logs} packs of {rows:,} rows", write_excerpts(log, logs, rows), peers, "fleet.h5", "--model", "car.json")
+        race(
+            f"{logs} packs of {rows:,} rows", write_excerpts(log, logs, rows), peers, "fleet.h5", "--model", "car.json"
+        )
     steps = write_excerpts(log, 2000, 20_000, one_cell=True)
     race("2,000 logs of one voltage, of 20,000 rows", steps, peers, "fleet.h5", "--model", "car.json")
     Path("logs").mkdir()

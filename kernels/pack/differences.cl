@@ -24,6 +24,17 @@ KC_FN void adopt_belief(kc_state *state, kc_cell *cell, const kc_settings *setti
 }
 #define KC_ADOPT_BELIEF adopt_belief
 
+/* From 0, well away from the ends of the curve, to 1. */
+KC_FN kc_wide knee_of(const kc_state *d, kc_wide soc, kc_wide slope)
+{
+    return kc_clamp(kc_max(10.0 * (KC_D_KNEE_SOC - soc - d->window_above), slope - KC_D_KNEE_SLOPE), 0.0, 1.0);
+}
+
+KC_FN kc_wide knee_share(const kc_jump_sums *sums)
+{
+    return kc_min(1.25 * sums->at_knee / (sums->pack_pack + KC_D_JUMP_PRIOR_V2), 1.0);
+}
+
 /* A cell that is read a moment after its pack follows the jumps less closely, but is moved as far by them. So the ratio
  * is that of their sizes, less the sensor's noise, and not a regression's. It needs no prior: one pulse will do. */
 KC_FN kc_wide resistance_ratio(const kc_jump_sums *sums)
@@ -32,17 +43,29 @@ KC_FN kc_wide resistance_ratio(const kc_jump_sums *sums)
     const kc_wide cell_v2 =
         sums->cell_cell + KC_D_JUMP_PRIOR_V2 - sums->jumps * sums->noise_v2 / kc_max(sums->calm, 1.0);
     const kc_wide by_regression = kc_max(shared_v2 / pack_v2, 0.05);
-    return kc_clamp(sqrt(kc_max(cell_v2, 0.0) / pack_v2), by_regression, 1.4 * by_regression);
+    const kc_wide by_size =
+        kc_clamp(sqrt(kc_max(cell_v2, 0.0) / pack_v2), by_regression, kc_max(1.4 * by_regression, 1.0));
+    return by_size + knee_share(sums) * (1.0 - by_size);
 }
 
-KC_FN kc_wide ratio_variance(const kc_jump_sums *sums, kc_wide ratio)
+/* Where the current only ever jumps at a knee, as in full cycles, the lasting load has to tell the resistance. */
+KC_FN kc_wide resistance_share(const kc_state *d)
 {
+    return kc_max(resistance_ratio(&d->jumps) + knee_share(&d->jumps) * d->x[KC_D_SLOW_RATIO], 0.05);
+}
+
+KC_FN kc_wide ratio_variance(const kc_state *d, kc_wide ratio)
+{
+    const kc_jump_sums *sums = &d->jumps;
     const kc_wide unshared_v2 =
         kc_max(sums->cell_cell - kc_square(sums->pack_cell) / kc_max(sums->pack_pack, 1e-12), 0.0);
     const kc_wide pack_v2 = sums->pack_pack + KC_D_JUMP_PRIOR_V2;
     /* A few large jumps carry most of the weight, and part of what they do not share never averages away. */
-    return (unshared_v2 * (4.0 / kc_max(sums->jumps, 4.0) + 0.01) + 0.1 * KC_D_JUMP_PRIOR_V2) / pack_v2 +
-           kc_square(0.01 * ratio);
+    const kc_wide by_jumps =
+        (unshared_v2 * (4.0 / kc_max(sums->jumps, 4.0) + 0.01) + 0.1 * KC_D_JUMP_PRIOR_V2) / pack_v2;
+    const kc_wide knee = knee_share(sums);
+    return kc_square(1.0 - knee) * by_jumps + kc_square((0.01 + 0.04 * knee) * ratio) +
+           kc_square(knee) * d->p[KC_AT(KC_D_SLOW_RATIO, KC_D_SLOW_RATIO)];
 }
 
 KC_FN kc_wide soc_above(const kc_state *d, kc_wide soc)
@@ -73,7 +96,12 @@ KC_FN void close_window(kc_state *d, const kc_cell *cell, kc_mask lanes)
     const kc_mask heard = lanes & (d->open.rows > 0.0);
     const kc_wide each = 1.0 / kc_max(d->open.rows, 1.0), seconds = kc_select(lanes, d->seconds, 0.0);
     const kc_wide soc = kc_select(heard, d->open.soc * each, d->window_soc), moved = fabs(soc - d->window_soc);
-    const kc_wide overpotential_v = d->open.overpotential_v * each, slope = cell->pack->slope;
+    const kc_wide slope = cell->pack->slope;
+    /* What outlasts the load is hysteresis and the curve's error, which do not grow with a cell's resistance. */
+    d->load_a = kc_select(heard, kc_max(d->open.load_a * each, d->load_a / (1.0 + seconds * (1.0 / KC_D_RELAXING_S))),
+                          d->load_a);
+    const kc_wide most_v = 4.0 * cell->pack->resistance_ohm * d->load_a;
+    const kc_wide overpotential_v = kc_clamp(d->open.overpotential_v * each, -most_v, most_v);
     spread(d, kc_min(seconds * (1.0 / 86400.0), 60.0), moved);
 
     const kc_wide kept = kc_select(heard & (d->jumps.jumps > KC_D_REMEMBERED_JUMPS), 0.99, 1.0);
@@ -108,10 +136,13 @@ KC_FN void close_window(kc_state *d, const kc_cell *cell, kc_mask lanes)
     d->p[0] += kc_select(stepped, kc_min(kc_square(innovation_v / slope), kc_square(KC_UNKNOWN_SOC_SIGMA)), 0.0);
     d->outliers = kc_select(heard, kc_select(stepped, 0.0, side * outliers), d->outliers);
 
-    const kc_wide clear_soc = fabs(soc_above(d, soc)) - 2.0 * sqrt(soc_above_variance(d, soc));
+    /* A cell that has gone over a knee alone is far from its pack, whatever a line makes of it. */
+    const kc_wide clear_soc = kc_max(fabs(soc_above(d, soc)) - 2.0 * sqrt(soc_above_variance(d, soc)),
+                                     -KC_D_SOC_PER_V * apart_v * kc_one_if(d->windows > 8.0));
     d->farthest_soc = kc_select(heard, kc_max(d->farthest_soc, clear_soc), d->farthest_soc);
     d->level_v = kc_select(heard, slope * soc_above(d, soc) + d->x[KC_D_OFFSET_V], d->level_v);
     d->window_soc = soc;
+    d->window_above = kc_select(heard, soc_above(d, soc), d->window_above);
     d->windows += kc_one_if(lanes);
     d->seconds -= seconds;
     const kc_window_sums none = {0.0};
@@ -126,12 +157,16 @@ KC_FN kc_innovation kc_step(kc_state *d, kc_cell *cell, const kc_settings *setti
     const kc_wide overpotential_v = kc_select(heard, pack.overpotential_v, 0.0);
 
     const kc_mask follows = heard & (d->last_v > 0.0) & (sample->gap_soc_sigma == 0.0);
-    const kc_mask jumped = follows & (fabs(sample->current_a - d->last_current_a) > KC_D_JUMP_C * cell->capacity_ah);
+    const kc_wide change_a = fabs(sample->current_a - d->last_current_a), knee = knee_of(d, pack.soc, pack.slope);
+    const kc_mask jumped = follows & (kc_max(change_a, d->last_change_a) > KC_D_JUMP_C * cell->capacity_ah);
     const kc_wide cell_v = sample->voltage_v - d->last_v,
                   pack_v = kc_select(follows, pack.middle_v - d->last_middle_v, 0.0);
-    const kc_wide pack_jump_v = kc_select(jumped, pack_v, 0.0), cell_jump_v = kc_select(jumped, cell_v, 0.0);
+    const kc_wide weight = 1.0 - 0.95 * knee;
+    const kc_wide pack_jump_v = kc_select(jumped, weight * pack_v, 0.0),
+                  cell_jump_v = kc_select(jumped, weight * cell_v, 0.0);
     const kc_mask is_calm = follows & !jumped & (fabs(pack_v) < 0.002);
-    d->jumps.jumps += kc_one_if(jumped);
+    d->jumps.jumps += kc_select(jumped, weight * weight, 0.0);
+    d->jumps.at_knee += kc_select(jumped, knee * pack_jump_v * pack_jump_v, 0.0);
     d->jumps.pack_pack += pack_jump_v * pack_jump_v;
     d->jumps.pack_cell += pack_jump_v * cell_jump_v;
     d->jumps.cell_cell += cell_jump_v * cell_jump_v;
@@ -140,6 +175,7 @@ KC_FN kc_innovation kc_step(kc_state *d, kc_cell *cell, const kc_settings *setti
     d->last_v = kc_select(heard, sample->voltage_v, 0.0);
     d->last_middle_v = pack.middle_v;
     d->last_current_a = sample->current_a;
+    d->last_change_a = change_a;
 
     /* Voltages from before a gap say nothing of the SOC after it. */
     const kc_window_sums none = {0.0};
@@ -150,22 +186,23 @@ KC_FN kc_innovation kc_step(kc_state *d, kc_cell *cell, const kc_settings *setti
     d->open.apart_v += apart_v;
     d->open.overpotential_v += overpotential_v;
     d->open.soc += kc_select(heard, pack.soc, 0.0);
+    d->open.load_a += kc_select(heard, fabs(sample->current_a), 0.0);
     d->open.lively_v2 += pack_v * pack_v;
     const kc_mask due = d->seconds >= kc_min(2.0 * d->windows, KC_D_WINDOW_S);
     if (kc_rarely_any(due))
         close_window(d, cell, due);
-    const kc_innovation innovation = {kc_select(heard, apart_v - d->level_v - (d->ratio - 1.0) * overpotential_v, 0.0),
-                                      1.0};
+    const kc_innovation innovation = {
+        kc_select(heard, (1.0 - knee) * (apart_v - d->level_v - (d->ratio - 1.0) * overpotential_v), 0.0), 1.0};
     return innovation;
 }
 
 KC_FN kc_apart read_apart(const kc_state *d, const kc_cell *cell)
 {
-    const kc_wide ratio = resistance_ratio(&d->jumps), share = 1.0 / (1.0 + d->x[KC_D_SWING]);
+    const kc_wide ratio = resistance_share(d), share = 1.0 / (1.0 + d->x[KC_D_SWING]);
     const kc_apart apart = {soc_above_variance(d, cell->pack->soc),
                             d->p[KC_AT(KC_D_SWING, KC_D_SWING)] * kc_square(share) +
                                 kc_square(0.1 * d->x[KC_D_SWING] * share),
-                            ratio_variance(&d->jumps, ratio) / kc_square(ratio), d->farthest_soc};
+                            ratio_variance(d, ratio) / kc_square(ratio), d->farthest_soc};
     return apart;
 }
 #define KC_READ_APART read_apart
@@ -174,7 +211,7 @@ KC_FN kc_belief kc_read(const kc_state *d, kc_cell *cell, const kc_settings *set
 {
     const kc_pack_row pack = *cell->pack;
     const kc_apart apart = read_apart(d, cell);
-    const kc_wide share = 1.0 / (1.0 + d->x[KC_D_SWING]), ratio = resistance_ratio(&d->jumps);
+    const kc_wide share = 1.0 / (1.0 + d->x[KC_D_SWING]), ratio = resistance_share(d);
     const kc_belief belief = {
         pack.soc + soc_above(d, pack.soc),
         pack.soc_variance + apart.soc_variance,

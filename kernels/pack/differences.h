@@ -27,8 +27,13 @@ enum {
 #define KC_D_CURVE_SOC 0.04 /* those errors last over this much SOC, */
 #define KC_D_CURVE_S 2e4    /* or for this long */
 #define KC_D_OUTLIER_SQUARE 6.0
-#define KC_D_STEP_WINDOWS 4.0 /* outliers on one side, after which the cell is taken to have been charged or replaced  \
-                               */
+#define KC_D_STEP_WINDOWS                                                                                              \
+    4.0                     /* outliers on one side, after which the cell is taken to have been charged or replaced    \
+                             */
+#define KC_D_KNEE_SOC 0.2   /* under this, or where the curve is */
+#define KC_D_KNEE_SLOPE 1.5 /* so steep, a small difference of SOC looks like a large one of resistance */
+#define KC_D_SOC_PER_V 1.2
+#define KC_D_RELAXING_S 600.0
 #define KC_D_JUMP_C 0.05
 #define KC_D_JUMP_PRIOR_V2 1e-5 /* as if one jump of 3 mV had shown the cell to be like its pack */
 #define KC_D_REMEMBERED_JUMPS 2e3
@@ -36,11 +41,12 @@ enum {
 /* Sums over the changes of voltage from row to row. */
 typedef struct {
     kc_wide jumps, pack_pack, pack_cell, cell_cell; /* where the current jumped */
+    kc_wide at_knee;                                /* the part of pack_pack that was there */
     kc_wide calm, noise_v2;                         /* and of the difference, where it did not */
 } kc_jump_sums;
 
 typedef struct {
-    kc_wide rows, apart_v, overpotential_v, soc;
+    kc_wide rows, apart_v, overpotential_v, soc, load_a;
     kc_wide lively_v2; /* the squares of the pack's changes from row to row */
 } kc_window_sums;
 
@@ -48,7 +54,9 @@ typedef struct {
     kc_wide x[KC_D_SIZE], p[KC_TRIANGLE(KC_D_SIZE)];
     kc_jump_sums jumps;
     kc_wide ratio; /* of its resistance to the pack's */
-    kc_wide last_v, last_middle_v, last_current_a;
+    kc_wide last_v, last_middle_v, last_current_a, last_change_a;
+    kc_wide load_a; /* of late */
+    kc_wide window_above;
     kc_wide seconds; /* of the open window */
     kc_window_sums open;
     kc_wide windows, window_soc, level_v, outliers;

@@ -49,7 +49,13 @@ def _struct(**members: Any) -> Any:
 
 
 STRUCTS = {
-    "log": _struct(name=TEXT, rows=c.c_size_t, **dict.fromkeys(FIRST_CHANNELS, Array), cell_names=c.c_void_p, **dict.fromkeys(CHANNELS[len(FIRST_CHANNELS):], Array)),
+    "log": _struct(
+        name=TEXT,
+        rows=c.c_size_t,
+        **dict.fromkeys(FIRST_CHANNELS, Array),
+        cell_names=c.c_void_p,
+        **dict.fromkeys(CHANNELS[len(FIRST_CHANNELS) :], Array),
+    ),
     "read": _struct(
         inputs=TEXTS,
         **{name: kind for name, kind in _members(kinds.Reading).items() if name not in EXTREME_CELLS},

@@ -2,7 +2,6 @@
 
 #include "base/result.h"
 #include "base/text.h"
-#include "engine/program.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -134,7 +133,8 @@ static void close_devices(kc_device *device)
 {
     while (device) {
         kc_device *next = device->next;
-        kc_programs_free(device->programs);
+        if (device->programs)
+            device->free_programs(device->programs);
         if (device->transfer)
             clReleaseCommandQueue(device->transfer);
         if (device->compute)

@@ -16,6 +16,7 @@ typedef struct kc_device {
     cl_context context;
     cl_command_queue compute, transfer;
     struct kc_program *programs;
+    void (*free_programs)(struct kc_program *programs);
     struct kc_device *next;
 } kc_device;
 

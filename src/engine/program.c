@@ -118,6 +118,7 @@ kc_status kc_program_get(kc_context *context, kc_device *device, const kc_varian
         return status;
     }
     fresh->next = device->programs;
+    device->free_programs = kc_programs_free;
     device->programs = *program = fresh;
     return KC_OK;
 }

@@ -69,6 +69,7 @@ typedef struct {
     kc_calendar *calendar;
     kc_spanning spanning;
     kc_belief middle_before;
+    size_t earlier_pack_filters;
 } kc_ledger_log;
 
 typedef struct {

@@ -64,16 +64,11 @@ static void add_row(kc_spread *s, const limits *l, reading row)
         add_reading(s, fmax(s->highest_v - s->lowest_v, 0.0));
 }
 
-static double ocv_v(const kc_model *model, double soc)
-{
-    return kc_model_value(model, KC_OCV, (double[]){soc, KC_ROOM_TEMPERATURE_C, kc_model_soh(model)});
-}
-
 kc_status kc_spread_add_log(kc_context *context, const kc_fleet *fleet, const kc_log *log, const kc_model *model,
                             kc_spread *spread)
 {
-    const limits l = {REST_C * model->capacity_ah, ocv_v(model, 0.15) - 0.02, ocv_v(model, 0.9) + 0.03,
-                      kc_model_clean_rules(model)};
+    const limits l = {REST_C * model->capacity_ah, kc_model_standard_ocv_v(model, 0.15) - 0.02,
+                      kc_model_standard_ocv_v(model, 0.9) + 0.03, kc_model_clean_rules(model)};
     double time_s[READ_ROWS + KC_CLOCK_LOOKAHEAD];
     float dt_s[READ_ROWS], current_a[READ_ROWS], mean_v[READ_ROWS], highest_v[READ_ROWS], lowest_v[READ_ROWS];
     const kc_rows rows = {time_s,

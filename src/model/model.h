@@ -80,4 +80,9 @@ cJSON *kc_model_to_json(const kc_model *model, int digits);
 kc_status kc_model_append_patches(kc_context *context, kc_arena *arena, const kc_model *model, double **reals,
                                   size_t *count);
 
+static inline double kc_model_standard_ocv_v(const kc_model *model, double soc)
+{
+    return kc_model_value(model, KC_OCV, (double[]){soc, KC_ROOM_TEMPERATURE_C, kc_model_soh(model)});
+}
+
 #endif

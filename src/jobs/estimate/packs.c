@@ -8,11 +8,15 @@
 #include <string.h>
 
 enum { LEAST_CELLS = 3, MOST_OWN_FILTERS = 8, CURVE_POINTS = 261, HELD_ROWS = 1024 };
-#define LINEAR_SOC 0.15  /* from the pack's; over so much, a curve bends too much for one slope to hold */
-#define SLOPE_SOC 0.025  /* either way: a fitted curve's local slope is rough */
-#define LOWEST_SOC -0.15 /* of the curve's table, whose points are half a point apart */
+#define LINEAR_SOC 0.15        /* from the pack's; over so much, a curve bends too much for one slope to hold */
+#define FLAT_LINEAR_SOC 0.02   /* on a curve of plateaus, such as LFP's, */
+#define FLAT_SLOPE 0.3         /* whose middle rises by less than this, in V */
+#define FLAT_SHARE_SIGMA 0.007 /* its few steps tell a share of the capacity no better than this */
+#define SLOPE_SOC 0.025        /* either way: a fitted curve's local slope is rough */
+#define LOWEST_SOC -0.15       /* of the curve's table, whose points are half a point apart */
 #define CURVE_STEP 0.005
-#define UNHEARD_SIGMA 0.08 /* of the SOC and the shares of a cell whose sensor sticks */
+#define UNSHARED_SOC_SIGMA 0.2 /* of a full filter's: most of its error is the model's, which its pack has too */
+#define UNHEARD_SIGMA 0.08     /* of the SOC and the shares of a cell whose sensor sticks */
 
 /* The OCV, at the standard conditions. */
 typedef struct {
@@ -45,8 +49,7 @@ static double ocv_at(const curve *c, double soc)
 static void tabulate_curve(curve *c, const kc_model *model)
 {
     for (size_t n = 0; c->model != model && n < CURVE_POINTS; n++)
-        c->ocv_v[n] = kc_model_value(
-            model, KC_OCV, (double[]){LOWEST_SOC + CURVE_STEP * (double)n, KC_ROOM_TEMPERATURE_C, kc_model_soh(model)});
+        c->ocv_v[n] = kc_model_standard_ocv_v(model, LOWEST_SOC + CURVE_STEP * (double)n);
     c->model = model;
 }
 
@@ -115,7 +118,7 @@ static void keep_filter(const kc_work *work, const kc_part *part, kc_instance in
     /* Its resistance is still that of its difference, which needs no line. */
     kc_cell_record *cell = &entry->cells[p->views.logs[instance.log].view.cell].record;
     memcpy(&cell->estimate, &filter->record.estimate, offsetof(kc_belief, resistance_ohm));
-    cell->progress.apart.soc_variance = filter->record.estimate.soc_variance;
+    cell->progress.apart.soc_variance = kc_square(UNSHARED_SOC_SIGMA) * filter->record.estimate.soc_variance;
     cell->progress.apart.capacity_variance =
         filter->record.estimate.capacity_variance / kc_square(filter->record.estimate.capacity_ah);
 }
@@ -179,6 +182,7 @@ static kc_status follow_middles(packing *p, const bool *is_pack)
         if (j->entries[n]->record.pack_filters == 0.0)
             KC_TRY(start_middle(j, j->entries[n]));
         const kc_clean_rules rules = kc_run_clean_rules(j->run, n);
+        j->entries[n]->earlier_pack_filters = (size_t)j->entries[n]->record.pack_filters;
         j->entries[n]->middle_before = j->entries[n]->pack_filters->record.estimate;
         log->pack_rows = (kc_stand_in){&j->pack_rows, kc_spool_claim(&j->pack_rows, log->rows * sizeof(kc_pack_row))};
         p->views.logs[n] = kc_view_of_pack(log, KC_PACK_MIDDLE, &rules);
@@ -221,6 +225,26 @@ static bool has_own_filter(const kc_ledger_log *entry, const char *name)
     return false;
 }
 
+static bool is_flat(const kc_model *model)
+{
+    return kc_model_standard_ocv_v(model, 0.8) - kc_model_standard_ocv_v(model, 0.3) < 0.5 * FLAT_SLOPE;
+}
+
+/* If too many cells ask in one run, the nearest to the pack goes without. */
+static kc_status offer_own_filter(kc_estimating *j, kc_ledger_log *entry, kc_ledger_cell cell, double farthest_soc)
+{
+    cell.record.progress.apart.farthest_soc = farthest_soc;
+    KC_TRY(add_filter(j, entry, cell));
+    if (entry->record.pack_filters <= 1 + MOST_OWN_FILTERS)
+        return KC_OK;
+    kc_ledger_cell *last = &entry->pack_filters[(size_t)--entry->record.pack_filters], *nearest = last;
+    for (kc_ledger_cell *filter = entry->pack_filters + entry->earlier_pack_filters; filter < last; filter++)
+        if (filter->record.progress.apart.farthest_soc < nearest->record.progress.apart.farthest_soc)
+            nearest = filter;
+    *nearest = *last;
+    return KC_OK;
+}
+
 /* A voltage misleads until it is seen to be stuck, so the pack says more about such a cell than its own sensor does. */
 static void take_for_middle(kc_cell_record *cell, const kc_belief *middle)
 {
@@ -237,9 +261,10 @@ static void keep_difference(const kc_work *work, const kc_part *part, kc_instanc
     kc_estimating *j = work->user;
     kc_ledger_log *entry = j->entries[instance.log];
     kc_ledger_cell *cell = &entry->cells[instance.cell];
-    if (words.lane->progress.apart.farthest_soc > LINEAR_SOC && entry->record.pack_filters <= MOST_OWN_FILTERS &&
-        !has_own_filter(entry, cell->name))
-        j->out_of_memory |= add_filter(j, entry, *cell) != KC_OK;
+    const double farthest_soc = words.lane->progress.apart.farthest_soc;
+    const bool has_plateaus = is_flat(kc_run_model(j->run, instance.log));
+    if (farthest_soc > (has_plateaus ? FLAT_LINEAR_SOC : LINEAR_SOC) && !has_own_filter(entry, cell->name))
+        j->out_of_memory |= offer_own_filter(j, entry, *cell, farthest_soc) != KC_OK;
     if (cell->filter && cell->record.follows_pack == 0.0) { /* its error so far was the whole model's */
         words.lane->progress.miss_v2 = (kc_sum){0};
         cell->record.earlier_voltages = kc_used_voltages(&cell->record);
@@ -253,6 +278,7 @@ static void keep_difference(const kc_work *work, const kc_part *part, kc_instanc
     progress->offset_c = middle->progress.offset_c;
     progress->offset_variance = middle->progress.offset_variance;
     progress->diagnosis = middle->progress.diagnosis;
+    progress->apart.capacity_variance += has_plateaus ? kc_square(FLAT_SHARE_SIGMA) : 0.0;
     if (kc_stuck_share(&cell->record) > KC_STUCK_SENSOR_SHARE)
         take_for_middle(&cell->record, &middle->estimate);
     if (kc_used_voltages(&cell->record) == 0.0)
