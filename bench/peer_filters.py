@@ -151,7 +151,7 @@ def scan_rows(current: Any, voltage: Any) -> Any:
         place = 100 * (state[0] + INPUT[0] * row[0])
         knot = jnp.clip(place.astype(int), 0, 99)
         rise = table[knot + 1] - table[knot]
-        return ekf_step(state, *row, table[knot] + rise * (place - knot), 100 * rise), None
+        return ekf_step(state, row[0], row[1], table[knot] + rise * (place - knot), 100 * rise), None
 
     first = tuple(jnp.full(voltage.shape[1], value) for value in FIRST_STATE)
     return jax.lax.scan(step, first, (current, voltage))[0][0]

@@ -22,7 +22,7 @@ class Reading(TypedDict, total=False):
     current: Text
     voltage: Text
     temperature: Text
-reference_soc: Text
+    reference_soc: Text
     highest_cell: Text
     lowest_cell: Text
     cell: Text

@@ -239,7 +239,11 @@ static void judge_capacities(kc_verdict *v)
 
 static void judge_resistances(kc_verdict *v)
 {
-    const kc_peers peers = compare(v, log_resistance, 0.15);
+    /* Cells that are read late are off together, so a module's sigma is no smaller than a cell's. */
+    for (size_t cell = 0; cell < v->log->cell_count; cell++)
+        v->scratch[cell] = v->log->cells[cell].record.follows_pack != 0.0 ? resistance_apart_sigma(v, cell) : 0.0;
+    const double usual_sigma = kc_median_of_numbers(v->scratch, v->log->cell_count, v->scratch);
+    const kc_peers peers = compare(v, log_resistance, fmax(0.15, 2.0 * CLEAR_SIGMAS * usual_sigma));
     report_modules(v, &peers, true, "module-resistance", "% in resistance");
     for (size_t cell = 0; cell < v->log->cell_count; cell++) {
         const double ohm = v->log->cells[cell].record.estimate.resistance_ohm, share = expm1(v->values[cell]);

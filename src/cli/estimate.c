@@ -119,8 +119,8 @@ static int run(session *s)
 {
     static const option options[] = {
         {"output", "FILE", "the result file, with traces", OPTION_TEXT, offsetof(kc_estimate_def, output)},
-        {"trace", "all|none|SECONDS", "which rows to trace (default: about 1,000 of each log, fewer of a large pack)", OPTION_TEXT,
-         offsetof(kc_estimate_def, trace)},
+        {"trace", "all|none|SECONDS", "which rows to trace (default: about 1,000 of each log, fewer of a large pack)",
+         OPTION_TEXT, offsetof(kc_estimate_def, trace)},
         {"summary", "FILE", "the table of cells, as CSV", OPTION_TEXT, offsetof(kc_estimate_def, summary)},
         {"tables", "DIR", "every table as CSV: cells, findings, packs, problems and the rest", OPTION_TEXT,
          offsetof(kc_estimate_def, tables)},

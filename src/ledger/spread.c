@@ -59,9 +59,11 @@ static void add_row(kc_spread *s, const limits *l, reading row)
         s->lowest_v = row.lowest_v, s->lowest_s = s->age_s;
     const bool is_pair = (has_highest || has_lowest) && s->highest_v > 0.0 && s->lowest_v > 0.0 &&
                          fabs(s->highest_s - s->lowest_s) <= HELD_S;
-    if (is_pair && row.mean_v > fmax(l->lowest_mean_v, s->lowest_v - MEAN_SLACK_V) &&
-        row.mean_v < fmin(l->highest_mean_v, s->highest_v + MEAN_SLACK_V))
-        add_reading(s, fmax(s->highest_v - s->lowest_v, 0.0));
+    const double low_v = fmin(s->lowest_v, s->highest_v),
+                 high_v = fmax(s->lowest_v, s->highest_v); /* even if swapped */
+    if (is_pair && row.mean_v > fmax(l->lowest_mean_v, low_v - MEAN_SLACK_V) &&
+        row.mean_v < fmin(l->highest_mean_v, high_v + MEAN_SLACK_V))
+        add_reading(s, high_v - low_v);
 }
 
 kc_status kc_spread_add_log(kc_context *context, const kc_fleet *fleet, const kc_log *log, const kc_model *model,

@@ -163,6 +163,9 @@ def test_the_spread_of_a_sound_pack_is_measured_and_no_finding():
     assert row["spread_v"] == pytest.approx(spread_v, abs=0.003) and not found(result)
     assert abs(row["spread_trend_v_per_day"]) < 3 * row["spread_trend_sigma_v_per_day"] < 0.0005
     assert judge_extremes(frame, "--highest-cell", "none")["packs"][0]["spread_v"] is None
+    swapped = frame.rename(columns={"BMSCellVoltageMax": "bcell_minVoltage", "BMSCellVoltageMin": "bcell_maxVoltage"})
+    assert judge_extremes(swapped)["packs"][0]["spread_v"] == row["spread_v"]
+    assert "--lowest-cell" in judge_extremes(frame.drop(columns="BMSCellVoltageMin"))["stderr"]
     renamed = frame.rename(columns={"BMSCellVoltageMax": "top", "BMSCellVoltageMin": "bottom"})
     named = judge_extremes(renamed, "--highest-cell", "top", "--lowest-cell", "bottom")
     assert named["packs"][0]["spread_v"] == row["spread_v"]

@@ -333,3 +333,21 @@ def test_a_cell_keeps_its_rows_when_the_encoding_changes():
     Path("a.csv").write_bytes(b"Time (s),Cell,Current (A),Voltage (V)\n" + b"".join(rows))
     (seen,) = kalcell("inspect", "a.csv")["logs"]
     assert (seen["cells"], seen["rows"], seen["missing_values"]) == (2, 9, 0)
+
+
+def test_a_table_that_changes_its_form_part_way_is_not_cut_in_silence():
+    lines = [f"{n},-1.5,3.7" for n in range(100)] + [f"{n};-1,5;3,7" for n in range(100, 200)]
+    Path("a.csv").write_text("\n".join(["Time (s),Current (A),Voltage (V)", *lines]))
+    assert "100 " in kalcell("inspect", "a.csv")["stderr"]
+
+
+def test_tables_that_are_parsed_together_come_out_as_each_alone():
+    Path("logs").mkdir()
+    for n in range(140):  # more than are parsed at once
+        rows = [f"{row},{-1 - n / 100},{'?' if (n, row) == (77, 5) else 3.7 - row / 1000}" for row in range(20 + n)]
+        Path(f"logs/{n:03}.csv").write_text("" if n == 30 else "\n".join(["Time (s),Current (A),Voltage (V)", *rows]))
+    done = attempt("inspect", "logs", "--json")
+    result = json.loads(done.stdout) | {"stderr": done.stderr}
+    assert [log["rows"] for log in result["logs"]] == [20 + n for n in range(140) if n != 30]
+    assert result["logs"][76] == kalcell("inspect", "logs/077.csv")["logs"][0]
+    assert result["stderr"].index("030.csv: the file is empty") < result["stderr"].index("077.csv: 1 value")

@@ -55,16 +55,20 @@ static const struct {
     [KC_REFERENCE_SOC] = {"reference SOC", "referencesoc refsoc socref socreference truesoc soctrue soc stateofcharge",
                           "", shares},
     [KC_REFERENCE_CAPACITY] = {"reference capacity", "referencecapacity truecapacity", "", charges},
-    [KC_HIGHEST_CELL] = {"highest cell",
-                         "maxcellvoltage maximumcellvoltage highestcellvoltage cellvoltagemax maxcellv maxcell "
-                         "highestcell cellvmax cellmax vcellmax maxvoltage voltagemax highestvoltage vmax umax highest "
-                         "最高单体电压 单体电压最高值 电池单体电压最高值",
-                         "maxcellvoltage highestcellvoltage cellvoltagemax cellvoltmax maxcellvolt", voltages},
-    [KC_LOWEST_CELL] = {"lowest cell",
-                        "mincellvoltage minimumcellvoltage lowestcellvoltage cellvoltagemin mincellv mincell "
-                        "lowestcell cellvmin cellmin vcellmin minvoltage voltagemin lowestvoltage vmin umin lowest "
-                        "最低单体电压 单体电压最低值 电池单体电压最低值",
-                        "mincellvoltage lowestcellvoltage cellvoltagemin cellvoltmin mincellvolt", voltages},
+    [KC_HIGHEST_CELL] =
+        {"highest cell",
+         "maxcellvoltage maximumcellvoltage highestcellvoltage cellvoltagemax maxcellv maxcell "
+         "highestcell cellvmax cellmax vcellmax maxvoltage voltagemax highestvoltage vmax umax highest "
+         "最高单体电压 单体电压最高值 电池单体电压最高值",
+         "maxcellvoltage highestcellvoltage cellvoltagemax cellvoltmax maxcellvolt cellmaxvoltage cellmaxvolt",
+         voltages},
+    [KC_LOWEST_CELL] =
+        {"lowest cell",
+         "mincellvoltage minimumcellvoltage lowestcellvoltage cellvoltagemin mincellv mincell "
+         "lowestcell cellvmin cellmin vcellmin minvoltage voltagemin lowestvoltage vmin umin lowest "
+         "最低单体电压 单体电压最低值 电池单体电压最低值",
+         "mincellvoltage lowestcellvoltage cellvoltagemin cellvoltmin mincellvolt cellminvoltage cellminvolt",
+         voltages},
     [KC_TIME] =
         {"time",
          "testtime test totaltime cumulativetime progtime programtime runtime elapsedtime elapsed testtimestamp "

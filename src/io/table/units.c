@@ -136,11 +136,27 @@ static kc_status check_readable(const kc_layout *layout, const kc_survey *survey
     return KC_OK;
 }
 
+static void warn_of_what_is_lost(const kc_layout *layout, const kc_survey *survey, const char *label)
+{
+    enum { USUAL_TEXT_LINES = 20, ROWS_PER_TEXT_LINE = 10 }; /* footers and repeated headers */
+    if (!layout->maker && survey->skipped_lines > USUAL_TEXT_LINES + survey->rows / ROWS_PER_TEXT_LINE)
+        kc_note(layout->context, KC_NOTE_WARNING,
+                "%s: %zu lines hold no number in their columns, and are passed over; if its form changes part way, "
+                "split it there",
+                label, survey->skipped_lines);
+    const bool has_highest = layout->columns[KC_HIGHEST_CELL].count > 0;
+    if (has_highest != (layout->columns[KC_LOWEST_CELL].count > 0) &&
+        (layout->request.needed | layout->request.optional) >> (has_highest ? KC_LOWEST_CELL : KC_HIGHEST_CELL) & 1)
+        kc_note(layout->context, KC_NOTE_INFO, "%s: the cells' spread needs a second column; name it with --%s-cell",
+                label, has_highest ? "lowest" : "highest");
+}
+
 kc_status kc_settle_units(kc_layout *layout, kc_survey *survey, const char *label)
 {
     static const kc_quantity order[] = {
         KC_TIME,         KC_VOLTAGE,     KC_CURRENT,  KC_TEMPERATURE, KC_REFERENCE_SOC, KC_REFERENCE_CAPACITY,
         KC_HIGHEST_CELL, KC_LOWEST_CELL, KC_CAPACITY, KC_POWER,       KC_SPEED};
+    warn_of_what_is_lost(layout, survey, label);
     if (layout->time_kind != KC_TIME_NUMBER)
         layout->columns[KC_TIME].unit = kc_find_unit(KC_TIME, "s");
     for (const kc_quantity *quantity = order; quantity < order + KC_COUNT(order); quantity++) {

@@ -34,7 +34,7 @@ static inline size_t kc_split_plain_fields(kc_span line, char delimiter, kc_span
     char *start = line.start;
     for (char *block = line.start; block < line.end; block += 64) {
         uint64_t ends = 0, blanks = 0; /* a bit for each byte */
-        for (int n = 0; n < 8; n++) {
+        for (size_t n = 0; n < 8; n++) {
             const uint64_t word = kc_word_at(block + 8 * n), gather = UINT64_C(0x0002040810204081);
             const uint64_t is_end = kc_bytes_from(word ^ KC_EACH_BYTE(delimiter), 1) ^ KC_EACH_BYTE(0x80);
             ends |= is_end * gather >> 56 << 8 * n;
