@@ -26,7 +26,7 @@ function unknowns() {
     !hasCapacity && warning(`There is no estimate of capacity from ${method}, so SOH, usable capacity and life left cannot be known.`),
     hasCapacity && !hasRating && warning("SOH and life left cannot be known without a rated capacity, and a model that knows full and empty."),
     short > 0 && warning(`${some(short)} too little data to tell the capacity closely, so a weak cell may not be flagged yet.`),
-    lone > 0 && note(`${some(lone)} the voltage of fewer than three cells, so a single weak, leaking or unbalanced cell cannot be seen.`),
+    lone > 0 && note(`${some(lone)} the voltage of fewer than three cells, so a single weak, leaking or unbalanced cell cannot be singled out.`),
   ];
 }
 

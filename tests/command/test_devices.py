@@ -75,6 +75,19 @@ def test_traces_and_trials_on_a_simulated_gpu(command):
         assert gpu[name][()] == pytest.approx(cpu[name][()], abs=2e-5)
 
 
+def test_a_pack_on_a_simulated_gpu():
+    """Its last cell is so far from the rest that it gets a filter of its own."""
+    log = {key: values[:60] for key, values in pack(1, 4, ahead=np.r_[0, 0, 0, -0.3]).items()}
+    job = "estimate", write_fleet("a.h5", {"a": log}), "--model", write_json("model.json", LINEAR), "--memory", 1
+    done = run(*OCLGRIND, PROGRAM, *job, "-o", "gpu.h5", "--quiet")
+    assert done.returncode == 0 and "Kernel:" not in done.stderr and "Oclgrind" not in done.stderr, done.stderr[:2000]
+    kalcell(*job, "-o", "cpu.h5")
+    with h5py.File("gpu.h5") as gpu, h5py.File("cpu.h5") as cpu:
+        assert len(gpu["state/pack_filters/name"]) == 2
+        for name in "soc", "capacity_ah", "resistance_ohm":
+            assert gpu["logs/a"][name][()] == pytest.approx(cpu["logs/a"][name][()], rel=1e-3)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_compiles_for_amd_and_nvidia(method):
     sys.path.insert(0, str(ROOT / "bench"))
