@@ -51,7 +51,9 @@ def test_paths_arrays_frames_and_parquet_agree(made):
     }
     for logs in frame, "pack.parquet", arrays, {"a": arrays | {"voltage": voltage.astype("f4", order="C")}}:
         assert list(kalcell.estimate(logs, "lco", trace="none").cells.capacity_ah) == list(cells.capacity_ah)
-    assert list(kalcell.estimate(arrays | {"voltage": voltage[:, ::-1]}, "lco").cells.soc) == list(cells.soc[::-1])
+    # The pack's middle voltage is then summed in another order, and rounds differently.
+    reversed_cells = kalcell.estimate(arrays | {"voltage": voltage[:, ::-1]}, "lco").cells
+    assert list(reversed_cells.soc) == pytest.approx(list(cells.soc[::-1]), abs=1e-5)
     other = kalcell.estimate(pd.DataFrame(named), "lco", current_sign="discharge").cells
     assert other.soc.to_numpy() == pytest.approx(cells.soc.to_numpy(), abs=1e-5)
 
