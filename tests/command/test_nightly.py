@@ -313,7 +313,8 @@ def test_ranks_take_the_first_ones_list_of_inputs():
     shutil.copy("model.json", "later")
     shutil.copytree("in/b", "later/in/a")
     job = PROGRAM, *JOB, *FLAGS, "--model", "model.json", "--keep-going", "--json"
-    done = run(*MPIRUN, "-n", 1, *job, ":", "-n", 1, "-wdir", Path("later").resolve(), *job)
+    ranks = "-n", 1, *job, ":", "-n", 1, "-wdir", Path("later").resolve(), *job
+    done = run(*MPIRUN, *ranks, LSAN_OPTIONS="detect_leaks=0")  # Open MPI leaks in plug-ins that it has unloaded
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert [row["log"] for row in result["packs"]] == list("bcde") and problems(result) == [("f", "unreadable")]
