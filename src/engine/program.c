@@ -83,7 +83,7 @@ static kc_status build(kc_context *context, const kc_device *device, const kc_va
     return KC_OK;
 }
 
-void kc_programs_free(kc_program *programs)
+static void free_programs(kc_program *programs)
 {
     while (programs) {
         kc_program *next = programs->next;
@@ -114,11 +114,11 @@ kc_status kc_program_get(kc_context *context, kc_device *device, const kc_varian
     if (status == KC_OK && !*program)
         status = build(context, device, variant, fresh);
     if (status != KC_OK || *program) {
-        kc_programs_free(fresh);
+        free_programs(fresh);
         return status;
     }
     fresh->next = device->programs;
-    device->free_programs = kc_programs_free;
+    device->free_programs = free_programs;
     device->programs = *program = fresh;
     return KC_OK;
 }

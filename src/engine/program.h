@@ -30,6 +30,5 @@ char *kc_program_source(kc_arena *arena, const kc_variant *variant, const char *
 const char *kc_program_options(const kc_variant *variant);
 /* The device keeps the program, and gives it again for the same source. */
 kc_status kc_program_get(kc_context *context, kc_device *device, const kc_variant *variant, kc_program **program);
-void kc_programs_free(kc_program *programs);
 
 #endif

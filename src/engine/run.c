@@ -204,11 +204,6 @@ size_t kc_run_real_size(const kc_run *run)
     return run->is_double ? sizeof(double) : sizeof(float);
 }
 
-double kc_run_real(const kc_run *run, const void *reals, size_t index)
-{
-    return run->is_double ? ((const double *)reals)[index] : (double)((const float *)reals)[index];
-}
-
 void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value)
 {
     if (run->is_double)

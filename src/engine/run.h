@@ -47,7 +47,11 @@ const kc_model *kc_run_model(const kc_run *run, size_t log);
 kc_clean_rules kc_run_clean_rules(const kc_run *run, size_t log);
 size_t kc_run_real_size(const kc_run *run);
 /* Reads and writes arrays of the device's reals. */
-double kc_run_real(const kc_run *run, const void *reals, size_t index);
+static inline double kc_run_real(const kc_run *run, const void *reals, size_t index)
+{
+    return run->is_double ? ((const double *)reals)[index] : (double)((const float *)reals)[index];
+}
+
 void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value);
 /* Says which devices run it, once. */
 void kc_run_announce(kc_run *run);

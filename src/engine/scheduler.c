@@ -95,8 +95,10 @@ static kc_status land(schedule *s, kc_pool *p)
     kc_flight *f = &p->flights[p->landings++ % 2];
     double kernel_s;
     KC_TRY(kc_flight_wait(p, f, &kernel_s));
-    if (!s->pass->work->is_aside) {
+    const kc_work *work = s->pass->work;
+    if (!work->is_aside)
         run->kernel_s += kernel_s;
+    if (!work->is_aside && !work->repeats_steps) {
         run->steps += f->slice.steps;
         run->device_steps[p - s->pools] += f->slice.steps;
     }

@@ -49,6 +49,7 @@ struct kc_work {
     bool traces_every_row; /* in the place of `trace`, and many at a time */
     bool smooths;          /* traces the odometer too */
     bool is_aside;         /* its steps and time do not count as the job's */
+    bool repeats_steps;    /* its time counts, but another pass counts its steps */
     void *user;
     /* Each may be NULL, but `traced` where there is a trace. `fill` gets words that hold the model, the rules, the
      * first SOC and the settings.

@@ -90,6 +90,8 @@ static int name_against_log(const void *name, const void *log)
 
 const kc_log *kc_fleet_find(const kc_fleet *fleet, const char *name)
 {
+    if (!fleet->log_count) /* bsearch must not be given NULL */
+        return NULL;
     return bsearch(name, fleet->logs, fleet->log_count, sizeof *fleet->logs, name_against_log);
 }
 

@@ -9,13 +9,15 @@
 
 enum { FILES_AT_ONCE = 128, LARGEST_SHARED_MIB = 1024 }; /* a larger table could keep Ctrl-C waiting */
 
+typedef enum { TEXT, WORKBOOK, HDF5, FOREIGN } content;
+
 typedef struct {
     const char *log, *path;
     kc_fingerprints prints;
     bool may_be_skipped;
+    content holds;
+    const char *foreign_kind;
 } new_file;
-
-typedef enum { TEXT, WORKBOOK, HDF5, FOREIGN } content;
 
 static kc_status add_hdf5(kc_context *context, kc_fleet *fleet, const char *path, const char *log_name)
 {
@@ -58,13 +60,14 @@ static content content_of(const char *path, const char **foreign_kind)
     return strncmp(start, "\x89HDF", 4) == 0 || kc_h5_is_hdf5(path) ? HDF5 : TEXT;
 }
 
-static kc_status add_by_content(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path)
+static kc_status add_by_content(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const new_file *file)
 {
-    const char *log_name, *kind = "";
+    const char *log_name, *path = file->path;
     KC_NEED(context, log_name, kc_log_name_of(&fleet->arena, path));
-    switch (content_of(path, &kind)) {
+    switch (file->holds) {
     case FOREIGN:
-        return kc_bad_input(context, "it is %s, which kalcell does not read; export it as CSV or XLSX", kind);
+        return kc_bad_input(context, "it is %s, which kalcell does not read; export it as CSV or XLSX",
+                            file->foreign_kind);
     case WORKBOOK:
         return kc_add_workbook(context, fleet, def, path, log_name);
     case HDF5:
@@ -102,7 +105,7 @@ static kc_status add_file(kc_context *context, kc_fleet *fleet, const kc_read_de
     const size_t before = fleet->segment_count;
     const uint64_t spooled = fleet->spool.size;
     const kc_status status =
-        parsed->path ? kc_add_parsed_table(context, fleet, parsed) : add_by_content(context, fleet, def, file->path);
+        parsed->path ? kc_add_parsed_table(context, fleet, parsed) : add_by_content(context, fleet, def, file);
     if (status != KC_OK) {
         fleet->segment_count = before;
         fleet->spool.size = spooled;
@@ -116,22 +119,23 @@ static kc_status add_file(kc_context *context, kc_fleet *fleet, const kc_read_de
                                     : kc_failed_at(context, status, file->path);
 }
 
-static bool is_modest_table(const char *path)
+static bool is_modest_table(const new_file *file)
 {
     struct stat found;
-    const char *kind;
-    return stat(path, &found) == 0 && S_ISREG(found.st_mode) && (size_t)found.st_size < LARGEST_SHARED_MIB * KC_MIB &&
-           content_of(path, &kind) == TEXT;
+    return file->holds == TEXT && stat(file->path, &found) == 0 && S_ISREG(found.st_mode) &&
+           (size_t)found.st_size < LARGEST_SHARED_MIB * KC_MIB;
 }
 
 /* Text is parsed on every core first. The files are then added in their order, so the outcome is that of one core. */
-static kc_status add_new_files(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const new_file *files,
+static kc_status add_new_files(kc_context *context, kc_fleet *fleet, const kc_read_def *def, new_file *files,
                                size_t count)
 {
     kc_parsed_table *parsed;
     KC_NEW(context, &fleet->arena, parsed, count);
-    for (size_t n = 0; n < count; n++)
-        parsed[n].path = count > 1 && is_modest_table(files[n].path) ? files[n].path : NULL;
+    for (size_t n = 0; n < count; n++) {
+        files[n].holds = content_of(files[n].path, &files[n].foreign_kind);
+        parsed[n].path = count > 1 && is_modest_table(&files[n]) ? files[n].path : NULL;
+    }
     KC_TRY(kc_parse_tables(context, fleet, def, parsed, count));
     for (size_t n = 0; n < count; n++) {
         if (!parsed[n].path)
@@ -193,7 +197,8 @@ kc_status kc_add_inputs(kc_context *context, kc_fleet *fleet, kc_read_def *def)
         if (kc_was_read(&fleet->precedent, prints) && !(def->restart && strcmp(def->restart, log) == 0))
             KC_TRY(note_known_file(context, fleet, log));
         else
-            waiting[count++] = (new_file){log, file->path, prints, file->in_folder && files.count > 1};
+            waiting[count++] =
+                (new_file){log, file->path, prints, .may_be_skipped = file->in_folder && files.count > 1};
         if (count == FILES_AT_ONCE) {
             KC_TRY(add_new_files(context, fleet, def, waiting, count));
             count = 0;

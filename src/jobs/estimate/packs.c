@@ -90,8 +90,7 @@ static kc_status keep_pack_rows(const kc_work *work, const kc_traced *traced)
         for (size_t row = 0; row < count; row++) {
             float words[KC_TRACED_WORDS(false)];
             for (size_t word = 0, at = (done + row) * row_reals; word < KC_COUNT(words); word++, at += traced->stride)
-                words[word] =
-                    run->is_double ? (float)((const double *)traced->values)[at] : ((const float *)traced->values)[at];
+                words[word] = (float)kc_run_real(run, traced->values, at);
             rows[row] = pack_row_of(&p->curve, &p->views.logs[log].view, words);
         }
         KC_TRY(kc_spool_write(run->context, &p->job->pack_rows,
@@ -157,18 +156,14 @@ static kc_status start_middle(kc_estimating *j, kc_ledger_log *entry)
     return add_filter(j, entry, middle);
 }
 
-/* Passes that only serve the differences' add no steps. */
 static kc_status run_views(packing *p, const kc_work *work)
 {
     kc_run *run = p->job->run;
-    const double steps = run->steps;
-    double device_steps[KC_MOST_DEVICES];
-    memcpy(device_steps, run->device_steps, sizeof device_steps);
+
     run->fleet = &p->views;
     const kc_status status = kc_run_work(run, work);
     run->fleet = &p->job->view;
-    run->steps = steps;
-    memcpy(run->device_steps, device_steps, sizeof device_steps);
+
     return status == KC_OK ? kc_check_lanes(p->job) : status;
 }
 
@@ -190,6 +185,7 @@ static kc_status follow_middles(packing *p, const bool *is_pack)
     return run_views(p, &(kc_work){.method = j->run->methods,
                                    .logs = is_pack,
                                    .traces_every_row = true,
+                                   .repeats_steps = true,
                                    .user = p,
                                    .fill = restore_filter,
                                    .traced = keep_pack_rows,
@@ -346,9 +342,10 @@ kc_status kc_estimate_packs(kc_estimating *j, kc_work work, const bool *is_pack)
     work.finish = keep_difference;
     KC_TRY(kc_run_work(j->run, &work));
 
-    work = (kc_work){
-        j->run->methods,  .logs = p.chosen,       .trace = work.trace, .smooths = work.smooths, .user = &p,
-        .open = open_own, .fill = restore_filter, .traced = trace_own, .finish = keep_filter,   .close = close_own};
+    work = (kc_work){j->run->methods,         .logs = p.chosen,       .trace = work.trace,
+                     .smooths = work.smooths, .repeats_steps = true,  .user = &p,
+                     .open = open_own,        .fill = restore_filter, .traced = trace_own,
+                     .finish = keep_filter,   .close = close_own};
     for (p.round = 1; p.round <= MOST_OWN_FILTERS; p.round++)
         if (choose_own(&p, is_pack))
             KC_TRY(run_views(&p, &work));

@@ -278,7 +278,7 @@ static kc_status screen_log(kc_estimating *j, size_t index)
 
 kc_status kc_screen_logs(kc_estimating *j)
 {
-    if (j->view.restart && !j->view.own_names && !(j->view.log_count && kc_fleet_find(&j->view, j->view.restart)))
+    if (j->view.restart && !j->view.own_names && !kc_fleet_find(&j->view, j->view.restart))
         return kc_bad_input(j->context,
                             "--restart %s: no input is of that log; give the files that it is to start from",
                             j->view.restart);
@@ -289,7 +289,7 @@ kc_status kc_screen_logs(kc_estimating *j)
         KC_TRY(screen_log(j, n));
     for (size_t n = 0; n < j->view.known_log_count; n++) {
         kc_ledger_log *old = kc_ledger_find(&j->earlier, j->view.known_logs[n]);
-        if (old && !(j->view.log_count && kc_fleet_find(&j->view, old->name)))
+        if (old && !kc_fleet_find(&j->view, old->name))
             KC_TRY(screen_known_log(j, old));
     }
     return KC_OK;
