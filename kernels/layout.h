@@ -66,7 +66,7 @@ typedef struct {
     kc_index block;  /* offset of its kc_slice_block */
     kc_index lane;   /* its first lane in that block */
     kc_index column; /* its first column in the matrices; in a trial, all its lanes read this one */
-    kc_index slot;   /* its first lane in the state buffer */
+    kc_index slot;   /* where its words begin in the state buffer */
     kc_index cell_key;
 } kc_tile;
 

@@ -142,7 +142,7 @@ KC_FN kc_bin_model kc_model_of_bin(kc_cell *cell, kc_wear wear, const kc_bin *bi
 {
     const kc_wide inside = kc_max(kc_min(soc, 1.0 - soc), 0.0);
     const kc_wide reach = kc_min(sqrt(kc_square(KC_SECANT_SOC) + 2.0 * soc_variance), 0.5 * inside + 0.004);
-    wear.temperature_c = bin->temperature_c;
+    wear.temperature_c = kc_select(kc_is_number(soc), bin->temperature_c, NAN);
     const kc_params above = kc_look_up_worn(cell, 1, soc + reach, wear).at,
                     below = kc_look_up_worn(cell, 2, soc - reach, wear).at,
                     here = kc_look_up_worn(cell, 3, soc, wear).at;

@@ -93,6 +93,19 @@ static kc_status upload(kc_pool *p, const double *values, size_t count, cl_mem *
     return kc_cl_check(p->context, code, "receiving the model");
 }
 
+typedef struct {
+    size_t tile, word;
+} strides;
+
+/* A GPU's neighbouring work-items read one word together. A processor wants a tile's words together: a page apart, they
+ * would all fall in one set of its cache, and share their lines with another core's. */
+static strides state_strides(const kc_pool *p)
+{
+    const size_t width = p->pass->variant.width;
+    return p->device->is_cpu ? (strides){(size_t)p->pass->layout.words * width, width}
+                             : (strides){width, p->tiles * width};
+}
+
 static kc_status make_buffers(kc_pool *p)
 {
     const kc_bytes per_tile = kc_bytes_per_tile(p->pass);
@@ -118,7 +131,7 @@ static kc_status make_buffers(kc_pool *p)
                        "making its buffers"));
     KC_NEW(p->context, p->arena, p->free_slots, p->tiles);
     for (; p->free_count < p->tiles; p->free_count++)
-        p->free_slots[p->free_count] = (uint32_t)(p->tiles - 1 - p->free_count);
+        p->free_slots[p->free_count] = (uint32_t)((p->tiles - 1 - p->free_count) * state_strides(p).tile);
     return KC_OK;
 }
 
@@ -127,7 +140,7 @@ kc_status kc_pool_launch(const kc_pool *p, kc_flight *f)
     const kc_program *program = p->program;
     const kc_slice *slice = &f->slice;
     const cl_mem buffers[] = {f->input.device, p->models, p->weights, p->states, f->output.device};
-    const cl_uint numbers[] = {(cl_uint)slice->tiles, (cl_uint)(p->tiles * p->pass->variant.width)};
+    const cl_uint numbers[] = {(cl_uint)slice->tiles, (cl_uint)state_strides(p).word};
     const size_t items = (slice->tiles + program->group_size - 1) / program->group_size * program->group_size;
     cl_int code = CL_SUCCESS;
     for (cl_uint n = 0; n < KC_COUNT(buffers); n++)

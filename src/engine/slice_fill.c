@@ -285,7 +285,7 @@ static void add_tiles(const filling *in, kc_index block_at)
     kc_tile *tiles = (kc_tile *)(void *)in->slice->input;
     for (size_t n = 0; n < in->block->tiles; n++) {
         const kc_index lane = (kc_index)(n * pass->variant.width);
-        kc_tile tile = {block_at, lane, lane, in->block->slots[n] * (kc_index)pass->variant.width, 0};
+        kc_tile tile = {block_at, lane, lane, in->block->slots[n], 0};
         if (pass->work->copies) {
             kc_instance instance;
             kc_lane_owner(pass, in->block, lane, &instance);
