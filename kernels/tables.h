@@ -51,40 +51,43 @@ typedef struct {
 #define KC_BOUNDS_SIZE (KC_PATCH_BOUNDS * (KC_USES_AXIS(0) + KC_USES_AXIS(1) + KC_USES_AXIS(2)))
 #define KC_PATCH_SIZE (KC_BOUNDS_SIZE KC_EACH_TERM(KC_COUNT_TERM))
 
-/* The patch that holds one lane's point: usually next to the one that its cursor is on. */
-KC_FN KC_TABLES kc_real *kc_find_patch(KC_TABLES kc_real *model, const kc_cursor *cursor, const kc_wide *point,
-                                       int lane)
+#define KC_MOST_COUNTED_KNOTS 128
+#define KC_UNROLL_BY_FOUR _Pragma("unroll 4")
+
+KC_FN int kc_highest_lane(uint lanes)
 {
-    KC_TABLES kc_real *knots = model + KC_MODEL_HEADER;
-    int patch = 0;
-    KC_UNROLL
-    for (int axis = 0; axis < KC_AXIS_COUNT; axis++) {
-        if (!KC_USES_AXIS(axis))
-            continue;
-        const int count = (int)model[KC_MODEL_KNOT_COUNTS + axis];
-        const kc_real x = kc_lane_value(kc_min(point[axis], FLT_MAX), lane);
-        int index = (int)kc_lane_value(cursor->bounds[axis][KC_PATCH_INDEX], lane);
-        do
-            index += (x >= knots[index + 1]) - (x < knots[index]);
-        while ((x >= knots[index + 1]) | (x < knots[index]));
-        patch = patch * (count + 1) + index;
-        knots += count + 2;
-    }
-    return knots + patch * KC_PATCH_SIZE;
+    return 31 - (int)clz(lanes);
 }
 
-/* Gives the patch to those of the lanes that lie in it, or to all of them when the cell is being opened. */
-KC_FN kc_mask kc_take_patch(kc_cursor *cursor, KC_TABLES kc_real *patch, const kc_wide *point, kc_mask lanes,
-                            bool opening)
+/* How many knots lie at or below x, in the lanes that ask. `knots` begins and ends with an infinity. Counting them for
+ * all lanes at once has no branch to mispredict, and is the faster unless they are many. */
+KC_FN kc_wide kc_knot_index(KC_TABLES kc_real *knots, int count, kc_wide x, kc_mask lanes, kc_wide index)
+{
+    if (KC_WIDTH > 1 && count <= KC_MOST_COUNTED_KNOTS) {
+        kc_mask below = 0;
+        KC_UNROLL_BY_FOUR
+        for (int n = 1; n <= count; n++)
+            below -= x >= knots[n];
+        return kc_to_wide(below);
+    }
+    for (uint pending = kc_lane_bits(lanes); pending;) {
+        const int lane = kc_highest_lane(pending);
+        const kc_real own = kc_lane_value(kc_min(x, FLT_MAX), lane);
+        int at = (int)kc_lane_value(index, lane);
+        do
+            at += (own >= knots[at + 1]) - (own < knots[at]);
+        while ((own >= knots[at + 1]) | (own < knots[at]));
+        const kc_mask alike = !(x < knots[at]) & !(x >= knots[at + 1]) & lanes;
+        index = kc_select(alike, (kc_real)at, index);
+        pending &= ~(kc_lane_bits(alike) | 1u << lane);
+    }
+    return index;
+}
+
+/* Gives the lanes a patch: all of it when the cell is being opened, and else what can change. */
+KC_FN void kc_take_patch(kc_cursor *cursor, KC_TABLES kc_real *patch, kc_mask lanes, bool opening)
 {
     int at = 0;
-    KC_UNROLL
-    for (int axis = 0; axis < KC_AXIS_COUNT; axis++)
-        if (KC_USES_AXIS(axis) && !opening) {
-            lanes &= (point[axis] >= patch[at + KC_PATCH_LOW]) & (point[axis] < patch[at + KC_PATCH_HIGH]);
-            at += KC_PATCH_BOUNDS;
-        }
-    at = 0;
     KC_UNROLL
     for (int n = 0; n < KC_AXIS_COUNT * KC_PATCH_BOUNDS; n++)
         if (KC_USES_AXIS(n / KC_PATCH_BOUNDS)) {
@@ -96,12 +99,29 @@ KC_FN kc_mask kc_take_patch(kc_cursor *cursor, KC_TABLES kc_real *patch, const k
         cursor->terms[parameter][term] = kc_select(lanes, patch[at], cursor->terms[parameter][term]);                  \
     at++;
     KC_EACH_TERM(KC_TAKE_TERM)
-    return lanes;
 }
 
-KC_FN int kc_highest_lane(uint lanes)
+/* Moves lanes that share a model to the patches that hold their points. */
+KC_FN void kc_find_patches(KC_TABLES kc_real *model, kc_cursor *cursor, const kc_wide *point, kc_mask lanes,
+                           bool opening)
 {
-    return 31 - (int)clz(lanes);
+    KC_TABLES kc_real *knots = model + KC_MODEL_HEADER;
+    kc_wide patch = 0.0;
+    KC_UNROLL
+    for (int axis = 0; axis < KC_AXIS_COUNT; axis++) {
+        if (!KC_USES_AXIS(axis))
+            continue;
+        const int count = (int)model[KC_MODEL_KNOT_COUNTS + axis];
+        patch = patch * (kc_real)(count + 1) +
+                kc_knot_index(knots, count, point[axis], lanes, cursor->bounds[axis][KC_PATCH_INDEX]);
+        knots += count + 2;
+    }
+    for (uint pending = kc_lane_bits(lanes); pending;) {
+        const kc_real own = kc_lane_value(patch, kc_highest_lane(pending));
+        const kc_mask alike = lanes & (patch == own);
+        kc_take_patch(cursor, knots + (int)own * KC_PATCH_SIZE, alike, opening);
+        pending &= ~kc_lane_bits(alike);
+    }
 }
 
 KC_FN KC_TABLES kc_real *kc_lane_model(const kc_cell *cell, kc_real model)
@@ -120,10 +140,10 @@ KC_FN void kc_cursor_move(const kc_cell *cell, kc_cursor *cursor, const kc_wide 
     if (!kc_rarely_any(outside))
         return;
     for (uint pending = kc_lane_bits(outside); pending;) {
-        const int lane = kc_highest_lane(pending);
-        const kc_real model = kc_lane_value(cell->model, lane);
-        KC_TABLES kc_real *patch = kc_find_patch(kc_lane_model(cell, model), cursor, point, lane);
-        pending &= ~(kc_lane_bits(kc_take_patch(cursor, patch, point, cell->model == model, false)) | 1u << lane);
+        const kc_real model = kc_lane_value(cell->model, kc_highest_lane(pending));
+        const kc_mask alike = outside & (cell->model == model);
+        kc_find_patches(kc_lane_model(cell, model), cursor, point, alike, false);
+        pending &= ~kc_lane_bits(alike);
     }
 }
 
@@ -138,7 +158,7 @@ KC_FN kc_cell kc_cell_open(KC_TABLES kc_real *models, global const kc_real *weig
         const kc_mask lanes = model == start;
         cell.capacity_ah = kc_select(lanes, header[KC_MODEL_CAPACITY_AH], cell.capacity_ah);
         cell.soh = kc_select(lanes, header[KC_MODEL_CAPACITY_AH] / header[KC_MODEL_RATED_AH], cell.soh);
-        kc_take_patch(&cell.cursors[0], kc_find_patch(header, &cell.cursors[0], anywhere, lane), anywhere, lanes, true);
+        kc_find_patches(header, &cell.cursors[0], anywhere, lanes, true);
         pending &= ~kc_lane_bits(lanes);
     }
     KC_UNROLL
