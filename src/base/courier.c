@@ -27,8 +27,7 @@ static void pass_parcel(kc_courier *courier)
 {
     const kc_team *team = &courier->context->team;
     kc_transfer_fn *pass = courier->is_sending ? team->send : team->receive;
-    const bool passed = courier->peer != KC_IN_MEMORY &&
-                        pass(team->user, courier->peer, &courier->held, sizeof courier->held) == 0 &&
+    const bool passed = pass(team->user, courier->peer, &courier->held, sizeof courier->held) == 0 &&
                         courier->held <= PARCEL_BYTES && make_room(courier, courier->held) &&
                         pass(team->user, courier->peer, courier->bytes, courier->held) == 0;
     if (!passed && courier->status == KC_OK)
@@ -42,9 +41,9 @@ static void pass_parcel(kc_courier *courier)
 
 void kc_carry(kc_courier *courier, void *bytes, size_t count)
 {
-    const size_t room = courier->peer == KC_IN_MEMORY ? SIZE_MAX : PARCEL_BYTES;
     for (size_t done = 0, part; done < count && courier->status == KC_OK; done += part) {
-        part = KC_MIN(count - done, courier->is_sending ? room - courier->held : courier->held - courier->taken);
+        part =
+            KC_MIN(count - done, courier->is_sending ? PARCEL_BYTES - courier->held : courier->held - courier->taken);
         if (!part) {
             pass_parcel(courier);
         } else if (!courier->is_sending) {
@@ -77,7 +76,7 @@ const char *kc_carry_text(kc_courier *courier, const char *text)
 
 kc_status kc_courier_finish(kc_courier *courier)
 {
-    if (courier->is_sending && courier->held && courier->peer != KC_IN_MEMORY && courier->status == KC_OK)
+    if (courier->is_sending && courier->held && courier->status == KC_OK)
         pass_parcel(courier);
     kc_arena_free(&courier->own);
     return courier->status;

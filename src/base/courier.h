@@ -1,4 +1,4 @@
-/* Carries data between the processes of a team, or into memory and back. One function can describe both directions:
+/* Carries data between the processes of a team. One function can describe both directions:
  * each call sends what it is given, or fills it in. A failure is remembered, and ends all later calls. */
 #ifndef KC_COURIER_H
 #define KC_COURIER_H
@@ -9,14 +9,12 @@ typedef struct {
     kc_context *context;
     kc_arena *arena; /* for what arrives */
     bool is_sending;
-    size_t peer; /* a rank, or KC_IN_MEMORY */
+    size_t peer; /* a rank */
     kc_status status;
     kc_arena own;
     char *bytes;
     size_t held, taken;
 } kc_courier;
-
-#define KC_IN_MEMORY SIZE_MAX
 
 kc_courier kc_courier_to(kc_context *context, size_t peer);
 kc_courier kc_courier_from(kc_context *context, size_t peer, kc_arena *arena);

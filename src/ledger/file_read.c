@@ -163,7 +163,7 @@ static kc_status read_cells(kc_context *context, kc_arena *arena, hid_t file, in
     return left ? damaged(context) : KC_OK;
 }
 
-static kc_status read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger)
+kc_status kc_ledger_read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger)
 {
     void *logs;
     kc_ledger_cell *cells, *pack_filters = NULL;
@@ -213,7 +213,7 @@ kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path,
     hid_t file;
     *ledger = (kc_ledger){0};
     KC_TRY(kc_h5_open(context, path, &file));
-    const kc_status status = read_state(context, arena, file, ledger);
+    const kc_status status = kc_ledger_read_state(context, arena, file, ledger);
     kc_h5_close(file);
     return status;
 }

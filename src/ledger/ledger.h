@@ -3,7 +3,6 @@
 #ifndef KC_LEDGER_H
 #define KC_LEDGER_H
 
-#include "base/courier.h"
 #include "io/spans.h"
 #include "ledger/counter.h"
 #include "ledger/history.h"
@@ -127,9 +126,18 @@ kc_status kc_ledger_migrate(kc_context *context, kc_arena *arena, kc_ledger *led
 /* A setting's default in the first release, whose results do not say which settings were chosen. */
 double kc_first_default(const char *built_in_method, const char *setting, double todays);
 
-/* ---- carry.c */
+/* ---- image.c */
 
-void kc_ledger_carry(kc_courier *courier, kc_ledger *ledger, bool only_active);
+typedef struct {
+    char *bytes;
+    size_t size;
+} kc_ledger_image;
+
+kc_status kc_ledger_to_image(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_ledger_image *image);
+kc_status kc_ledger_from_image(kc_context *context, kc_arena *arena, kc_ledger_image image, kc_ledger *ledger);
+
+/* ---- merge.c */
+
 /* Takes in other ranks' active logs, in the place of any that were only carried over. */
 kc_status kc_ledger_merge(kc_context *context, kc_arena *arena, kc_ledger *ledger, const kc_ledger *others,
                           size_t count);
@@ -137,6 +145,7 @@ kc_status kc_ledger_merge(kc_context *context, kc_arena *arena, kc_ledger *ledge
 /* ---- file_read.c and file_write.c */
 
 kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger);
+kc_status kc_ledger_read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger);
 kc_status kc_ledger_write(kc_context *context, const kc_ledger *ledger, kc_h5_output *out);
 
 #endif

@@ -20,11 +20,11 @@ static cJSON *settings_of(const kc_estimating *j)
 
 static kc_status keep_state(kc_estimating *j, kc_result *result)
 {
-    kc_courier courier = kc_courier_to(j->run->context, KC_IN_MEMORY);
-    kc_ledger_carry(&courier, &j->ledger, false);
-    result->state = kc_copy_span(&result->arena, courier.bytes, result->state_bytes = courier.held);
-    KC_TRY(kc_courier_finish(&courier));
-    return result->state ? KC_OK : kc_no_memory(j->run->context);
+    kc_ledger_image image;
+    KC_TRY(kc_ledger_to_image(j->run->context, &result->arena, &j->ledger, &image));
+    result->state = image.bytes;
+    result->state_bytes = image.size;
+    return KC_OK;
 }
 
 static kc_status write_tables(kc_run *run, const char *folder, const kc_result *result)

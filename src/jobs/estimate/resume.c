@@ -13,12 +13,8 @@ static kc_status read_from_memory(kc_estimating *j)
     if (j->def.resume || !kept->state)
         return kc_bad_input(j->context,
                             "resume_from needs a result that was made with keep_state, and excludes resume");
-    kc_courier courier = kc_courier_from(j->context, KC_IN_MEMORY, &j->arena);
-    courier.bytes = kept->state;
-    courier.held = kept->state_bytes;
-    kc_ledger_carry(&courier, &j->earlier, false);
     j->earlier_findings = kc_result_table(kept, "findings");
-    return kc_courier_finish(&courier);
+    return kc_ledger_from_image(j->context, &j->arena, (kc_ledger_image){kept->state, kept->state_bytes}, &j->earlier);
 }
 
 kc_status kc_read_earlier(kc_estimating *j)

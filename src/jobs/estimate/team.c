@@ -1,11 +1,41 @@
 /* Each rank estimates its own logs, and at the end sends rank 0 what it found. */
 #include "jobs/estimate/estimate.h"
 
+static kc_status send_active_logs(kc_courier *courier, kc_arena *arena, const kc_ledger *ledger)
+{
+    kc_ledger active = *ledger;
+    kc_ledger_image image;
+    active.log_count = 0;
+    KC_NEW(courier->context, arena, active.logs, ledger->log_count);
+    for (size_t n = 0; n < ledger->log_count; n++)
+        if (ledger->logs[n].is_active)
+            active.logs[active.log_count++] = ledger->logs[n];
+    KC_TRY(kc_ledger_to_image(courier->context, arena, &active, &image));
+    KC_CARRY(courier, image.size);
+    kc_carry(courier, image.bytes, image.size);
+    return courier->status;
+}
+
+static kc_status receive_active_logs(kc_courier *courier, kc_ledger *ledger)
+{
+    kc_ledger_image image = {0};
+    KC_CARRY(courier, image.size);
+    image.bytes = kc_carry_array(courier, NULL, image.size, 1);
+    KC_TRY(courier->status);
+    KC_TRY(kc_ledger_from_image(courier->context, courier->arena, image, ledger));
+    kc_release(courier->arena, image.bytes);
+    for (size_t n = 0; n < ledger->log_count; n++)
+        ledger->logs[n].is_active = true;
+    return KC_OK;
+}
+
 /* One rank's logs, steps and traces, on their way to rank 0. */
 static kc_status carry_share(kc_estimating *j, kc_courier courier, kc_ledger *ledger)
 {
     double steps = j->run->steps;
-    kc_ledger_carry(&courier, ledger, true);
+    courier.status =
+        courier.is_sending ? send_active_logs(&courier, &j->view.arena, ledger) : receive_active_logs(&courier, ledger);
+    KC_CARRY(&courier, ledger->matched);
     kc_carry_problems(&courier, &j->view.problems);
     KC_CARRY(&courier, steps);
     j->run->steps += courier.is_sending ? 0.0 : steps;
