@@ -59,6 +59,12 @@ KC_FN int kc_highest_lane(uint lanes)
     return 31 - (int)clz(lanes);
 }
 
+/* The lanes that still wait when these are done. Saying that a lone lane leaves none spares a GPU the loop. */
+KC_FN uint kc_lanes_left(uint pending, kc_mask done)
+{
+    return KC_WIDTH == 1 ? 0 : pending & ~kc_lane_bits(done);
+}
+
 /* How many knots lie at or below x, in the lanes that ask. `knots` begins and ends with an infinity. Counting them for
  * all lanes at once has no branch to mispredict, and is the faster unless they are many. */
 KC_FN kc_wide kc_knot_index(KC_TABLES kc_real *knots, int count, kc_wide x, kc_mask lanes, kc_wide index)
@@ -79,7 +85,7 @@ KC_FN kc_wide kc_knot_index(KC_TABLES kc_real *knots, int count, kc_wide x, kc_m
         while ((own >= knots[at + 1]) | (own < knots[at]));
         const kc_mask alike = !(x < knots[at]) & !(x >= knots[at + 1]) & lanes;
         index = kc_select(alike, (kc_real)at, index);
-        pending &= ~(kc_lane_bits(alike) | 1u << lane);
+        pending = kc_lanes_left(pending & ~(1u << lane), alike);
     }
     return index;
 }
@@ -120,7 +126,7 @@ KC_FN void kc_find_patches(KC_TABLES kc_real *model, kc_cursor *cursor, const kc
         const kc_real own = kc_lane_value(patch, kc_highest_lane(pending));
         const kc_mask alike = lanes & (patch == own);
         kc_take_patch(cursor, knots + (int)own * KC_PATCH_SIZE, alike, opening);
-        pending &= ~kc_lane_bits(alike);
+        pending = kc_lanes_left(pending, alike);
     }
 }
 
@@ -143,7 +149,7 @@ KC_FN void kc_cursor_move(const kc_cell *cell, kc_cursor *cursor, const kc_wide 
         const kc_real model = kc_lane_value(cell->model, kc_highest_lane(pending));
         const kc_mask alike = outside & (cell->model == model);
         kc_find_patches(kc_lane_model(cell, model), cursor, point, alike, false);
-        pending &= ~kc_lane_bits(alike);
+        pending = kc_lanes_left(pending, alike);
     }
 }
 
@@ -159,7 +165,7 @@ KC_FN kc_cell kc_cell_open(KC_TABLES kc_real *models, global const kc_real *weig
         cell.capacity_ah = kc_select(lanes, header[KC_MODEL_CAPACITY_AH], cell.capacity_ah);
         cell.soh = kc_select(lanes, header[KC_MODEL_CAPACITY_AH] / header[KC_MODEL_RATED_AH], cell.soh);
         kc_find_patches(header, &cell.cursors[0], anywhere, lanes, true);
-        pending &= ~kc_lane_bits(lanes);
+        pending = kc_lanes_left(pending, lanes);
     }
     KC_UNROLL
     for (int n = 1; n <= KC_CURSORS; n++)
