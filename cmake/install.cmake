@@ -6,8 +6,8 @@ if(SKBUILD)
   # A wheel holds no links, so the library has one name, and the command finds it beside itself.
   set_property(TARGET kalcell_shared PROPERTY VERSION)
   set_property(TARGET kalcell_shared PROPERTY SOVERSION)
-  set_target_properties(kalcell PROPERTIES INSTALL_RPATH "$ORIGIN")
-  install(TARGETS kalcell kalcell_shared DESTINATION . COMPONENT wheel)
+  set_target_properties(kalcell_command PROPERTIES INSTALL_RPATH "$ORIGIN")
+  install(TARGETS kalcell_command kalcell_shared DESTINATION . COMPONENT wheel)
   return()
 endif()
 

@@ -103,6 +103,12 @@ KC_API kc_status kc_write_starter_method(kc_context *context, const char *path);
 
 typedef struct kc_fleet kc_fleet;
 
+/* The library has no Parquet reader of its own, but takes one: it fills the stream, which the library then releases.
+ * It returns NULL, or else why it cannot, in text that lasts until its next call. */
+struct ArrowArrayStream;
+typedef const char *kc_parquet_fn(void *user, const char *path, struct ArrowArrayStream *stream);
+KC_API void kc_on_parquet(kc_context *context, kc_parquet_fn *callback, void *user);
+
 typedef enum { KC_FLOAT32 = 1, KC_FLOAT64 = 2 } kc_number_type;
 
 /* [row][column] in your memory. It is not copied, and must last as long as the fleet. */
@@ -158,6 +164,13 @@ typedef struct {
     int persistence;     /* a kc_persistence, which holds for kc_estimate too */
     const char *restart; /* a log whose stored past is dropped, so that it starts afresh from these inputs */
     const char *highest_cell, *lowest_cell; /* columns, as above: the extreme cells beside a pack's voltage */
+    const char *time_format;                /* as strptime takes it, with %f for a second's fraction */
+    const char *log_column;                 /* names the vehicle or pack, in a table of several */
+    const char *discharge_current; /* where each direction has a column; `current` is then the one that charges */
+    /* Tables by the Arrow C stream interface, and the name of each. They are read to their end, and not released. */
+    struct ArrowArrayStream *const *streams;
+    const char *const *stream_names;
+    size_t stream_count;
 } kc_read_def;
 
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);

@@ -2,7 +2,8 @@
 # Installs whichever of the Debian packages are missing: scripts/install-packages.sh [test] [lint]
 set -euo pipefail
 packages=(build-essential cmake ocl-icd-opencl-dev opencl-headers pocl-opencl-icd libhdf5-dev libcjson-dev zlib1g-dev
-    libdeflate-dev libzip-dev libexpat1-dev liblzf-dev liblapacke-dev libblas-dev libopenblas0-serial)
+    libdeflate-dev libzip-dev libexpat1-dev liblzf-dev libmatio-dev liblapacke-dev libblas-dev
+    libopenblas0-serial)
 for group in "$@"; do
     case $group in
     test) packages+=(libcriterion-dev librandom123-dev python3-pytest python3-pytest-xdist python3-numpy python3-scipy

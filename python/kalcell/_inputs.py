@@ -1,20 +1,19 @@
-"""Paths, arrays and frames as a fleet."""
+"""Paths, arrays, frames and Arrow's tables as a fleet."""
 
 import ctypes as c
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from kalcell._arrow import is_table, stream_of
 from kalcell._library import InputError, call, library, options_for
-from kalcell._structs import CHANNELS, STRUCTS, Array, as_texts
+from kalcell._structs import CHANNELS, LAST_TEXTS, STRUCTS, Array, as_texts
 
-TABLE_OPTIONS = "time", "current", "voltage", "temperature", "reference_soc", "highest_cell", "lowest_cell", "cell"
+TABLE_OPTIONS = "time", "current", "voltage", "temperature", "reference_soc", "cell", *LAST_TEXTS
 
 
 def _as_numbers(given: Any, channel: str) -> Any:
@@ -75,40 +74,37 @@ def _sources(logs: Any, name: str = "log") -> Iterator[tuple[str, Any]]:
             yield from _sources(item, f"log{number}")
     elif isinstance(logs, Mapping) and not set(CHANNELS) & set(logs):
         for key, item in logs.items():
-            if not isinstance(item, Mapping | pd.DataFrame):
+            if not isinstance(item, Mapping | pd.DataFrame) and not is_table(item):
                 raise InputError(f"{key}: is not a log; give a frame, or arrays under time, current and voltage")
             yield from _sources(item, str(key))
-    elif isinstance(logs, str | os.PathLike) and Path(logs).suffix == ".parquet":
-        yield Path(logs).stem, pd.read_parquet(logs)
-    elif isinstance(logs, str | os.PathLike | Mapping | pd.DataFrame):
+    elif isinstance(logs, str | os.PathLike | Mapping | pd.DataFrame) or is_table(logs):
         yield name, logs
     else:
-        raise TypeError(f"a {type(logs).__name__} is not a log; give a path, a frame, or a dict of arrays")
+        raise TypeError(f"a {type(logs).__name__} is not a log; give a path, a frame, an Arrow table, or a dict of arrays")
 
 
 @contextmanager
 def open_fleet(logs: Any, read: Any) -> Iterator[c.c_void_p]:
     kept: list[object] = []
-    paths, described = [], []
-    with tempfile.TemporaryDirectory(prefix="kalcell-") as folder:
-        for name, source in _sources(logs):
-            arrays = source
-            if isinstance(source, pd.DataFrame):
-                arrays = None if any(getattr(read, option) for option in TABLE_OPTIONS) else _as_arrays(source)
-            if isinstance(arrays, Mapping):
-                described.append(_describe(name, arrays, kept))
-            elif arrays is None:
-                paths.append(Path(folder, f"{name.replace('/', '_')}.csv"))
-                if paths.count(paths[-1]) > 1:
-                    raise InputError(f"two logs are named {name}; give a dict with a name for each")
-                source.to_csv(paths[-1], index=isinstance(source.index, pd.DatetimeIndex) or bool(source.index.name))
-            else:
-                paths.append(source)
-        in_memory = (STRUCTS["log"] * len(described))(*described)
-        read.inputs, read._inputs = as_texts(paths), len(paths)
-        read.logs, read.log_count = c.addressof(in_memory), len(described)
-        fleet = call("kc_fleet_open", c.byref(read))
-        try:
-            yield fleet
-        finally:
-            library.kc_fleet_free(fleet)
+    paths, described, streams = [], [], {}
+    for name, source in _sources(logs):
+        if isinstance(source, pd.DataFrame) and not any(getattr(read, option) for option in TABLE_OPTIONS):
+            source = _as_arrays(source) or source
+        if isinstance(source, str | os.PathLike):
+            paths.append(source)
+        elif isinstance(source, Mapping):
+            described.append(_describe(name, source, kept))
+        elif name in streams:
+            raise InputError(f"two logs are named {name}; give a dict with a name for each")
+        else:
+            streams[name] = stream_of(source, kept)
+    in_memory = (STRUCTS["log"] * len(described))(*described)
+    addresses, names = (c.c_void_p * len(streams))(*streams.values()), as_texts(list(streams))
+    read.inputs, read._inputs = as_texts(paths), len(paths)
+    read.logs, read.log_count = c.addressof(in_memory), len(described)
+    read.streams, read.stream_names, read.stream_count = c.addressof(addresses), c.addressof(names), len(streams)
+    fleet = call("kc_fleet_open", c.byref(read))
+    try:
+        yield fleet
+    finally:
+        library.kc_fleet_free(fleet)

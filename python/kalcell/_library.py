@@ -17,10 +17,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from kalcell._arrow import open_parquet
 from kalcell._structs import STRUCTS, fill
 
+LIBRARY_PATH = Path(os.environ.get("KALCELL_LIBRARY", Path(__file__).with_name("libkalcell.so")))
 try:
-    library = c.CDLL(os.environ.get("KALCELL_LIBRARY", str(Path(__file__).with_name("libkalcell.so"))))
+    library = c.CDLL(str(LIBRARY_PATH))
 except OSError as error:
     raise ImportError(f"kalcell's library did not load ({error}); see docs/install.md for its packages") from error
 
@@ -36,6 +38,7 @@ BAD_INPUT, CANCELLED, QUIET_S = 1, 5, 1.0
 
 # One context keeps the built programs. It serves one thread at a time, so calls take turns.
 _context = c.c_void_p(library.kc_context_create())
+library.kc_on_parquet(_context, open_parquet, None)
 _turn = threading.RLock()
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from kalcell import options as kinds
 
 FIRST_CHANNELS = "time", "current", "voltage", "temperature", "reference_soc", "reference_capacity_ah"
-EXTREME_CELLS = "highest_cell", "lowest_cell"  # their members come last in the structs
+EXTREME_CELLS = "highest_cell", "lowest_cell"
+LAST_TEXTS = *EXTREME_CELLS, "time_format", "log_column", "discharge_current"  # in kc_read_def
 CHANNELS = *FIRST_CHANNELS, *(f"{cell}_voltage" for cell in EXTREME_CELLS)
 TEXT, TEXTS = c.c_char_p, c.POINTER(c.c_char_p)
 INNER = {
@@ -18,6 +19,9 @@ INNER = {
     "inputs",
     "logs",
     "log_count",
+    "streams",
+    "stream_names",
+    "stream_count",
     "share",
     "keep_state",
     "resume_from",
@@ -58,14 +62,17 @@ STRUCTS = {
     ),
     "read": _struct(
         inputs=TEXTS,
-        **{name: kind for name, kind in _members(kinds.Reading).items() if name not in EXTREME_CELLS},
+        **{name: kind for name, kind in _members(kinds.Reading).items() if name not in LAST_TEXTS},
         logs=c.c_void_p,
         log_count=c.c_size_t,
         share=c.c_int,
         resumed=TEXT,
         persistence=c.c_int,
         restart=TEXT,
-        **dict.fromkeys(EXTREME_CELLS, TEXT),
+        **dict.fromkeys(LAST_TEXTS, TEXT),
+        streams=c.c_void_p,
+        stream_names=c.c_void_p,
+        stream_count=c.c_size_t,
     ),
     "run": _struct(model=TEXT, **_members(kinds.Running)),
     "estimate": _struct(

@@ -26,6 +26,9 @@ class Reading(TypedDict, total=False):
     highest_cell: Text
     lowest_cell: Text
     cell: Text
+    log_column: Text
+    discharge_current: Text
+    time_format: Text
     time_unit: Text
     current_unit: Text
     voltage_unit: Text

@@ -38,6 +38,14 @@ void kc_on_note(kc_context *context, kc_note_fn *callback, void *user)
     context->note_user = user;
 }
 
+void kc_on_parquet(kc_context *context, kc_parquet_fn *callback, void *user)
+{
+    if (!context)
+        return;
+    context->open_parquet = callback;
+    context->parquet_user = user;
+}
+
 void kc_on_progress(kc_context *context, kc_progress_fn *callback, void *user)
 {
     if (!context)

@@ -25,6 +25,8 @@ struct kc_context {
     void *note_user;
     kc_progress_fn *progress;
     void *progress_user;
+    kc_parquet_fn *open_parquet;
+    void *parquet_user;
     kc_team team;              /* its count is 0 for a process that works alone */
     struct kc_device *devices; /* opened so far, with their programs */
     void (*close_devices)(struct kc_device *devices);

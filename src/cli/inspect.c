@@ -37,6 +37,8 @@ static void show(const kc_result *result)
             print_text(names[row]);
             print_text(": ");
             print_text(accounts[row]);
+            print_text("\nto read it just so: ");
+            print_text(kc_table_texts(logs, "flags")[row]);
             print_text("\n\n");
         }
     print_logs(result);

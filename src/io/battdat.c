@@ -18,6 +18,8 @@ static kc_status copy_rows(kc_context *context, kc_arena *arena, kc_fleet *fleet
     const hid_t stored = H5Dget_type(dataset), space = H5Dget_space(dataset);
     const hssize_t rows = H5Sget_simple_extent_ndims(space) == 1 ? H5Sget_simple_extent_npoints(space) : 0;
     bool has[KC_LOG_CHANNELS + 1];
+    if (dataset < 0)
+        return kc_h5_refuse_unopened(context, "raw_data");
     for (int channel = 0; channel <= KC_CHANNEL_TIME; channel++) {
         has[channel] = members[channel] && H5Tget_member_index(stored, members[channel]) >= 0;
         if (has[channel])
@@ -73,11 +75,11 @@ kc_status kc_add_battdat(kc_context *context, kc_fleet *fleet, hid_t file, const
         .path = path, .log_name = log_name, .format = "battery-data-toolkit", .cells = 1, .timing = KC_TIMING_CYCLER};
     KC_NEW(context, &fleet->arena, segment.cell_names, 1);
     KC_NEED(context, segment.cell_names[0], kc_copy_text(&fleet->arena, "voltage"));
-    if (kc_h5_has(file, "raw_data"))
-        return add_table(context, fleet, file, "raw_data", segment);
     char **names, *inner;
     size_t count;
     const size_t before = fleet->segment_count;
+    if (kc_h5_has(file, "raw_data"))
+        KC_TRY(add_table(context, fleet, file, "raw_data", segment));
     KC_TRY(kc_h5_list(context, &fleet->arena, file, &names, &count));
     for (size_t n = 0; n < count; n++) {
         KC_NEED(context, inner, kc_format(&fleet->arena, "%s/raw_data", segment.member = names[n]));

@@ -65,6 +65,7 @@ static kc_status describe_log(kc_context *context, const kc_fleet *fleet, size_t
     kc_put_count(logs, row, "clock_restarts", stream.clock.restarts);
     kc_put_text(logs, row, "current_timing", kc_timing_names[log->timing]);
     kc_put_text(logs, row, "recognised", log->segments->account ? log->segments->account : "");
+    kc_put_text(logs, row, "flags", log->segments->flags ? log->segments->flags : "");
     return status;
 }
 

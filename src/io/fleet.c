@@ -104,9 +104,9 @@ uint32_t kc_cell_key(const kc_log *log, size_t cell)
 kc_status kc_fleet_check_output(kc_context *context, const kc_fleet *fleet, const char *path)
 {
     for (size_t n = 0; path && n < fleet->segment_count; n++) {
-        const char *input = fleet->segments[n].path;
-        if (n == 0 || input != fleet->segments[n - 1].path)
-            KC_TRY(kc_check_output(context, path, input));
+        const kc_segment *input = &fleet->segments[n];
+        if (n == 0 || input->path != input[-1].path)
+            KC_TRY(kc_check_output(context, path, input->holder ? input->holder : input->path));
     }
     for (size_t n = 0; n < fleet->log_count; n++)
         KC_TRY(kc_check_output(context, path, fleet->logs[n].checks_path));

@@ -37,13 +37,16 @@ struct kc_segment {
     const char *path, *log_name;
     const char *member;                     /* which of the file's logs, if it has several: a sheet or a cell */
     const char *format, *account, *guesses; /* for people: what was recognised, and the units that were not stated */
+    const char *flags, *empty_slots;        /* and the flags that would repeat it, and the columns that hold no cell */
+    const char *vehicle;                    /* as its column of logs names it, or NULL */
+    const char *holder;                /* the file on disk, where the path leads into an archive; empty for a stream */
+    bool is_named_by_vehicle, is_part; /* either way, other files may have more of its log */
     size_t rows, cells;
     size_t columns[KC_LOG_CHANNELS]; /* 0, 1 or cells */
     char **cell_names;
     int timing;
     kc_conversion conversions[KC_LOG_CHANNELS + 1];
     unsigned empty_channels; /* a bit for each that holds no number at all */
-    bool newest_first;
     size_t *cell_order; /* its column for each of the log's cells; SIZE_MAX for one that it lacks; NULL if they agree */
     size_t seen, cut;   /* rows at its start and at its end that are hidden */
     size_t place;       /* among the inputs */
@@ -129,8 +132,9 @@ struct kc_fleet {
     bool timing_is_given;
     const char **own_names; /* sorted; NULL unless it is one rank's share */
     size_t own_count;
-    bool is_one_log;
-    char *settings; /* JSON: the inputs, and how they were read */
+    bool is_one_log, has_others_files; /* the last: other ranks read files that this one does not */
+    bool is_shared_by_name;            /* every rank reads every file, and keeps some of the logs */
+    char *settings;                    /* JSON: the inputs, and how they were read */
 };
 
 kc_status kc_fleet_add_segment(kc_context *context, kc_fleet *fleet, const kc_segment *segment);
@@ -154,14 +158,24 @@ void kc_drop_set_aside(kc_log *log);
 kc_log kc_log_of_segment(kc_segment *segment);
 kc_status kc_segment_time(kc_context *context, const kc_fleet *fleet, kc_segment *segment, size_t row, double *time_s);
 
-/* ---- Opening. Each kc_add function adds the segments of one file; text tables are in table/table.h. */
+/* ---- Opening. Each kc_add function adds the segments of one file; see also table/table.h and containers/containers.h.
+ */
+
+typedef struct {
+    kc_context *context;
+    kc_fleet *fleet;
+    const kc_read_def *def;
+    const char *file, *path; /* what is opened, and what the user knows it as */
+    const char *log_name;
+    struct kc_unpacking *unpacking; /* NULL outside an archive */
+} kc_input;
 
 /* All of the def's files and arrays. It sets `log_per_folder` where the precedent had that. */
 kc_status kc_add_inputs(kc_context *context, kc_fleet *fleet, kc_read_def *def);
 kc_status kc_add_fleet_file(kc_context *context, kc_fleet *fleet, hid_t file, const char *path);
 kc_status kc_add_battdat(kc_context *context, kc_fleet *fleet, hid_t file, const char *path, const char *log_name);
-kc_status kc_add_workbook(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path,
-                          const char *log_name);
+/* Reports a file that cannot be read, with the context's message, and goes on without it. */
+kc_status kc_skip_file(kc_context *context, kc_fleet *fleet, const char *log, const char *path);
 kc_status kc_add_arrays(kc_context *context, kc_fleet *fleet, const kc_log_def *given);
 /* Gives each segment the name of its log. */
 kc_status kc_name_segments(kc_context *context, kc_fleet *fleet, const kc_read_def *def);

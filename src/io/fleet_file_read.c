@@ -37,7 +37,7 @@ static kc_status read_dataset(kc_context *context, const kc_fleet *fleet, const 
     if (handles->datasets[channel] <= 0) {
         const hid_t group = H5Gopen2(handles->file, segment->group, H5P_DEFAULT);
         handles->datasets[channel] = open_with_cache(group, kc_channel_names[channel]);
-        handles->chunks[channel] = kc_chunks_open(handles->datasets[channel]);
+        handles->chunks[channel] = kc_h5_is_growing(group) ? NULL : kc_chunks_open(handles->datasets[channel]);
         kc_h5_close(group);
     }
     if (handles->chunks[channel] &&
@@ -50,6 +50,15 @@ static kc_status read_dataset(kc_context *context, const kc_fleet *fleet, const 
     return KC_OK;
 }
 
+/* Whether the name stands for something in this file that cannot be opened as anything. */
+static bool is_sealed(hid_t group, const char *name)
+{
+    H5L_info_t link;
+    const hid_t object = H5Oopen(group, name, H5P_DEFAULT);
+    kc_h5_close(object);
+    return object < 0 && H5Lget_info(group, name, &link, H5P_DEFAULT) >= 0 && link.type == H5L_TYPE_HARD;
+}
+
 static kc_status measure(kc_context *context, hid_t group, kc_segment *segment, int channel, size_t *rows,
                          size_t *columns)
 {
@@ -60,7 +69,9 @@ static kc_status measure(kc_context *context, hid_t group, kc_segment *segment, 
     const H5T_class_t kind = H5Tget_class(type);
     hsize_t sizes[2] = {0, 1};
     kc_status status = KC_OK;
-    if (dataset < 0)
+    if (dataset < 0 && is_sealed(group, name))
+        status = kc_h5_refuse_unopened(context, name);
+    else if (dataset < 0)
         status = kc_bad_input(context, "it has no dataset '%s'; a log needs time, current and voltage", name);
     else if (kind != H5T_FLOAT && kind != H5T_INTEGER)
         status = kc_bad_input(context, "'%s' does not hold numbers; store it as floats or integers", name);
@@ -93,7 +104,9 @@ static kc_status measure_channels(kc_context *context, hid_t group, kc_segment *
         if (channel > KC_CHANNEL_VOLTAGE && !kc_h5_has(group, name))
             continue;
         KC_TRY(measure(context, group, segment, channel, &rows, &columns));
-        if (rows != segment->rows)
+        if (rows != segment->rows && rows && kc_h5_is_growing(group))
+            segment->rows = KC_MIN(segment->rows, rows);
+        else if (rows != segment->rows)
             return kc_bad_input(context, "'%s' has %zu rows and 'time' has %zu; store it as [rows] or [rows, cells]",
                                 name, rows, segment->rows);
         if (columns > 1 && segment->cells > 1 && columns != segment->cells)

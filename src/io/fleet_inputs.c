@@ -1,89 +1,25 @@
 /* Finds the input files, and has each one read that is new. */
+#include "io/arrow/batches.h"
+#include "io/containers/containers.h"
 #include "io/share.h"
-#include "io/table/table.h"
 #include "io/table/together.h"
 
-#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
 enum { FILES_AT_ONCE = 128, LARGEST_SHARED_MIB = 1024 }; /* a larger table could keep Ctrl-C waiting */
 
-typedef enum { TEXT, WORKBOOK, HDF5, FOREIGN } content;
-
 typedef struct {
     const char *log, *path;
     kc_fingerprints prints;
     bool may_be_skipped;
-    content holds;
-    const char *foreign_kind;
+    kc_content content;
 } new_file;
 
-static kc_status add_hdf5(kc_context *context, kc_fleet *fleet, const char *path, const char *log_name)
-{
-    hid_t file;
-    KC_TRY(kc_h5_open(context, path, &file));
-    const kc_status status = H5Aexists(file, "format") > 0 || kc_h5_has(file, "logs")
-                                 ? kc_add_fleet_file(context, fleet, file, path)
-                                 : kc_add_battdat(context, fleet, file, path, log_name);
-    kc_h5_close(file);
-    return status;
-}
-
-static content content_of(const char *path, const char **foreign_kind)
-{
-    static const struct {
-        const char *magic, *kind;
-    } foreign[] = {{"\xD0\xCF\x11\xE0", "an old XLS workbook, or a locked one"},
-                   {"PAR1", "Parquet"},
-                   {"MATLAB", "a MATLAB file"},
-                   {"BIO-LOGIC", "BioLogic's binary format"},
-                   {"NEWARE", "Neware's binary format"},
-                   {"BZh9", "packed with bzip2"},
-                   {"\xFD"
-                    "7zXZ",
-                    "packed with xz"},
-                   {"\x28\xB5\x2F\xFD", "packed with zstd"},
-                   {"%PDF", "a PDF"}};
-    char start[16] = "";
-    FILE *file = fopen(path, "rbe");
-    const size_t length = file ? fread(start, 1, sizeof start - 1, file) : 0;
-    if (file)
-        fclose(file);
-    for (size_t n = 0; n < KC_COUNT(foreign); n++)
-        if (strncmp(start, foreign[n].magic, strlen(foreign[n].magic)) == 0) {
-            *foreign_kind = foreign[n].kind;
-            return FOREIGN;
-        }
-    if (length >= 4 && memcmp(start, "PK\x03\x04", 4) == 0)
-        return WORKBOOK;
-    return strncmp(start, "\x89HDF", 4) == 0 || kc_h5_is_hdf5(path) ? HDF5 : TEXT;
-}
-
-static kc_status add_by_content(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const new_file *file)
-{
-    const char *log_name, *path = file->path;
-    KC_NEED(context, log_name, kc_log_name_of(&fleet->arena, path));
-    switch (file->holds) {
-    case FOREIGN:
-        return kc_bad_input(context, "it is %s, which kalcell does not read; export it as CSV or XLSX",
-                            file->foreign_kind);
-    case WORKBOOK:
-        return kc_add_workbook(context, fleet, def, path, log_name);
-    case HDF5:
-        return add_hdf5(context, fleet, path, log_name);
-    default:
-        return kc_add_table(context, fleet, def, (kc_text_source){.path = path}, path, log_name, NULL);
-    }
-}
-
-/* A bad file in a folder is reported and left out. One that was named is an error, unless the run is to keep going. */
-static kc_status skip_file(kc_context *context, kc_fleet *fleet, const char *log, const char *path, bool may_be_skipped)
+kc_status kc_skip_file(kc_context *context, kc_fleet *fleet, const char *log, const char *path)
 {
     const bool lost_column = kc_recipe_of_log(&fleet->precedent, log) && strstr(context->message, KC_NO_SUCH_COLUMN);
     const kc_problem problem = {log, path, lost_column ? "columns-changed" : "unreadable", true, .was_told = true};
-    if (!may_be_skipped && fleet->persistence != KC_KEEP_GOING)
-        return kc_failed_at(context, KC_ERROR_INPUT, path);
     kc_note(context, KC_NOTE_WARNING, "skipped %s: %s", path, context->message);
     fleet->skipped++;
     return kc_add_problem(context, &fleet->arena, &fleet->problems, problem, "%s", context->message);
@@ -99,30 +35,58 @@ static kc_status note_known_file(kc_context *context, kc_fleet *fleet, const cha
     return KC_OK;
 }
 
+/* A bad file in a folder is reported and left out. One that was named is an error, unless the run is to keep going. */
+static kc_status settle_failure(kc_context *context, kc_fleet *fleet, kc_status status, const new_file *file)
+{
+    if (status == KC_ERROR_INPUT && (file->may_be_skipped || fleet->persistence == KC_KEEP_GOING))
+        return kc_skip_file(context, fleet, file->log, file->path);
+    return kc_failed_at(context, status, file->path);
+}
+
 static kc_status add_file(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const new_file *file,
                           const kc_parsed_table *parsed)
 {
     const size_t before = fleet->segment_count;
     const uint64_t spooled = fleet->spool.size;
+    kc_input input = {context, fleet, def, file->path, file->path, NULL, NULL};
+    KC_NEED(context, input.log_name, kc_log_name_of(&fleet->arena, file->path));
     const kc_status status =
-        parsed->path ? kc_add_parsed_table(context, fleet, parsed) : add_by_content(context, fleet, def, file);
+        parsed->path ? kc_explain_failure(context, kc_add_parsed_table(context, fleet, parsed), file->content)
+                     : kc_add_content(&input, file->content);
     if (status != KC_OK) {
         fleet->segment_count = before;
         fleet->spool.size = spooled;
     }
     /* Of a file of several logs, one may be set aside and the rest used. */
-    for (size_t n = before; n < fleet->segment_count; n++)
-        fleet->segments[n].fingerprint = fleet->segments[fleet->segment_count - 1].member ? 0
-                                         : fleet->segments[n].is_damaged                  ? file->prints.if_damaged
-                                                                                          : file->prints.if_sound;
-    return status == KC_ERROR_INPUT ? skip_file(context, fleet, file->log, file->path, file->may_be_skipped)
-                                    : kc_failed_at(context, status, file->path);
+    for (kc_segment *added = fleet->segments + before;
+         fleet->segments && added < fleet->segments + fleet->segment_count; added++) {
+        const bool is_one_log =
+            !fleet->segments[fleet->segment_count - 1].member && added->path == file->path && !added->group;
+        added->fingerprint = !is_one_log ? 0 : added->is_damaged ? file->prints.if_damaged : file->prints.if_sound;
+    }
+    return settle_failure(context, fleet, status, file);
+}
+
+static kc_status add_streams(kc_context *context, kc_fleet *fleet, const kc_read_def *def)
+{
+    for (size_t n = 0; n < def->stream_count; n++) {
+        const size_t before = fleet->segment_count;
+        const char *name;
+        KC_NEED(context, name, kc_copy_text(&fleet->arena, def->stream_names[n] ? def->stream_names[n] : "log"));
+        const kc_status status =
+            kc_add_stream(&(kc_input){context, fleet, def, NULL, name, name, NULL}, def->streams[n], "Arrow");
+        fleet->segment_count = status == KC_OK ? fleet->segment_count : before;
+        for (size_t added = before; added < fleet->segment_count; added++)
+            fleet->segments[added].holder = "";
+        KC_TRY(settle_failure(context, fleet, status, &(new_file){.log = name, .path = name}));
+    }
+    return KC_OK;
 }
 
 static bool is_modest_table(const new_file *file)
 {
     struct stat found;
-    return file->holds == TEXT && stat(file->path, &found) == 0 && S_ISREG(found.st_mode) &&
+    return file->content.kind == KC_TEXT && stat(file->path, &found) == 0 && S_ISREG(found.st_mode) &&
            (size_t)found.st_size < LARGEST_SHARED_MIB * KC_MIB;
 }
 
@@ -133,7 +97,7 @@ static kc_status add_new_files(kc_context *context, kc_fleet *fleet, const kc_re
     kc_parsed_table *parsed;
     KC_NEW(context, &fleet->arena, parsed, count);
     for (size_t n = 0; n < count; n++) {
-        files[n].holds = content_of(files[n].path, &files[n].foreign_kind);
+        files[n].content = kc_content_of(files[n].path);
         parsed[n].path = count > 1 && is_modest_table(&files[n]) ? files[n].path : NULL;
     }
     KC_TRY(kc_parse_tables(context, fleet, def, parsed, count));
@@ -164,7 +128,7 @@ static kc_status list_inputs(kc_context *context, kc_fleet *fleet, const kc_read
 static kc_status find_files(kc_context *context, kc_fleet *fleet, kc_read_def *def, kc_file_list *files)
 {
     const bool is_shared = def->share && context->team.count > 1;
-    if (is_shared && def->log_count)
+    if (is_shared && (def->log_count || def->stream_count))
         return kc_bad_input(context, "a team shares out files, not arrays; write them with kc_fleet_write first");
     if (!is_shared || !context->team.rank)
         KC_TRY(list_inputs(context, fleet, def, files));
@@ -183,6 +147,7 @@ kc_status kc_add_inputs(kc_context *context, kc_fleet *fleet, kc_read_def *def)
     KC_TRY(find_files(context, fleet, def, &files));
     for (size_t n = 0; n < def->log_count; n++) /* they are as large as the caller's header made them */
         KC_TRY(kc_add_arrays(context, fleet, (const void *)((const char *)def->logs + n * def->logs->size)));
+    KC_TRY(add_streams(context, fleet, def));
     const char *log = NULL, *named_for = NULL;
     new_file waiting[FILES_AT_ONCE];
     size_t count = 0;

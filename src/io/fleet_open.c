@@ -49,7 +49,7 @@ static void apply_sign_and_size(kc_segment *segment)
 /* Announces each set of guessed units, and of inherited flags, once. */
 static kc_status apply_recipes(kc_context *context, kc_fleet *fleet, const kc_read_def *def)
 {
-    const char *guessed = "", *inherited = NULL;
+    const char *guessed = "", *empty = "", *inherited = NULL;
     bool has_table = false, names_column = false;
     for (size_t n = 0; n < fleet->segment_count; n++) {
         kc_segment *segment = &fleet->segments[n];
@@ -61,6 +61,11 @@ static kc_status apply_recipes(kc_context *context, kc_fleet *fleet, const kc_re
         if (segment->guesses && *segment->guesses && strcmp(segment->guesses, guessed) != 0)
             kc_note(context, KC_NOTE_INFO, "%s: no unit is stated, so taking %s", segment->path,
                     guessed = segment->guesses);
+        if (segment->empty_slots && strcmp(segment->empty_slots, empty) != 0)
+            kc_note(context, KC_NOTE_INFO,
+                    "%s: taking %s for unused, as no cell's voltage is ever there; columns that --voltage gives by "
+                    "number are all kept",
+                    segment->path, empty = segment->empty_slots);
     }
     if (names_column && !has_table)
         kc_note(context, KC_NOTE_WARNING, "%s: only a table's columns can be named, so those options are ignored",
@@ -71,10 +76,12 @@ static kc_status apply_recipes(kc_context *context, kc_fleet *fleet, const kc_re
 /* A fleet outlasts its caller's options, which its recipes point to. */
 static kc_status copy_flags(kc_context *context, kc_arena *arena, kc_read_def *def)
 {
-    const char **const texts[] = {&def->time,          &def->current,      &def->voltage,      &def->temperature,
-                                  &def->reference_soc, &def->highest_cell, &def->lowest_cell,  &def->cell,
-                                  &def->time_unit,     &def->current_unit, &def->voltage_unit, &def->date_order,
-                                  &def->current_sign,  &def->log,          &def->restart};
+    const char **const texts[] = {&def->time,         &def->current,       &def->voltage,
+                                  &def->temperature,  &def->reference_soc, &def->highest_cell,
+                                  &def->lowest_cell,  &def->cell,          &def->time_unit,
+                                  &def->current_unit, &def->voltage_unit,  &def->date_order,
+                                  &def->current_sign, &def->log,           &def->restart,
+                                  &def->time_format,  &def->log_column,    &def->discharge_current};
     for (size_t n = 0; n < KC_COUNT(texts); n++)
         if (*texts[n])
             KC_NEED(context, *texts[n], kc_copy_text(arena, *texts[n]));
@@ -106,7 +113,9 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
     kc_table_request request;
     int timing = KC_TIMING_AUTO, flips = 0;
     KC_TRY(KC_ADOPT(context, kc_read_def, &def, given));
-    if (!(def.input_count || def.log_count) || (def.input_count && !def.inputs) || (def.log_count && !def.logs))
+    if (!(def.input_count || def.log_count || def.stream_count) ||
+        (def.stream_count && !(def.streams && def.stream_names)) || (def.input_count && !def.inputs) ||
+        (def.log_count && !def.logs))
         return kc_bad_input(context, "there is no input; name a file or a folder of logs");
     if (def.log && def.log_per_folder)
         return kc_bad_input(context, "--log and --log-per-folder exclude each other; give one");

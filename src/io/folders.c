@@ -12,13 +12,21 @@
 
 enum { DEEPEST_FOLDER = 16 };
 
-/* Leaves out what systems, spreadsheets and interrupted runs leave behind. */
+bool kc_is_left_behind(const char *name)
+{
+    static const char *const whole[] = {"Thumbs.db", "desktop.ini", "__MACOSX",
+                                        "_SUCCESS",  "_metadata",   "_common_metadata"};
+    const size_t length = strcspn(name, "/");
+    for (size_t n = 0; n < KC_COUNT(whole); n++)
+        if (strlen(whole[n]) == length && strncmp(name, whole[n], length) == 0)
+            return true;
+    return name[0] == '.' || strncmp(name, "~$", 2) == 0 || strncmp(name, "README", 6) == 0 ||
+           kc_ends_with(name, ".partial") || kc_ends_with(name, ".md");
+}
+
 static int is_wanted(const struct dirent *entry)
 {
-    const char *name = entry->d_name;
-    return name[0] != '.' && strncmp(name, "~$", 2) != 0 && !kc_ends_with(name, ".partial") &&
-           !kc_ends_with(name, ".md") && strncmp(name, "README", 6) != 0 && strcmp(name, "Thumbs.db") != 0 &&
-           strcmp(name, "desktop.ini") != 0 && strcmp(name, "__MACOSX") != 0;
+    return !kc_is_left_behind(entry->d_name);
 }
 
 static kc_status list_path(kc_context *context, kc_file_list *list, const char *path, int depth);
@@ -80,6 +88,8 @@ char *kc_log_name_of(kc_arena *arena, const char *path)
     char *name = kc_copy_text(arena, slash ? slash + 1 : path);
     if (!name)
         return NULL;
+    if (cut_ending(name, ".zip") && !kc_ends_with(name, ".csv") && !kc_ends_with(name, ".txt"))
+        return name;
     cut_ending(name, ".gz");
     char *dot = strrchr(name, '.');
     /* Only the last ending goes, so that "cell-0.5C.csv" keeps its rate. Maccor's is the channel, which tells
@@ -95,7 +105,11 @@ char *kc_folder_name_of(kc_arena *arena, const char *path)
     const char *slash = strrchr(path, '/');
     const char *folder = slash ? kc_copy_span(arena, path, (size_t)(slash - path) + 1) : ".";
     char *real = folder ? realpath(folder, NULL) : NULL;
-    char *name = kc_copy_text(arena, !real ? "lost" : real[1] ? strrchr(real, '/') + 1 : "root");
+    const char *whole = real ? real : slash ? kc_copy_span(arena, path, (size_t)(slash - path)) : "lost"; /* in a zip */
+    const char *last = whole && strrchr(whole, '/') ? strrchr(whole, '/') + 1 : whole;
+    char *name = last ? kc_copy_text(arena, *last ? last : "root") : NULL;
+    if (name && !real)
+        cut_ending(name, ".zip");
     free(real);
     return name;
 }
@@ -111,7 +125,10 @@ const char *kc_log_name_for(kc_arena *arena, const kc_read_def *def, const char 
 {
     if (def->log)
         return def->log;
-    return def->log_per_folder ? kc_folder_name_of(arena, path) : kc_log_name_of(arena, path);
+    if (def->log_per_folder)
+        return kc_folder_name_of(arena, path);
+    const char *part_of = kc_partition_of(arena, def->log_column, path).name;
+    return part_of ? part_of : kc_log_name_of(arena, path);
 }
 
 bool kc_is_capacity_table(const char *path)

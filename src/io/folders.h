@@ -26,6 +26,17 @@ char *kc_folder_name_of(kc_arena *arena, const char *path);
 bool kc_share_a_folder(const char *a, const char *b);
 /* The log that the file's rows go to, by --log or --log-per-folder or else its own name. */
 const char *kc_log_name_for(kc_arena *arena, const kc_read_def *def, const char *path);
+/* Whether a name, up to any slash, is what systems, spreadsheets and interrupted runs leave behind. */
+bool kc_is_left_behind(const char *name);
+
+/* partitions.c: a Parquet file may be a part of a table, in folders such as vin=A/date=2024-03-14. */
+typedef struct {
+    const char *name;    /* of the log that it is a part of, or NULL */
+    bool has_log_column; /* among its folders' keys, and so not in the file */
+} kc_partition;
+
+kc_partition kc_partition_of(kc_arena *arena, const char *log_column, const char *path);
+
 /* Whether it is named like <log>.capacity.csv. */
 bool kc_is_capacity_table(const char *path);
 

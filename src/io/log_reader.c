@@ -39,29 +39,14 @@ static const kc_segment *seek(kc_log_reader *reader, size_t row)
     return &segments[reader->segment];
 }
 
-static void reverse_rows(char *bytes, size_t rows, size_t row_bytes)
-{
-    for (size_t row = 0; row < rows / 2; row++)
-        for (size_t n = 0; n < row_bytes; n++) {
-            char *a = bytes + row * row_bytes + n, *b = bytes + (rows - 1 - row) * row_bytes + n;
-            const char swapped = *a;
-            *a = *b;
-            *b = swapped;
-        }
-}
-
-/* Reads in the order of time, and in our units. */
+/* Reads in our units. */
 static kc_status read_converted(kc_context *context, kc_log_reader *reader, const kc_segment *segment, int channel,
                                 kc_hyperslab window, void *values)
 {
     const bool is_time = channel == KC_CHANNEL_TIME;
     const double scale = segment->conversions[channel].scale, offset = segment->conversions[channel].offset;
     window.first_row += segment->seen;
-    if (segment->newest_first)
-        window.first_row = segment->rows - window.first_row - window.rows;
     KC_TRY(segment->read(context, reader->fleet, segment, &reader->handles, channel, window, values));
-    if (segment->newest_first)
-        reverse_rows(values, window.rows, is_time ? sizeof(double) : window.columns * sizeof(float));
     if (scale == 0.0 || (scale == 1.0 && offset == 0.0))
         return KC_OK;
     for (size_t n = 0; is_time && n < window.rows; n++)

@@ -5,6 +5,7 @@
 #include "io/folders.h"
 #include "io/probe.h"
 #include "io/same_cells.h"
+#include "io/share.h"
 #include "io/timeline.h"
 
 #include <stdlib.h>
@@ -40,7 +41,9 @@ static kc_status name_segment(kc_context *context, kc_arena *arena, const kc_rea
 {
     const char *base = def->log ? def->log : segment->log_name;
     char *name;
-    if (def->log_per_folder && !segment->group && !segment->arrays)
+    if (segment->is_named_by_vehicle)
+        KC_NEED(context, base, def->log ? kc_format(arena, "%s-%s", def->log, segment->vehicle) : segment->vehicle);
+    else if (def->log_per_folder && !segment->group && !segment->arrays && (!segment->holder || *segment->holder))
         KC_NEED(context, base, kc_folder_name_of(arena, segment->path));
     KC_NEED(context, name,
             segment->member ? kc_format(arena, "%s-%s", base, segment->member) : kc_copy_text(arena, base));
@@ -84,18 +87,23 @@ static kc_status order_segments(kc_context *context, const kc_fleet *fleet, kc_s
     return KC_OK;
 }
 
+static bool is_joined_unasked(const kc_segment *segment)
+{
+    return segment->is_named_by_vehicle || segment->is_part;
+}
+
 static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *def, kc_segment *segments, size_t count,
                       kc_log *log)
 {
     for (size_t n = 1; n < count && !def->log && !def->log_per_folder; n++)
-        if (segments[n].path != segments[0].path)
+        if (segments[n].path != segments[0].path && !(is_joined_unasked(&segments[n]) && is_joined_unasked(segments)))
             return kc_bad_input(context,
                                 "%s and %s both give a log named '%s'; join them with --log NAME, make a log of "
                                 "each folder with --log-per-folder, or rename one",
                                 segments[0].path, segments[n].path, segments->log_name);
     for (size_t n = 1; n < count && def->log_per_folder; n++) {
         const char *a = segments[0].path, *b = segments[n].path;
-        if (!segments[n].group && !kc_share_a_folder(a, b))
+        if (!segments[n].group && !is_joined_unasked(&segments[n]) && !kc_share_a_folder(a, b))
             return kc_bad_input(context,
                                 "%s and %s lie in different folders that are both named '%s'; rename one, or join "
                                 "them with --log NAME",
@@ -166,12 +174,28 @@ static void judge_timings(kc_context *context, kc_fleet *fleet, int timing)
                 held->name, held_count > 1 ? " and other logs" : "");
 }
 
+/* A file of one vehicle is named as any other, unless other files or an earlier run go by their vehicles. */
 kc_status kc_name_segments(kc_context *context, kc_fleet *fleet, const kc_read_def *def)
 {
+    bool goes_by_vehicle = false;
+    size_t kept = 0;
+    for (size_t n = 0; n < fleet->segment_count; n++)
+        goes_by_vehicle |= fleet->segments[n].is_named_by_vehicle;
     for (size_t n = 0; n < fleet->segment_count; n++) {
-        fleet->segments[n].place = n;
-        KC_TRY(name_segment(context, &fleet->arena, def, &fleet->segments[n]));
+        kc_segment segment = fleet->segments[n];
+        segment.place = n;
+        segment.is_named_by_vehicle =
+            segment.vehicle && (goes_by_vehicle || (!def->log && kc_recipe_of_log(&fleet->precedent, segment.vehicle)));
+        segment.fingerprint = segment.is_named_by_vehicle ? 0 : segment.fingerprint;
+        if (segment.is_named_by_vehicle && fleet->has_others_files && !def->log)
+            return kc_bad_input(
+                context, "%s: its vehicles may be in other ranks' files too; name their column with --log-column",
+                segment.path);
+        KC_TRY(name_segment(context, &fleet->arena, def, &segment));
+        if (kc_keeps_log(context, fleet, segment.log_name))
+            fleet->segments[kept++] = segment;
     }
+    fleet->segment_count = kept;
     return KC_OK;
 }
 

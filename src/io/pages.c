@@ -108,3 +108,14 @@ kc_status kc_pages_finish(kc_context *context, kc_pages *pages)
 {
     return flush(context, pages);
 }
+
+void kc_take_pages(kc_segment *segment, const kc_segment *paged)
+{
+    segment->rows = paged->rows;
+    segment->cells = paged->cells;
+    segment->cell_names = paged->cell_names;
+    memcpy(segment->columns, paged->columns, sizeof segment->columns);
+    segment->read = paged->read;
+    segment->offsets = paged->offsets;
+    segment->page_rows = paged->page_rows;
+}

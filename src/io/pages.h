@@ -25,4 +25,7 @@ kc_status kc_pages_next_row(kc_context *context, kc_pages *pages);
 /* Leaves the segment ready to be read. */
 kc_status kc_pages_finish(kc_context *context, kc_pages *pages);
 
+/* Gives a segment the rows and cells of one that was made from pages. */
+void kc_take_pages(kc_segment *segment, const kc_segment *paged);
+
 #endif

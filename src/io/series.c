@@ -31,7 +31,7 @@ static kc_status read_series(gathering *in, const char *path, const kc_quantity 
     kc_layout layout = {
         .context = in->context,
         .arena = in->arena,
-        .source.path = path,
+        .source.text.path = path,
         .request = {
             .needed = 1u << KC_TIME, .optional = 1u << KC_DATE | 1u << KC_DIRECTION, .date_order = -1, .series = 1.0}};
     kc_survey *survey;
@@ -52,6 +52,7 @@ static kc_status read_series(gathering *in, const char *path, const kc_quantity 
     if (changed)
         KC_TRY(kc_read_rows(&layout, take_row, in, survey));
     KC_TRY(kc_settle_units(&layout, survey, path));
+    kc_report_losses(&layout, survey, path, false);
     const kc_unit *time = layout.columns[KC_TIME].unit, *unit = layout.columns[series->quantity].unit;
     for (size_t n = 0; n < series->count; n++) {
         series->time_s[n] = series->time_s[n] * time->scale + time->offset;

@@ -1,5 +1,7 @@
 #include "io/share.h"
 
+#include "base/text.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -97,8 +99,14 @@ static kc_status deal(const plan *p, kc_fleet *fleet)
 
 bool kc_is_own_log(const kc_fleet *fleet, const char *name)
 {
-    return !fleet->own_names || fleet->is_one_log ||
+    return !fleet->own_names || fleet->is_one_log || fleet->is_shared_by_name ||
            bsearch((const void *)&name, (const void *)fleet->own_names, fleet->own_count, sizeof name, by_name);
+}
+
+bool kc_keeps_log(const kc_context *context, const kc_fleet *fleet, const char *name)
+{
+    return !fleet->is_shared_by_name ||
+           (kc_hash(KC_HASH_START, name, strlen(name)) >> 20) % context->team.count == context->team.rank;
 }
 
 static void carry_files(kc_courier *courier, void *list)
@@ -129,6 +137,10 @@ kc_status kc_share_out(kc_context *context, kc_fleet *fleet, const kc_read_def *
     plan p = {.context = context, .arena = &fleet->arena};
     bool *is_needed;
     KC_NEW(context, p.arena, is_needed, files->count);
+    if ((fleet->is_shared_by_name = def->log_column && strcmp(def->log_column, "none") != 0)) {
+        KC_NEW(context, p.arena, fleet->own_names, 1);
+        return KC_OK;
+    }
     for (size_t n = 0; n < files->count && !context->team.rank; n++)
         if (!files->files[n].in_folder || !kc_is_capacity_table(files->files[n].path))
             KC_TRY(add_file(&p, def, &files->files[n], n));
@@ -142,6 +154,6 @@ kc_status kc_share_out(kc_context *context, kc_fleet *fleet, const kc_read_def *
         is_needed[p.portions[n].file] |= kc_is_own_log(fleet, p.portions[n].name);
     fleet->is_one_log = def->log != NULL;
     for (size_t n = 0; n < files->count; n++)
-        files->files[n].is_left_out = !is_needed[n];
+        fleet->has_others_files |= files->files[n].is_left_out = !is_needed[n];
     return KC_OK;
 }

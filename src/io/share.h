@@ -13,4 +13,7 @@ kc_status kc_share_out(kc_context *context, kc_fleet *fleet, const kc_read_def *
 /* Whether a log in a fleet file is this rank's. */
 bool kc_is_own_log(const kc_fleet *fleet, const char *name);
 
+/* For a log that has been read already, since only its rows could name it. */
+bool kc_keeps_log(const kc_context *context, const kc_fleet *fleet, const char *name);
+
 #endif

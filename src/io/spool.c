@@ -37,29 +37,34 @@ static size_t part_in_memory(uint64_t offset, size_t count)
     return offset < IN_MEMORY ? KC_MIN(count, (size_t)(IN_MEMORY - offset)) : 0;
 }
 
-static kc_status scratch_failed(kc_context *context)
+kc_status kc_scratch_failed(kc_context *context)
 {
     return kc_write_failed(context, "the scratch file (set TMPDIR to choose its folder)");
 }
 
-static kc_status open_file(kc_context *context, kc_spool *spool)
+int kc_make_scratch_file(char *path, size_t size)
 {
     /* /tmp is often held in memory. */
     const char *const folders[] = {getenv("TMPDIR"), "/var/tmp", "/tmp"};
-    for (size_t n = 0; n < KC_COUNT(folders); n++) {
-        char path[PATH_MAX];
-        if (!folders[n] || !*folders[n])
-            continue;
-        snprintf(path, sizeof path, "%s/kalcell-XXXXXX", folders[n]);
-        const int descriptor = mkostemp(path, O_CLOEXEC);
-        if (descriptor < 0)
-            continue;
+    int descriptor = -1;
+    for (size_t n = 0; n < KC_COUNT(folders) && descriptor < 0; n++)
+        if (folders[n] && *folders[n]) {
+            snprintf(path, size, "%s/kalcell-XXXXXX", folders[n]);
+            descriptor = mkostemp(path, O_CLOEXEC);
+        }
+    return descriptor;
+}
+
+static kc_status open_file(kc_context *context, kc_spool *spool)
+{
+    char path[PATH_MAX];
+    const int descriptor = kc_make_scratch_file(path, sizeof path);
+    if (descriptor >= 0) {
         unlink(path);
         spool->descriptor = fcntl(descriptor, F_DUPFD_CLOEXEC, 3);
         close(descriptor);
-        break;
     }
-    return spool->descriptor > 0 ? KC_OK : scratch_failed(context);
+    return spool->descriptor > 0 ? KC_OK : kc_scratch_failed(context);
 }
 
 static kc_status make_room(kc_context *context, kc_spool *spool, bool in_memory, bool in_file)
@@ -82,7 +87,7 @@ kc_status kc_spool_write(kc_context *context, kc_spool *given, uint64_t offset, 
         const ssize_t put =
             pwrite(spool->descriptor, (const char *)bytes + done, count - done, (off_t)(offset + done - IN_MEMORY));
         if (put < 0 && errno != EINTR)
-            return scratch_failed(context);
+            return kc_scratch_failed(context);
         done += (size_t)KC_MAX(put, 0);
     }
     return KC_OK;

@@ -25,4 +25,8 @@ kc_status kc_spool_write(kc_context *context, kc_spool *given, uint64_t offset, 
 kc_status kc_spool_read(kc_context *context, const kc_spool *spool, uint64_t offset, void *bytes, size_t count);
 void kc_spool_free(kc_spool *spool);
 
+/* Gives its descriptor and its path, or -1. The caller removes it. */
+int kc_make_scratch_file(char *path, size_t size);
+kc_status kc_scratch_failed(kc_context *context);
+
 #endif

@@ -28,6 +28,11 @@ void kc_h5_close(hid_t handle);
 
 bool kc_h5_is_hdf5(const char *path);
 kc_status kc_h5_open(kc_context *context, const char *path, hid_t *file);
+/* Whether its file is being appended to (SWMR), so that one dataset may be ahead of another. */
+bool kc_h5_is_growing(hid_t object);
+/* For a dataset that is listed, but that HDF5 cannot open. */
+kc_status kc_h5_refuse_unopened(kc_context *context, const char *name);
+void kc_h5_supply_lzf(void);
 /* Checks the attributes "format" and "version". */
 kc_status kc_h5_check_format(kc_context *context, hid_t file, kc_file_format format);
 bool kc_h5_has(hid_t parent, const char *name);

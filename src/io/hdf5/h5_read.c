@@ -3,6 +3,7 @@
 #include "base/text.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -40,22 +41,60 @@ bool kc_h5_is_hdf5(const char *path)
     return H5Fis_hdf5(path) > 0;
 }
 
+bool kc_h5_is_growing(hid_t object)
+{
+    const hid_t file = H5Iget_file_id(object);
+    unsigned intent = 0;
+    H5Fget_intent(file, &intent);
+    kc_h5_close(file);
+    return intent & H5F_ACC_SWMR_READ;
+}
+
+/* HDF5 does not check a file's length when it reads one so. The superblock says whether a writer is behind that. */
+static bool is_being_appended_to(const char *path)
+{
+    enum { VERSION_AT = 8, FLAGS_AT = 11, SWMR_WRITING = 4 };
+    unsigned char start[FLAGS_AT + 1] = {0};
+    FILE *file = fopen(path, "rbe");
+    const bool is_read = file && fread(start, sizeof start, 1, file) == 1;
+    if (file)
+        fclose(file);
+    return is_read && start[VERSION_AT] >= 3 && start[FLAGS_AT] & SWMR_WRITING;
+}
+
+kc_status kc_h5_refuse_unopened(kc_context *context, const char *name)
+{
+    return kc_bad_input(context,
+                        "'%s' is there, but cannot be opened by this HDF5 (%d.%d): it is from a newer one, or damaged; "
+                        "write it again with libver=('earliest', 'v110'), or convert it with a newer "
+                        "'h5repack --low=0 --high=2'",
+                        name, H5_VERS_MAJOR, H5_VERS_MINOR);
+}
+
 kc_status kc_h5_open(kc_context *context, const char *path, hid_t *file)
 {
     /* A notebook that has the file open for writing holds a lock, which need not stop a reader. */
     const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
     H5Pset_file_locking(access, false, true);
     *file = H5Fopen(path, H5F_ACC_RDONLY, access);
-    kc_h5_close(access);
     if (*file < 0)
         *file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT); /* this process has it open already, with locks */
+    if (*file < 0)
+        *file = H5Fopen(path, H5F_ACC_RDONLY | H5F_ACC_SWMR_READ, access);
+    if (*file >= 0 && kc_h5_is_growing(*file) && !is_being_appended_to(path)) {
+        kc_h5_close(*file);
+        *file = -1;
+    }
+    kc_h5_close(access);
+    kc_h5_supply_lzf();
     if (*file >= 0)
         return KC_OK;
     if (!kc_exists(path))
         return kc_bad_input(context, "there is no such file; check the path");
     if (!kc_h5_is_hdf5(path))
         return kc_bad_input(context, "it is not an HDF5 file; check the name");
-    return kc_bad_input(context, "the HDF5 file is cut short, damaged or still being written; copy or write it again");
+    return kc_bad_input(context, "the HDF5 file is cut short, damaged, still being written without SWMR, or from a "
+                                 "newer HDF5; copy or write it again");
 }
 
 kc_status kc_h5_check_format(kc_context *context, hid_t file, kc_file_format format)

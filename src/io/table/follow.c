@@ -15,13 +15,11 @@ static kc_status try_recipe(kc_layout *layout, const kc_recipe *earlier, const k
     *layout = (kc_layout){.context = layout->context, .arena = layout->arena, .source = layout->source};
     *recipe = kc_recipe_following(earlier, given);
     KC_TRY(kc_table_request_of(layout->context, &recipe->flags, &layout->request));
+    kc_request_own_channels(&layout->request, layout->source.own_channels);
     if (earlier) /* a logger that leaves one of these out for a night is no reason to lose the night */
         layout->request.needed &= ~(1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | KC_EXTREME_CELLS);
     KC_TRY(kc_find_layout(layout));
-    uint64_t header = KC_HASH_START;
-    for (size_t n = 0; n < layout->field_count; n++)
-        header = hash_name(header, layout->names[n]);
-    recipe->header = kc_storable_hash(header);
+    recipe->header = kc_storable_hash(layout->header_hash);
     recipe->main_names =
         kc_storable_hash(hash_name(hash_name(KC_HASH_START, layout->names[*layout->columns[KC_TIME].indices]),
                                    layout->names[*layout->columns[KC_CURRENT].indices]));
@@ -56,10 +54,9 @@ kc_status kc_find_layout_as_before(kc_layout *layout, const kc_precedent *preced
     KC_TRY(try_recipe(layout, NULL, given, recipe));
     if (own && own->header && !names_columns && (own->flags.current_sign || own->flags.series || own->flags.parallel))
         return kc_bad_input(layout->context,
-                            "line %zu: " KC_NO_SUCH_COLUMN
-                            " time or the current by the name that this log's had, so it "
+                            "%s" KC_NO_SUCH_COLUMN " time or the current by the name that this log's had, so it "
                             "cannot be read as before; name them with --time and --current",
-                            layout->header_line);
+                            kc_header_place(layout).text);
     return KC_OK;
 }
 
@@ -72,10 +69,13 @@ kc_status kc_finish_recipe(const kc_layout *layout, const kc_survey *survey, kc_
         const bool is_proven = unit && survey->numbers[channel] && (!may_mislead || unit->scale < 1.0) &&
                                (channel != KC_TIME || layout->time_kind == KC_TIME_NUMBER);
         if (is_proven)
-            KC_NEED(layout->context, recipe->units[channel],
-                    kc_copy_span(arena, unit->spellings, strcspn(unit->spellings, " ")));
+            KC_NEED(layout->context, recipe->units[channel], kc_copy_text(arena, kc_unit_name(unit).text));
     }
     if (survey->order_matters && (layout->time_kind == KC_TIME_DATE || layout->adds_date))
         recipe->flags.date_order = layout->date_order == KC_DAY_FIRST ? "dmy" : "mdy";
+    if (!recipe->flags.series && layout->request.series > 1.0)
+        recipe->flags.series = (size_t)layout->request.series;
+    if (!recipe->flags.current_sign && layout->maker && layout->maker->sign_varies)
+        recipe->flags.current_sign = survey->current_with_soc > 0.0 ? "charge" : "discharge";
     return KC_OK;
 }

@@ -94,6 +94,10 @@ kc_status kc_lines_open(kc_context *context, kc_lines *lines, kc_text_source sou
         lines->source.size = (uint64_t)found.st_size;
     if (lines->file)
         gzbuffer(lines->file, CHUNK / 4);
+    if (source.header) {
+        KC_NEW(context, &lines->arena, lines->buffer, strlen(source.header) + KC_LINE_SLACK);
+        memcpy(lines->buffer, source.header, lines->filled = strlen(source.header));
+    }
     KC_TRY(refill(lines));
     const char *encoding = wide_encoding((const unsigned char *)lines->buffer, lines->filled);
     if (encoding) {
@@ -121,7 +125,8 @@ kc_status kc_lines_open(kc_context *context, kc_lines *lines, kc_text_source sou
 static char *end_of_line(const kc_lines *lines, char *start, char *limit)
 {
     char *first = memchr(start, lines->line_end, (size_t)(limit - start)), *end = first;
-    for (char *quote = start; end && (quote = memchr(quote, '"', (size_t)(end - quote))); quote++) {
+    for (char *quote = start; end && !lines->ignores_quotes && (quote = memchr(quote, '"', (size_t)(end - quote)));
+         quote++) {
         if (quote > start && !strchr(",;\t|\"", quote[-1]))
             continue;
         char *closing = memchr(quote + 1, '"', (size_t)KC_MIN(limit - quote - 1, end - quote + LONGEST_QUOTED_BREAK));
@@ -234,13 +239,22 @@ static bool is_utf8(kc_span text)
     return true;
 }
 
+/* Two common Chinese characters in a row, or the sign for degrees Celsius. No western word has four accents so. */
+static bool looks_chinese(kc_span text)
+{
+    size_t run = 0;
+    for (const char *at = text.start; at < text.end && run < 4; at++)
+        run = (unsigned char)*at >= 0xA1 ? run + 1 : 0;
+    return run == 4 || memmem(text.start, (size_t)(text.end - text.start), "\xA1\xE6", 2);
+}
+
 char *kc_decode_name(kc_arena *arena, kc_span text)
 {
     size_t left = (size_t)(text.end - text.start), room = 3 * left;
     if (is_utf8(text))
         return kc_copy_span(arena, text.start, left);
     char *name = kc_alloc(arena, room + 1, 1), *to = name;
-    iconv_t decoder = iconv_open("UTF-8", "CP1252");
+    iconv_t decoder = iconv_open("UTF-8", looks_chinese(text) ? "GB18030" : "CP1252");
     while (name && left && (decoder == NO_DECODER || iconv(decoder, &text.start, &left, &to, &room) == (size_t)-1)) {
         *to++ = (char)(*text.start & 0x80 ? '?' : *text.start);
         text.start++, left--, room--;

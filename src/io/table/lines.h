@@ -20,6 +20,8 @@ typedef struct {
     const char *path;
     const kc_spool *spool;
     uint64_t offset, size;
+    const char *header; /* lines that come before that range, and that the user's file does not have */
+    size_t header_lines;
 } kc_text_source;
 
 typedef struct {
@@ -33,7 +35,7 @@ typedef struct {
     uint64_t unpacked;
     size_t number; /* of the last line given */
     char line_end;
-    bool ended;
+    bool ended, ignores_quotes; /* set the last for text whose lines end at every line break */
 } kc_lines;
 
 /* Close it whether or not this succeeds. */
@@ -48,7 +50,7 @@ kc_status kc_check_unpacked(kc_context *context, uint64_t unpacked, uint64_t pac
 /* Splits a line in place, unquotes the fields and trims them. A space as the delimiter means any run of blanks. Returns
  * how many there are, less empty ones at the end, though only `most` are kept; the rest of `fields` is made empty. */
 size_t kc_split_fields(kc_span line, char delimiter, kc_span *fields, size_t most);
-/* A copy in UTF-8. Text that is not valid as that is taken as Windows-1252. */
+/* A copy in UTF-8. Text that is not valid as that is taken as GB18030 if it looks Chinese, and else as Windows-1252. */
 char *kc_decode_name(kc_arena *arena, kc_span text);
 
 #endif

@@ -2,102 +2,69 @@
  * file does not matter; cells that share most of their times are then merged into one pack. */
 #include "io/table/table.h"
 
-#include "base/text.h"
-#include "io/pages.h"
+#include "io/stages/stages.h"
 
 #include <string.h>
 
-enum { MOST_CELLS = 1 << 14, SLOTS = 4 * MOST_CELLS, CELL_PAGE_BYTES = 1 << 12, WINDOW_ROWS = 128 };
+enum { CELL_PAGE_BYTES = 1 << 12, WINDOW_ROWS = 128 };
 
+/* In the merge. */
 typedef struct {
-    kc_pages pages;
-    size_t row, first_held; /* in the merge */
+    const kc_segment *segment;
+    size_t row, first_held;
     double time_s[WINDOW_ROWS];
     float values[KC_LOG_CHANNELS][WINDOW_ROWS];
 } cell;
-
-/* One way that a cell's name is written. */
-typedef struct {
-    kc_span key;
-    cell *cell;
-} spelling;
 
 struct kc_long_table {
     kc_context *context;
     kc_arena *arena;
     kc_fleet *fleet;
     kc_segment one_cell;
-    spelling slots[SLOTS];
-    cell *cells[MOST_CELLS];
-    size_t count, spellings;
+    kc_labels names;
+    kc_pages *pages;
+    cell *cells;
+    size_t count;
 };
 
 kc_status kc_long_table_start(kc_context *context, kc_arena *arena, kc_fleet *fleet, const kc_segment *one_cell,
                               kc_long_table **table)
 {
     KC_NEW(context, arena, *table, 1);
-    (*table)->context = context;
-    (*table)->arena = arena;
-    (*table)->fleet = fleet;
-    (*table)->one_cell = *one_cell;
+    **table = (kc_long_table){context, arena, fleet, *one_cell, .names.arena = arena};
     return KC_OK;
 }
 
-static spelling *slot_of(kc_long_table *table, kc_span name)
-{
-    const size_t length = (size_t)(name.end - name.start);
-    size_t at = kc_hash(KC_HASH_START, name.start, length) % SLOTS;
-    for (const spelling *s; (s = &table->slots[at])->cell; at = (at + 1) % SLOTS)
-        if ((size_t)(s->key.end - s->key.start) == length && memcmp(s->key.start, name.start, length) == 0)
-            break;
-    return &table->slots[at];
-}
-
-static kc_status add_cell(kc_long_table *table, char *name, spelling *slot)
+static kc_status add_cell(kc_long_table *table)
 {
     kc_segment segment = table->one_cell;
-    KC_NEW(table->context, &table->fleet->arena, segment.cell_names, 1);
-    segment.cell_names[0] = name;
-    KC_NEW(table->context, table->arena, slot->cell, 1);
-    slot->key = (kc_span){name, name + strlen(name)};
-    table->cells[table->count++] = slot->cell;
-    return kc_pages_start(table->context, &slot->cell->pages, table->fleet, table->arena, &segment, CELL_PAGE_BYTES);
-}
-
-/* Files that were pasted together may write one name in two encodings. */
-static kc_status add_spelling(kc_long_table *table, kc_span written)
-{
-    const size_t length = (size_t)(written.end - written.start);
-    char *name, *key;
-    if (table->spellings++ == MOST_CELLS)
+    if (table->count == KC_MOST_LABELS)
         return kc_bad_input(table->context,
                             "it names over %d cells; is the column of cells the right one? --cell names it, and "
                             "'--cell none' ignores it",
-                            MOST_CELLS);
-    KC_NEED(table->context, name, kc_decode_name(&table->fleet->arena, written));
-    KC_NEED(table->context, key, kc_copy_span(table->arena, written.start, length));
-    spelling *decoded = slot_of(table, (kc_span){name, name + strlen(name)});
-    if (!decoded->cell)
-        KC_TRY(add_cell(table, name, decoded));
-    *slot_of(table, written) = (spelling){{key, key + length}, decoded->cell};
-    return KC_OK;
+                            KC_MOST_LABELS);
+    KC_NEW(table->context, &table->fleet->arena, segment.cell_names, 1);
+    KC_NEED(table->context, segment.cell_names[0],
+            kc_copy_text(&table->fleet->arena, table->names.names[table->count]));
+    KC_RESERVE(table->context, table->arena, table->pages, table->count + 1);
+    return kc_pages_start(table->context, &table->pages[table->count++], table->fleet, table->arena, &segment,
+                          CELL_PAGE_BYTES);
 }
 
 kc_status kc_long_table_cell(kc_long_table *table, kc_span name, kc_pages **pages)
 {
-    const spelling *slot = slot_of(table, name);
-    if (!slot->cell) {
-        KC_TRY(add_spelling(table, name));
-        slot = slot_of(table, name);
-    }
-    *pages = &slot->cell->pages;
+    size_t index;
+    KC_TRY(kc_label_index(table->context, &table->names, name, &index));
+    if (index == table->count)
+        KC_TRY(add_cell(table));
+    *pages = &table->pages[index];
     return KC_OK;
 }
 
 /* Gives the time of the cell's next row, passing over rows without one; infinite after the last. */
 static kc_status peek(const kc_long_table *table, cell *c, double *time_s)
 {
-    const kc_segment *segment = &c->pages.segment;
+    const kc_segment *segment = c->segment;
     for (; c->row < segment->rows; c->row++) {
         if (c->first_held > c->row || c->row - c->first_held >= WINDOW_ROWS) {
             const kc_hyperslab window = {c->first_held = c->row, KC_MIN(WINDOW_ROWS, segment->rows - c->row), 0, 1};
@@ -132,12 +99,12 @@ static void put_cell(const cell *c, size_t index, kc_pages *merged, float *share
 static kc_status merge(const kc_long_table *table, kc_pages *merged, size_t most, size_t *rows, bool *differs)
 {
     for (size_t n = 0; n < table->count; n++)
-        table->cells[n]->row = 0, table->cells[n]->first_held = SIZE_MAX;
+        table->cells[n] = (cell){&table->pages[n].segment, .first_held = SIZE_MAX};
     for (*rows = 0; *rows <= most; ++*rows) {
         double now_s = INFINITY, time_s;
         float shared[KC_LOG_CHANNELS];
         for (size_t n = 0; n < table->count; n++) {
-            KC_TRY(peek(table, table->cells[n], &time_s));
+            KC_TRY(peek(table, &table->cells[n], &time_s));
             now_s = fmin(now_s, time_s);
         }
         if (isinf(now_s))
@@ -148,8 +115,8 @@ static kc_status merge(const kc_long_table *table, kc_pages *merged, size_t most
                 kc_pages_values(merged, channel)[n] = NAN;
         }
         for (size_t n = 0; n < table->count; n++) {
-            cell *c = table->cells[n];
-            if (c->row < c->pages.segment.rows && c->time_s[c->row - c->first_held] == now_s) {
+            cell *c = &table->cells[n];
+            if (c->row < c->segment->rows && c->time_s[c->row - c->first_held] == now_s) {
                 put_cell(c, n, merged, shared, differs);
                 c->row++;
             }
@@ -165,7 +132,7 @@ static kc_status merge(const kc_long_table *table, kc_pages *merged, size_t most
 static kc_status add_each_cell(const kc_long_table *table)
 {
     for (size_t n = 0; n < table->count; n++) {
-        kc_segment *segment = &table->cells[n]->pages.segment;
+        kc_segment *segment = &table->pages[n].segment;
         if (table->count > 1)
             KC_NEED(table->context, segment->member, segment->cell_names[0]);
         KC_TRY(kc_fleet_add_segment(table->context, table->fleet, segment));
@@ -173,13 +140,15 @@ static kc_status add_each_cell(const kc_long_table *table)
     return KC_OK;
 }
 
-kc_status kc_long_table_finish(kc_long_table *table)
+static kc_status add_logs(const kc_long_table *table)
 {
     size_t longest = 0, rows;
     bool differs[KC_LOG_CHANNELS] = {[KC_CHANNEL_VOLTAGE] = true};
     for (size_t n = 0; n < table->count; n++) {
-        KC_TRY(kc_pages_finish(table->context, &table->cells[n]->pages));
-        longest = KC_MAX(longest, table->cells[n]->pages.segment.rows);
+        KC_TRY(kc_pages_finish(table->context, &table->pages[n]));
+        KC_TRY(kc_run_stage(&(kc_stage){table->context, table->fleet, .segment = &table->pages[n].segment},
+                            kc_put_in_order));
+        longest = KC_MAX(longest, table->pages[n].segment.rows);
     }
     KC_TRY(merge(table, NULL, longest + longest / 2, &rows, differs));
     if (table->count == 1 || !rows || rows > longest + longest / 2)
@@ -190,11 +159,19 @@ kc_status kc_long_table_finish(kc_long_table *table)
     pack.cells = table->count;
     KC_NEW(table->context, &table->fleet->arena, pack.cell_names, pack.cells);
     for (size_t n = 0; n < pack.cells; n++)
-        pack.cell_names[n] = table->cells[n]->pages.segment.cell_names[0];
+        pack.cell_names[n] = table->pages[n].segment.cell_names[0];
     for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
         pack.columns[channel] *= differs[channel] ? pack.cells : 1;
     KC_TRY(kc_pages_start(table->context, &merged, table->fleet, table->arena, &pack, KC_USUAL_PAGE_BYTES));
     KC_TRY(merge(table, &merged, SIZE_MAX - 1, &rows, differs));
     KC_TRY(kc_pages_finish(table->context, &merged));
     return kc_fleet_add_segment(table->context, table->fleet, &merged.segment);
+}
+
+kc_status kc_long_table_finish(kc_long_table *table)
+{
+    KC_NEW(table->context, table->arena, table->cells, table->count);
+    const kc_status status = add_logs(table);
+    kc_release(table->arena, table->cells);
+    return status;
 }

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { LOOSE_RANK = 900 };
+enum { LOOSE_RANK = 900, COMPANY_RANK };
 
 static const kc_unit times[] = {{"s sec secs second seconds sek", 1, 0},
                                 {"ms msec millisecond milliseconds millis", 1e-3, 0},
@@ -18,86 +18,107 @@ static const kc_unit currents[] = {{"A a amp amps ampere amperes", 1, 0},
                                    {"mA ma milliamp milliamps milliampere", 1e-3, 0},
                                    {"uA ua microampere", 1e-6, 0},
                                    {"kA ka", 1e3, 0},
+                                   {"cA ca centiamp centiamps 001a 10ma", 1e-2, 0},
+                                   {"dA da deciamp deciamps 01a 100ma", 1e-1, 0},
                                    {0}};
-static const kc_unit voltages[] = {{"V v volt volts", 1, 0}, {"mV mv millivolt millivolts", 1e-3, 0}, {0}};
+static const kc_unit voltages[] = {{"V v volt volts", 1, 0},
+                                   {"mV mv millivolt millivolts 0001v", 1e-3, 0},
+                                   {"cV cv centivolts 001v 10mv", 1e-2, 0},
+                                   {"dV dv decivolts 01v 100mv", 1e-1, 0},
+                                   {0}};
 static const kc_unit temperatures[] = {{"degC c degc oc celsius degreec degreesc degreecelsius degreescelsius", 1, 0},
                                        {"K k kelvin", 1, -273.15},
                                        {"degF f degf fahrenheit", 5.0 / 9, -160.0 / 9},
                                        {0}};
-static const kc_unit shares[] = {{"% pct percent", 0.01, 0}, {"1 fraction frac", 1, 0}, {0}};
+static const kc_unit shares[] = {{"% pct percent", 0.01, 0}, {"1 fraction frac", 1, 0}, {"permille 01%", 1e-3, 0},
+                                 {"0.01% 001%", 1e-4, 0},    {"ppm", 1e-6, 0},          {0}};
 static const kc_unit charges[] = {{"Ah ah amperehour amphr", 1, 0}, {"mAh mah", 1e-3, 0}, {0}};
 static const kc_unit powers[] = {{"W w watt watts", 1, 0}, {"mW mw", 1e-3, 0}, {"kW kw", 1e3, 0}, {0}};
 static const kc_unit speeds[] = {{"m/s ms mps", 1, 0}, {"km/h kmh kph kmph", 1 / 3.6, 0}, {"mph", 0.44704, 0}, {0}};
 static const kc_unit unitless[] = {{0}};
 
 static const struct {
-    const char *name;
+    const char *name, *flag;
     const char *aliases; /* squashed, without digits, best first */
     const char *loose;   /* words that a longer name may end in */
     const kc_unit *units;
 } quantities[KC_QUANTITIES] = {
-    [KC_CURRENT] = {"current",
-                    "current cellcurrent batterycurrent packcurrent currentmeasured measuredcurrent amps amperes "
-                    "curr cur i icell ibat ibatt strom courant corriente 电流",
-                    "current", currents},
+    [KC_CURRENT] =
+        {"current", "--current",
+         "current cellcurrent batterycurrent packcurrent currentmeasured measuredcurrent amps amperes "
+         "curr cur i icell ibat ibatt strom courant corriente 电流 总电流 packamps currentbattery ipack packi",
+         "current amps 电流", currents},
     [KC_VOLTAGE] =
-        {"voltage",
+        {"voltage", "--voltage",
          "voltage cellvoltage terminalvoltage batteryvoltage voltagemeasured measuredvoltage volts "
          "volt potential ecell ewe vcell ucell cellv cellvolt voltagecell vbat vbatt vol v u spannung tension "
-         "voltaje 电压 packvoltage cell",
-         "voltage", voltages},
+         "voltaje 电压 cellvoltages voltages 单体电压 单体电池电压 单体电压列表 单体电池电压列表 packvoltage 总电压 "
+         "packvolts "
+         "voltagebattery vpack packv cell",
+         "voltage voltages volts volt 电压", voltages},
     [KC_TEMPERATURE] =
-        {"temperature",
+        {"temperature", "--temperature",
          "surfacetemperature surfacetemperaturet celltemperature celltemp batterytemperature "
          "batterytemp temperature temperaturet temperaturemeasured temp auxtemperature auxtemp logtemp evtemp "
-         "temperatur temprature 温度 tcell t ambienttemperature environmenttemperature",
-         "temperature temp", temperatures},
-    [KC_REFERENCE_SOC] = {"reference SOC", "referencesoc refsoc socref socreference truesoc soctrue soc stateofcharge",
-                          "", shares},
-    [KC_REFERENCE_CAPACITY] = {"reference capacity", "referencecapacity truecapacity", "", charges},
+         "temperatur temprature 温度 tcell t packt celltempavg celltemperatureavg avgcelltemp tempavg avgtemp "
+         "ambienttemperature environmenttemperature",
+         "temperature temperatures temp temps 温度 温度值 温度值列表", temperatures},
+    [KC_REFERENCE_SOC] = {"reference SOC", "--reference-soc",
+                          "referencesoc refsoc socref socreference truesoc soctrue soc stateofcharge",
+                          "soc stateofcharge", shares},
+    [KC_REFERENCE_CAPACITY] = {"reference capacity", NULL, "referencecapacity truecapacity", "", charges},
     [KC_HIGHEST_CELL] =
-        {"highest cell",
+        {"highest cell", "--highest-cell",
          "maxcellvoltage maximumcellvoltage highestcellvoltage cellvoltagemax maxcellv maxcell "
-         "highestcell cellvmax cellmax vcellmax maxvoltage voltagemax highestvoltage vmax umax highest "
+         "highestcell cellvmax cellmax vcellmax maxvoltage voltagemax highestvoltage vmax umax highest maxcp "
          "最高单体电压 单体电压最高值 电池单体电压最高值",
-         "maxcellvoltage highestcellvoltage cellvoltagemax cellvoltmax maxcellvolt cellmaxvoltage cellmaxvolt",
+         "maxcellvoltage highestcellvoltage cellvoltagemax cellvoltmax maxcellvolt cellmaxvoltage cellmaxvolt "
+         "maximumcellvoltage",
          voltages},
     [KC_LOWEST_CELL] =
-        {"lowest cell",
+        {"lowest cell", "--lowest-cell",
          "mincellvoltage minimumcellvoltage lowestcellvoltage cellvoltagemin mincellv mincell "
-         "lowestcell cellvmin cellmin vcellmin minvoltage voltagemin lowestvoltage vmin umin lowest "
+         "lowestcell cellvmin cellmin vcellmin minvoltage voltagemin lowestvoltage vmin umin lowest mincp "
          "最低单体电压 单体电压最低值 电池单体电压最低值",
-         "mincellvoltage lowestcellvoltage cellvoltagemin cellvoltmin mincellvolt cellminvoltage cellminvolt",
+         "mincellvoltage lowestcellvoltage cellvoltagemin cellvoltmin mincellvolt cellminvoltage cellminvolt "
+         "minimumcellvoltage",
          voltages},
     [KC_TIME] =
-        {"time",
+        {"time", "--time",
          "testtime test totaltime cumulativetime progtime programtime runtime elapsedtime elapsed testtimestamp "
-         "time zeit temps tiempo 时间 unixtime timestamp timeunix epoch epochtime unix datetime dateandtime "
-         "absolutetime realtime dpttime seconds date datum t",
-         "time timestamp", times},
-    [KC_DATE] = {"date", "dpttime datetime dateandtime timestamp absolutetime date datum", "", unitless},
-    [KC_DIRECTION] = {"state", "md state status steptype stepname command mode", "", unitless},
-    [KC_CELL] = {"cell", "cell cellid cellname cellno cellnumber cellindex cellnr zelle", "", unitless},
-    [KC_CAPACITY] = {"capacity",
+         "time zeit temps tiempo 时间 数据采集时间 采集时间 数据时间 unixtime timestamp timeunix epoch epochtime unix "
+         "datetime "
+         "dateandtime absolutetime realtime dpttime seconds timestamps lastchanged lastupdated ts date datum t",
+         "time timestamp 时间", times},
+    [KC_DATE] = {"date", NULL, "dpttime datetime dateandtime timestamp absolutetime date datum 日期", "", unitless},
+    [KC_DIRECTION] = {"state", NULL, "md state status steptype stepname command mode", "", unitless},
+    [KC_CELL] = {"cell", "--cell", "cell cellid cellname cellno cellnumber cellindex cellnr zelle", "", unitless},
+    [KC_LOG] =
+        {"log", "--log-column",
+         "vin vehiclevin vehicleid vehicle vehiclename vehicleno vehiclenumber vid carid car busid truckid packid "
+         "batteryid deviceid 车架号 vin码 车辆vin 车辆识别码 车辆编号 车牌号",
+         "", unitless},
+    [KC_SIGNAL] = {"signal", NULL,
+                   "entityid measurement field pid signal signalname metric sensor parameter variable channel tag "
+                   "topic key name",
+                   "", unitless},
+    [KC_SIGNAL_VALUE] = {"value", NULL, "value physicalvalue val reading state", "", unitless},
+    [KC_SIGNAL_UNIT] = {"unit", NULL, "unit units unitofmeasurement uom", "", unitless},
+    [KC_CURRENT_IN] = {"charging current", "--current", "icharge ichg",
+                       "chargecurrent chargingcurrent chgcurrent currentcharge currentin chargeamps ladestrom 充电电流",
+                       currents},
+    [KC_CURRENT_OUT] = {"discharging current", "--discharge-current", "idischarge idchg idsg",
+                        "dischargecurrent dischargingcurrent dischgcurrent dchgcurrent dsgcurrent currentdischarge "
+                        "currentout dischargeamps entladestrom 放电电流",
+                        currents},
+    [KC_CAPACITY] = {"capacity", NULL,
                      "referencecapacity measuredcapacity capacity dischargecapacity dischargingcapacity "
                      "capacitydischarge q",
                      "capacity", charges},
-    [KC_POWER] = {"power", "power cellpower p", "power", powers},
-    [KC_SPEED] = {"speed", "speed vehiclespeed velocity", "speed", speeds}};
+    [KC_POWER] = {"power", NULL, "power cellpower p", "power", powers},
+    [KC_SPEED] = {"speed", NULL, "speed vehiclespeed velocity", "speed", speeds}};
 
-static const kc_maker makers[] = {
-    {"Battery Data Format", "testtimesecond voltagevolt|testtimemillisecond voltagevolt", "", "s", KC_TIMING_AUTO},
-    {"Maccor", "rec dpttime|rec cyc step es|rec cyclec", "", NULL, KC_TIMING_CYCLER},
-    {"Neware", "datapoint steptype|cumulativetime|totaltime steptype|recordid|relativetime",
-     "time timehminsms timehhmmss", "s", KC_TIMING_CYCLER},
-    {"Arbin", "datapoint testtime|testtime stepindex cycleindex", "", "s", KC_TIMING_CYCLER},
-    {"Battery Archive", "testtime cycleindex environmenttemperature", "", "s", KC_TIMING_CYCLER},
-    {"BioLogic", "times ecell|times ewe", "", "s", KC_TIMING_CYCLER},
-    {"BaSyTec", "dataset command", "", NULL, KC_TIMING_CYCLER},
-    {"Digatron", "progtime|programtime", "", "s", KC_TIMING_CYCLER},
-    {"Novonix", "runtime potential", "", "h", KC_TIMING_CYCLER}};
-
-static kc_squashed squash(const char *name, bool keep_digits)
+kc_squashed kc_squash(const char *name, bool keep_digits)
 {
     kc_squashed out = {""};
     size_t length = 0;
@@ -121,17 +142,21 @@ const char *kc_quantity_name(kc_quantity quantity)
     return quantities[quantity].name;
 }
 
-/* Steps through a list of words. Returns the next one's length, which is 0 at the end or at a bar. */
-static size_t next_word(const char **list, size_t last_length)
+const char *kc_quantity_flag(kc_quantity quantity)
+{
+    return quantities[quantity].flag;
+}
+
+size_t kc_next_word(const char **list, size_t last_length)
 {
     *list += last_length;
     *list += strspn(*list, " ");
     return strcspn(*list, " |");
 }
 
-static bool lists(const char *list, const char *word)
+bool kc_lists(const char *list, const char *word)
 {
-    for (size_t length = 0; (length = next_word(&list, length));)
+    for (size_t length = 0; (length = kc_next_word(&list, length));)
         if (length == strlen(word) && strncmp(list, word, length) == 0)
             return true;
     return false;
@@ -140,22 +165,37 @@ static bool lists(const char *list, const char *word)
 static const kc_unit *squashed_unit(kc_quantity quantity, const char *text)
 {
     for (const kc_unit *unit = quantities[quantity].units; unit->spellings; unit++)
-        if (lists(unit->spellings, text) || (strncmp(text, "in", 2) == 0 && lists(unit->spellings, text + 2)))
+        if (kc_lists(unit->spellings, text) || (strncmp(text, "in", 2) == 0 && kc_lists(unit->spellings, text + 2)))
             return unit;
     return NULL;
 }
 
+static bool is_rare(const kc_unit *unit)
+{
+    return unit && (strstr(unit->spellings, "centi") || strstr(unit->spellings, "deci"));
+}
+
 const kc_unit *kc_find_unit(kc_quantity quantity, const char *text)
 {
-    return squashed_unit(quantity, squash(text, true).text);
+    return squashed_unit(quantity, kc_squash(text, true).text);
 }
 
 const kc_unit *kc_unit_in_name(kc_quantity quantity, const char *name)
 {
-    for (const char *at = name; (at = strpbrk(at, "([{/_ ,")); at++)
-        if (kc_find_unit(quantity, at) && (quantity != KC_REFERENCE_SOC || !strchr("_ ", *at) || !strchr(at, '1')))
-            return kc_find_unit(quantity, at);
+    for (const char *at = name; (at = strpbrk(at, "([{/_ ,")); at++) {
+        const kc_unit *unit = kc_find_unit(quantity, at);
+        /* Outside brackets a number is a cell's, and "CV" is a mode of charging. */
+        if (unit && (!strchr("_ ,", *at) || !(strpbrk(at, "0123456789") || is_rare(unit))))
+            return unit;
+    }
     return NULL;
+}
+
+kc_squashed kc_unit_name(const kc_unit *unit)
+{
+    kc_squashed name;
+    snprintf(name.text, sizeof name.text, "%.*s", (int)strcspn(unit->spellings, " "), unit->spellings);
+    return name;
 }
 
 kc_squashed kc_unit_list(kc_quantity quantity)
@@ -163,83 +203,85 @@ kc_squashed kc_unit_list(kc_quantity quantity)
     kc_squashed list = {""};
     for (const kc_unit *unit = quantities[quantity].units; unit->spellings && !strchr(unit->spellings, ':'); unit++) {
         const size_t used = strlen(list.text);
-        snprintf(list.text + used, sizeof list.text - used, "%s%.*s", used ? ", " : "",
-                 (int)strcspn(unit->spellings, " "), unit->spellings);
+        snprintf(list.text + used, sizeof list.text - used, "%s%.12s", used ? ", " : "", kc_unit_name(unit).text);
     }
     return list;
 }
 
-static bool is_about_something_else(const char *squashed, size_t length)
+/* Whether the rest of a squashed name is nothing, or a unit. */
+static bool ends_name(const char *name, const char *rest, kc_quantity quantity, const kc_unit **unit)
 {
-    const char *words =
-        "max min step limit set target delta charg aux ref avg mean rel control circuit open cycle total "
-        "start end dv di diff error request demand";
-    for (size_t size = 0; (size = next_word(&words, size));)
-        if (memmem(squashed, length, words, size))
-            return true;
-    return false;
+    *unit = *rest ? squashed_unit(quantity, rest) : NULL;
+    const bool is_end =
+        !*rest || (*unit && (!is_rare(*unit) || strpbrk(name, "([") || (quantity == KC_CURRENT && strstr(name, "cA"))));
+    /* A scale such as (0.1 A) has lost its digits. */
+    const char *bracket = strpbrk(name, "([/");
+    if (is_end && (bracket || quantity == KC_REFERENCE_SOC) && strpbrk(name, "0123456789")) {
+        const kc_unit *scaled = kc_unit_in_name(quantity, name);
+        *unit = scaled ? scaled : *unit;
+    }
+    return is_end;
+}
+
+static kc_name_match match_alias(const char *name, const char *text, kc_quantity quantity)
+{
+    const char *alias = quantities[quantity].aliases;
+    const kc_unit *unit;
+    int rank = 1;
+    for (size_t length = 0; (length = kc_next_word(&alias, length)); rank++)
+        if (strncmp(text, alias, length) == 0 && ends_name(name, text + length, quantity, &unit))
+            return (kc_name_match){2 * rank - (unit != NULL), .unit = unit}; /* a stated unit wins a tie */
+    return (kc_name_match){0};
+}
+
+static kc_name_match match_ending(const char *name, const char *text, kc_quantity quantity, const char *endings)
+{
+    const kc_unit *unit;
+    for (size_t length = 0; (length = kc_next_word(&endings, length));)
+        for (const char *at = text; (at = memmem(at, strlen(at), endings, length)); at++) {
+            if (!ends_name(name, at + length, quantity, &unit))
+                continue;
+            kc_squashed before = {""};
+            memcpy(before.text, text, (size_t)(at - text));
+            if (!kc_is_derived(name, before.text, quantity))
+                return (kc_name_match){LOOSE_RANK, .unit = unit};
+        }
+    return (kc_name_match){0};
+}
+
+/* The digits of a unit in brackets are no number of a cell. */
+static bool is_numbered(const char *name, kc_quantity quantity)
+{
+    const char *digit = strpbrk(name, "0123456789"), *bracket = strpbrk(name, "([");
+    return digit && quantity != KC_REFERENCE_SOC && !(bracket && bracket < digit && kc_find_unit(quantity, bracket));
 }
 
 kc_name_match kc_match_name(const char *name, kc_quantity quantity)
 {
-    const kc_squashed squashed = squash(name, false);
-    const char *text = squashed.text, *alias = quantities[quantity].aliases;
-    kc_name_match match = {.numbered = strpbrk(name, "0123456789") && quantity != KC_REFERENCE_SOC};
-    int rank = 1;
-    for (size_t length = 0; (length = next_word(&alias, length)); rank++) {
-        if (strncmp(text, alias, length) != 0)
-            continue;
-        match.unit = squashed_unit(quantity, text + length);
-        match.rank = match.unit || !text[length] ? 2 * rank - (match.unit != NULL) : 0; /* a stated unit wins a tie */
-        if (match.rank) {
-            match.unit = match.unit || quantity != KC_REFERENCE_SOC ? match.unit : kc_unit_in_name(quantity, name);
-            return match;
-        }
+    const kc_squashed squashed = kc_squash(name, false);
+    kc_name_match match = match_alias(name, squashed.text, quantity);
+    if (!match.rank)
+        match = match_ending(name, squashed.text, quantity, quantities[quantity].loose);
+    if (!match.rank && quantity == KC_VOLTAGE && is_numbered(name, quantity)) {
+        match = match_ending(name, squashed.text, quantity, "cell cells cp vc cv");
+        const bool is_short = kc_lists("c cmv mc mcv mcmv", squashed.text);
+        if (match.rank || is_short)
+            match = (kc_name_match){COMPANY_RANK, .needs_company = true, .unit = match.unit};
     }
-    alias = quantities[quantity].loose;
-    for (size_t length = 0; (length = next_word(&alias, length));) {
-        const char *at = memmem(text, strlen(text), alias, length);
-        match.unit = at ? squashed_unit(quantity, at + length) : NULL;
-        if (at && (match.unit || !at[length]) && !is_about_something_else(text, (size_t)(at - text)))
-            return (kc_name_match){LOOSE_RANK, match.numbered, match.unit};
+    if (quantity == KC_CURRENT_IN && match.rank && kc_match_name(name, KC_CURRENT_OUT).rank)
+        match.rank = 0;
+    if (match.rank) {
+        match.numbered = is_numbered(name, quantity);
+        match.owner = kc_holds_numbers((int)quantity) ? kc_owner_of(name, quantity) : KC_OF_BATTERY;
     }
-    return (kc_name_match){0};
-}
-
-static bool header_has(char *const *names, size_t count, const char *word, size_t length)
-{
-    for (size_t n = 0; n < KC_MIN(count, 200); n++)
-        if (strncmp(squash(names[n], false).text, word, length) == 0)
-            return true;
-    return false;
-}
-
-const kc_maker *kc_find_maker(char *const *names, size_t count)
-{
-    for (size_t n = 0; n < count; n++) /* squashed, this label would be Arbin's too */
-        if (strcmp(names[n], "Test Time / s") == 0)
-            return &makers[0];
-    for (const kc_maker *maker = makers; maker < makers + KC_COUNT(makers); maker++)
-        for (const char *word = maker->signature; *word; word += *word == '|') {
-            bool all = true;
-            for (size_t length = 0; (length = next_word(&word, length));)
-                all = all && header_has(names, count, word, length);
-            if (all)
-                return maker;
-        }
-    return NULL;
-}
-
-bool kc_maker_ignores(const kc_maker *maker, const char *name)
-{
-    return maker && lists(maker->ignored, squash(name, false).text);
+    return match;
 }
 
 bool kc_means_discharge(const char *start, size_t length)
 {
     char word[32] = "";
     memcpy(word, start, KC_MIN(length, sizeof word - 1));
-    const kc_squashed text = squash(word, false);
+    const kc_squashed text = kc_squash(word, false);
     return strcmp(text.text, "d") == 0 || strstr(text.text, "dch") || strstr(text.text, "disch") ||
            strstr(text.text, "entlad");
 }

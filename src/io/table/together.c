@@ -42,9 +42,9 @@ static bool parse_table(void *user, size_t index)
     kc_context own = {.note = hold_note, .note_user = table, .progress = pass_on_progress, .progress_user = p};
     if (table->path && !p->is_cancelled) {
         const char *log_name = kc_log_name_of(&table->fleet.arena, table->path);
-        table->status = log_name ? kc_add_table(&own, &table->fleet, p->def, (kc_text_source){.path = table->path},
-                                                table->path, log_name, NULL)
-                                 : kc_no_memory(&own);
+        const kc_input input = {&own, &table->fleet, p->def, table->path, table->path, log_name, NULL};
+        table->status =
+            log_name ? kc_add_table(&input, (kc_table_source){.text.path = table->path}, NULL) : kc_no_memory(&own);
         table->message = kc_copy_text(&table->fleet.arena, own.message);
     }
     p->finished++;

@@ -92,8 +92,8 @@ static bool read_typed_number(kc_span field, char decimal_mark, double *value)
 
 bool kc_read_value(kc_span field, char decimal_mark, double *value)
 {
-    static const char *const missing[] = {"",     "nan",  "-nan", "na", "n/a", "#n/a", "<na>",
-                                          "null", "none", "-",    "--", "inf", "-inf"};
+    static const char *const missing[] = {"",     "nan", "-nan", "na",  "n/a",  "#n/a",        "<na>",    "null",
+                                          "none", "-",   "--",   "inf", "-inf", "unavailable", "unknown", "\\N"};
     if (kc_scan_number(field.start, field.end, decimal_mark, value) == field.end)
         return true;
     if (read_typed_number(field, decimal_mark, value) ||
@@ -112,6 +112,25 @@ char kc_decimal_evidence(kc_span field)
     if (!dot || with_dot == with_comma)
         return 0;
     return memchr(field.start, ',', length_of(field)) ? 'c' : 'd';
+}
+
+size_t kc_split_list(kc_span field, kc_span *items, size_t most)
+{
+    size_t count = 0;
+    for (char *at = field.start; at < field.end; at++) {
+        kc_span item = {at, at};
+        while (at < field.end && !strchr("_|;, /~[]{}()':", *at))
+            item.end = ++at;
+        if (item.start == item.end || (at < field.end && *at == ':')) /* that numbers a subsystem */
+            continue;
+        double value;
+        if (!count && !kc_read_value(item, '.', &value))
+            return 0;
+        if (count < most)
+            items[count] = item;
+        count++;
+    }
+    return count;
 }
 
 /* ---- Times. */

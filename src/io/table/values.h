@@ -13,6 +13,10 @@ kc_span kc_value_suffix(kc_span field);
  * thousands; otherwise 0. */
 char kc_decimal_evidence(kc_span field);
 
+/* Splits a field such as "[3.71, 3.72]" or "1:3.71_3.72" into its numbers. Returns how many there are, though only
+ * `most` are kept; 0 if it is no such list. */
+size_t kc_split_list(kc_span field, kc_span *items, size_t most);
+
 typedef enum { KC_NOT_A_TIME, KC_TIME_NUMBER, KC_TIME_DURATION, KC_TIME_DATE } kc_time_kind;
 enum { KC_DAY_FIRST, KC_MONTH_FIRST, KC_DATE_ORDERS };
 
@@ -25,5 +29,16 @@ typedef struct {
 } kc_time_value;
 
 kc_time_value kc_read_time(kc_span field, char decimal_mark);
+
+/* ---- time_format.c */
+
+/* By a format of strptime's, which may also have %f for a second's fraction. Digits that are packed together may have
+ * lost their leading zeros. A format with no day gives a duration, and one with no year gives a date in 2000. */
+kc_time_value kc_read_formatted_time(kc_span field, const char *format);
+bool kc_format_has_year(const char *format);
+/* As kc_read_time, but 20240314 is a date too. */
+kc_time_value kc_read_day(kc_span field);
+/* The format of dates that are packed as digits, or NULL. `is_certain` is false where it is only the likeliest. */
+const char *kc_find_packed_format(const kc_span *fields, size_t count, bool *is_certain);
 
 #endif

@@ -1,12 +1,11 @@
-/* Reads a workbook by turning each sheet into tab-separated text in the spool, for the one table reader. */
-#include "base/text.h"
-#include "io/table/table.h"
+/* Reads a workbook by turning each sheet into tab-separated text, for the one table reader. */
+#include "io/containers/containers.h"
+#include "io/restate/restate.h"
 
 #include <expat.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <zip.h>
 
 enum {
     CHUNK = 1 << 16,
@@ -14,7 +13,9 @@ enum {
     MOST_SHEETS = 1024,
     MOST_COLUMNS = 16384,
     MOST_ROWS = 1 << 21,
-    MOST_STRING_MIB = 256
+    MOST_STRING_MIB = 256,
+    DAYS_FROM_1900 = 25569, /* to 1970 */
+    DAYS_FROM_1904 = 24107
 };
 
 typedef struct {
@@ -37,7 +38,10 @@ struct workbook {
     kc_status status;
     int depth;
     bool keeps_text, in_phonetics;
-    kc_builder text, line, strings;
+    kc_builder text, strings;
+    kc_restatement *out;
+    const char *main_part, *strings_part, *styles_part;
+    double days_to_1970;
     sheet sheets[MOST_SHEETS];
     size_t sheet_count, *string_starts, string_count;
     bool *format_is_time, *style_is_time, in_cell_styles;
@@ -85,7 +89,7 @@ static void on_close(void *user, const char *tag)
     book->depth--;
     book->keeps_text = false;
     book->in_phonetics &= strcmp(local(tag), "rPh") != 0;
-    if (!kc_built(&book->text) || !kc_built(&book->line) || !kc_built(&book->strings))
+    if (!kc_built(&book->text) || !kc_built(&book->strings))
         stop(book, kc_no_memory(book->context));
     if (book->status == KC_OK && book->on.close)
         book->on.close(book, local(tag));
@@ -126,7 +130,10 @@ static kc_status parse(workbook *book, const char *part, handlers on)
         if ((count < 0 || XML_Parse(book->parser, bytes, (int)count, count == 0) != XML_STATUS_OK) &&
             book->status == KC_OK)
             book->status = kc_bad_input(book->context, "%s in the workbook is damaged; save it again", part);
-        stop(book, kc_check_unpacked(book->context, (uint64_t)total, found.comp_size));
+        stop(book,
+             kc_check_unpacked(book->context,
+                               KC_MAX((uint64_t)total, book->out ? book->out->spool.size + book->out->text.length : 0),
+                               found.comp_size));
         stop(book, kc_progress(book->context, "reading", (double)total / (double)KC_MAX(found.size, 1)));
     }
     XML_ParserFree(book->parser);
@@ -137,6 +144,8 @@ static kc_status parse(workbook *book, const char *part, handlers on)
 
 static void list_sheet(workbook *book, const char *tag, const char **attributes)
 {
+    if (strcmp(tag, "workbookPr") == 0 && kc_lists("1 true on", attribute(attributes, "date1904")))
+        book->days_to_1970 = DAYS_FROM_1904;
     if (strcmp(tag, "sheet") != 0 || book->sheet_count == MOST_SHEETS)
         return;
     const sheet listed = {kc_copy_text(&book->fleet->arena, attribute(attributes, "name")),
@@ -145,13 +154,37 @@ static void list_sheet(workbook *book, const char *tag, const char **attributes)
     book->sheet_count += listed.name && listed.id;
 }
 
-static void place_sheet(workbook *book, const char *tag, const char **attributes)
+static void find_main_part(workbook *book, const char *tag, const char **attributes)
 {
     const char *target = attribute(attributes, "Target");
+    if (strcmp(tag, "Relationship") == 0 && kc_ends_with(attribute(attributes, "Type"), "/officeDocument"))
+        book->main_part = kc_copy_text(&book->arena, target + (*target == '/'));
+}
+
+static int folder_length(const char *part)
+{
+    return strrchr(part, '/') ? (int)(strrchr(part, '/') + 1 - part) : 0;
+}
+
+/* A target is relative to the main part's folder. */
+static void place_part(workbook *book, const char *tag, const char **attributes)
+{
+    const char *target = attribute(attributes, "Target"), *type = attribute(attributes, "Type");
+    if (strcmp(tag, "Relationship") != 0 || !*target)
+        return;
+    target += strncmp(target, "./", 2) == 0 ? 2 : 0;
+    const size_t to_root = *target == '/' ? 1 : strncmp(target, "../", 3) == 0 ? 3 : 0;
+    char *part = kc_format(&book->arena, "%.*s%s", to_root ? 0 : folder_length(book->main_part), book->main_part,
+                           target + to_root);
+    const char **place = kc_ends_with(type, "/sharedStrings") ? &book->strings_part
+                         : kc_ends_with(type, "/styles")      ? &book->styles_part
+                                                              : NULL;
     for (sheet *s = book->sheets; s < book->sheets + book->sheet_count; s++)
-        if (strcmp(tag, "Relationship") == 0 && !s->part && strcmp(s->id, attribute(attributes, "Id")) == 0)
-            s->part =
-                *target == '/' ? kc_copy_text(&book->arena, target + 1) : kc_format(&book->arena, "xl/%s", target);
+        place = !s->part && strcmp(s->id, attribute(attributes, "Id")) == 0 ? &s->part : place;
+    if (place && part)
+        *place = part;
+    else
+        kc_release(&book->arena, part);
 }
 
 static void keep_string(workbook *book, const char *tag)
@@ -169,19 +202,37 @@ static void keep_string(workbook *book, const char *tag)
     book->text.length = 0;
 }
 
+/* Quoted text, escaped characters, colours and locales say nothing. An elapsed time stands in brackets. */
+static bool is_time_format(const char *code)
+{
+    for (; *code && *code != ';'; code++) {
+        if (*code == '"' || (*code == '[' && code[1 + strspn(code + 1, "hHmMsS")] != ']'))
+            code += strcspn(code + 1, *code == '"' ? "\"" : "]") + 1;
+        else if (strchr("\\_*", *code))
+            code++;
+        else if (strchr("yYdDhHmMsS", *code))
+            return true;
+        else if (strchr("0#?@Gg", *code))
+            return false;
+        if (!*code)
+            break;
+    }
+    return false;
+}
+
 /* Only its style tells that a number is a date or a duration, in days. */
 static void note_style(workbook *book, const char *tag, const char **attributes)
 {
     const size_t id = strtoul(attribute(attributes, "numFmtId"), NULL, 10) % MOST_COLUMNS;
     const char *code = attribute(attributes, "formatCode");
     if (strcmp(tag, "numFmt") == 0)
-        book->format_is_time[id] =
-            strcasestr(code, "h:m") || strcasestr(code, "]:m") || strcasestr(code, "m:s") || strcasestr(code, "yy");
+        book->format_is_time[id] = is_time_format(code);
     else if (strcmp(tag, "cellXfs") == 0 || strcmp(tag, "cellStyleXfs") == 0)
         book->in_cell_styles = strcmp(tag, "cellXfs") == 0;
     else if (strcmp(tag, "xf") == 0 && book->in_cell_styles && book->style_count < MOST_COLUMNS)
-        book->style_is_time[book->style_count++] =
-            book->format_is_time[id] || (id >= 14 && id <= 22) || (id >= 45 && id <= 47);
+        book->style_is_time[book->style_count++] = book->format_is_time[id] || (id >= 14 && id <= 22) ||
+                                                   (id >= 27 && id <= 36) || (id >= 45 && id <= 47) ||
+                                                   (id >= 50 && id <= 58);
 }
 
 static void open_cell(workbook *book, const char *tag, const char **attributes)
@@ -190,7 +241,7 @@ static void open_cell(workbook *book, const char *tag, const char **attributes)
     if (strcmp(tag, "row") == 0) { /* empty rows are kept, so that messages give the sheet's own numbers */
         const size_t number = strtoul(place, NULL, 10);
         for (book->row++, book->column = 0; book->row < KC_MIN(number, MOST_ROWS); book->row++)
-            kc_append(&book->line, "\n");
+            stop(book, kc_end_line(book->out));
     }
     if (strcmp(tag, "c") != 0)
         return;
@@ -198,7 +249,7 @@ static void open_cell(workbook *book, const char *tag, const char **attributes)
     for (; *place >= 'A' && *place <= 'Z' && column < MOST_COLUMNS; place++)
         column = 26 * column + (size_t)(*place - 'A') + 1;
     for (; book->column + 1 < KC_MIN(column, MOST_COLUMNS); book->column++)
-        kc_append(&book->line, "\t");
+        kc_append(&book->out->text, "\t");
     const char *type = attribute(attributes, "t");
     book->cell_is_shared = strcmp(type, "s") == 0;
     book->cell_is_time = (!*type || strcmp(type, "n") == 0) &&
@@ -206,30 +257,12 @@ static void open_cell(workbook *book, const char *tag, const char **attributes)
     book->text.length = 0;
 }
 
-static void append_days(kc_builder *line, double days)
-{
-    const bool is_date = days > 3650.0;
-    const double milliseconds = round((days - (is_date ? 25569.0 : 0.0)) * 86400e3);
-    const time_t whole = (time_t)floor(milliseconds / 1e3);
-    struct tm date;
-    if (is_date && gmtime_r(&whole, &date))
-        kc_appendf(line, "%d-%02d-%02d %02d:%02d:%02d", date.tm_year + 1900, date.tm_mon + 1, date.tm_mday,
-                   date.tm_hour, date.tm_min, date.tm_sec);
-    else
-        kc_appendf(line, "%ld:%02ld:%02ld", (long)whole / 3600, (long)whole / 60 % 60, (long)whole % 60);
-    kc_appendf(line, ".%03d", (int)(milliseconds - 1e3 * (double)whole));
-}
-
 static void close_cell(workbook *book, const char *tag)
 {
-    kc_builder *line = &book->line;
-    kc_spool *spool = &book->fleet->spool;
-    if (strcmp(tag, "row") == 0 || line->length > CHUNK) {
-        kc_append(line, strcmp(tag, "row") == 0 ? "\n" : "");
-        stop(book, kc_spool_write(book->context, spool, kc_spool_claim(spool, line->length), line->text, line->length));
-        line->length = 0;
-    }
-    if (strcmp(tag, "c") != 0)
+    kc_builder *line = &book->out->text;
+    if (strcmp(tag, "row") == 0)
+        stop(book, kc_end_line(book->out));
+    if (strcmp(tag, "c") != 0 || book->column >= MOST_COLUMNS)
         return;
     const char *text = book->text.text;
     double number;
@@ -238,13 +271,11 @@ static void close_cell(workbook *book, const char *tag)
         text = is_number && number < (double)book->string_count
                    ? book->strings.text + book->string_starts[(size_t)number]
                    : "";
-    const size_t start = line->length;
-    if (book->cell_is_time && is_number && number < 3e6)
-        append_days(line, number);
+    const bool is_date = is_number && number > 3650.0;
+    if (book->cell_is_time && is_number && number < 3e6) /* a day's fraction is only good to a millisecond */
+        kc_append_time(line, round((number - (is_date ? book->days_to_1970 : 0.0)) * 86400e3) / 1e3, is_date);
     else
-        kc_append_span(line, text, strnlen(text, 256));
-    for (size_t n = start; !line->failed && n < line->length; n++)
-        line->text[n] = (char)(strchr("\t\r\n\"", line->text[n]) ? ' ' : line->text[n]);
+        kc_append_field_text(line, text, strnlen(text, CHUNK / 16));
     kc_append(line, "\t");
     book->column++;
 }
@@ -264,59 +295,56 @@ static kc_status name_sheets_apart(workbook *book, size_t first, size_t added, c
     return KC_OK;
 }
 
-static kc_status read_sheets(workbook *book, const kc_read_def *def, const char *path, const char *log_name)
+static kc_status read_sheet(workbook *book, kc_sheets *sheets, const sheet *s)
 {
-    kc_fleet *fleet = book->fleet;
-    const size_t first = fleet->segment_count;
-    char refusal[sizeof book->context->message] = "it has no sheets; is it a workbook?";
-    uint64_t largest = 0;
+    const size_t added = book->fleet->segment_count;
+    kc_table_source source;
+    book->row = 0;
+    KC_TRY(parse(book, s->part, (handlers){open_cell, close_cell}));
+    KC_TRY(kc_restated(book->out, NULL, &source));
+    KC_TRY(kc_try_sheet(sheets, source, s->name));
+    return book->fleet->segment_count > added ? name_sheets_apart(book, sheets->first_segment, added, s->name) : KC_OK;
+}
+
+static kc_status read_sheets(workbook *book, const kc_input *input)
+{
+    kc_sheets sheets = {input, .first_segment = book->fleet->segment_count};
+    char *links;
     KC_NEW(book->context, &book->arena, book->format_is_time, MOST_COLUMNS);
     KC_NEW(book->context, &book->arena, book->style_is_time, MOST_COLUMNS);
-    KC_TRY(parse(book, "xl/workbook.xml", (handlers){list_sheet, NULL}));
-    KC_TRY(parse(book, "xl/_rels/workbook.xml.rels", (handlers){place_sheet, NULL}));
-    KC_TRY(parse(book, "xl/sharedStrings.xml", (handlers){NULL, keep_string}));
-    KC_TRY(parse(book, "xl/styles.xml", (handlers){note_style, NULL}));
+    KC_TRY(parse(book, "_rels/.rels", (handlers){find_main_part, NULL}));
+    const char *main = book->main_part = book->main_part ? book->main_part : "xl/workbook.xml";
+    KC_NEED(book->context, links,
+            kc_format(&book->arena, "%.*s_rels/%s.rels", folder_length(main), main, main + folder_length(main)));
+    KC_TRY(parse(book, main, (handlers){list_sheet, NULL}));
+    KC_TRY(parse(book, links, (handlers){place_part, NULL}));
+    KC_TRY(parse(book, book->strings_part, (handlers){NULL, keep_string}));
+    KC_TRY(parse(book, book->styles_part, (handlers){note_style, NULL}));
     for (const sheet *s = book->sheets; s < book->sheets + book->sheet_count; s++) {
         if (!s->part || strcasestr(s->name, "statis")) /* Arbin's summary of each cycle has a log's columns */
             continue;
-        kc_text_source text = {.spool = &fleet->spool, .offset = fleet->spool.size};
-        book->row = book->line.length = 0;
-        KC_TRY(parse(book, s->part, (handlers){open_cell, close_cell}));
-        text.size = fleet->spool.size - text.offset;
-        const size_t added = fleet->segment_count;
-        bool has_header;
-        const kc_status status = kc_add_table(book->context, fleet, def, text, path, log_name, &has_header);
-        if (status == KC_OK)
-            KC_TRY(name_sheets_apart(book, first, added, s->name));
-        else if (status != KC_ERROR_INPUT || has_header)
-            return kc_failed_at(book->context, status, s->name);
-        else if (text.size >= largest && kc_failed_at(book->context, status, s->name)) {
-            largest = text.size;
-            memcpy(refusal, book->context->message, sizeof refusal);
-        }
+        kc_restatement restatement;
+        kc_restatement_start(book->out = &restatement, book->context);
+        const kc_status status = read_sheet(book, &sheets, s);
+        kc_restatement_free(&restatement);
+        book->out = NULL;
+        KC_TRY(status);
     }
-    return fleet->segment_count > first ? KC_OK : kc_bad_input(book->context, "%s", refusal);
+    return kc_end_sheets(&sheets, "it has no sheets; is it a workbook?");
 }
 
-kc_status kc_add_workbook(kc_context *context, kc_fleet *fleet, const kc_read_def *def, const char *path,
-                          const char *log_name)
+kc_status kc_add_workbook(const kc_input *input, zip_t *zip)
 {
     workbook *book;
-    KC_NEED(context, book, calloc(1, sizeof *book));
-    book->context = context;
-    book->fleet = fleet;
-    book->text.arena = book->line.arena = book->strings.arena = &book->arena;
-    book->zip = zip_open(path, ZIP_RDONLY, NULL);
-    kc_status status;
-    if (!book->zip)
-        status = kc_bad_input(context, "the workbook is cut short or damaged; save it again");
-    else if (zip_name_locate(book->zip, "xl/workbook.xml", ZIP_FL_NOCASE) < 0)
-        status = kc_bad_input(context,
-                              "it is a zip archive, but not an XLSX workbook; unpack it, or save it as XLSX or CSV");
-    else
-        status = read_sheets(book, def, path, log_name);
-    if (book->zip)
-        zip_discard(book->zip);
+    KC_NEED(input->context, book, calloc(1, sizeof *book));
+    book->context = input->context;
+    book->fleet = input->fleet;
+    book->zip = zip;
+    book->text.arena = book->strings.arena = &book->arena;
+    book->strings_part = "xl/sharedStrings.xml";
+    book->styles_part = "xl/styles.xml";
+    book->days_to_1970 = DAYS_FROM_1900;
+    const kc_status status = read_sheets(book, input);
     kc_arena_free(&book->arena);
     free(book);
     return status;
