@@ -207,8 +207,13 @@ def test_the_last_releases_defaults_are_not_taken_for_choices():
     assert kalcell(*job)["inherited"].endswith("--set capacity_walk=0.03")
 
 
-def in_millivolts(rows):
-    return rows.assign(**{name: 1000 * rows[name] for name in rows.filter(like="U_")})
+def test_a_night_in_millivolts_is_read_as_meant():
+    day = days(2)
+    whole = afresh({"van/0": day[0], "van/1": day[1]})
+    afresh({"van/0": day[0]})
+    resumed = night({"van/1": day[1].assign(**(1000 * day[1].filter(like="U_")))})
+    assert "are taken in mV" in resumed["stderr"] and not problems(resumed)
+    np.testing.assert_allclose(estimates(resumed), estimates(whole), rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +221,6 @@ def in_millivolts(rows):
     [
         (lambda rows: rows.assign(amps=-rows.amps), "flipped-current", 0),
         (lambda rows: rows.assign(amps=100 * rows.amps), "current-changed", 0),
-        (in_millivolts, "voltage-changed", 0),
         (lambda rows: rows.assign(**(0.55 * rows.filter(like="U_"))), "voltage-changed", 0),
         (lambda rows: rows.drop(columns="amps"), "columns-changed", 2),
         (lambda rows: rows.rename(columns={"U_1": "U_a", "U_2": "U_b", "U_3": "U_c"}), "columns-changed", 2),

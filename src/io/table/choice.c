@@ -195,7 +195,9 @@ static size_t weigh_group(choice *c, size_t model, bool *are_cells)
     c->best = (double)model;
     for (size_t n = 0; n < c->found.count; n++)
         if (is_in_group(c, c->found.columns[n]) && count++ < MOST_WEIGHED && c->quantity == KC_VOLTAGE)
-            fitting += fits_series(c, c->found.columns[n]);
+            fitting +=
+                fits_series(c, c->found.columns[n]) &&
+                !(c->layout->request.series > 1.0 && is_cell_voltage(kc_usual_size(c->sample, c->found.columns[n])));
     *are_cells = fitting >= 2;
     return count;
 }

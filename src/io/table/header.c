@@ -110,13 +110,19 @@ static kc_status try_header(kc_table_sample *s, place at, verdict *v)
     return status;
 }
 
+/* Novonix writes its protocol above the header, as JSON that has all the header's words. */
+static bool may_be_names(kc_span line)
+{
+    return kc_has_letters(line) && !(line.end - line.start > 1 && memcmp(line.start, "{\"", 2) == 0);
+}
+
 /* Leaves `best` at the header, or else at the line that comes nearest to one. */
 static kc_status find_single_line(kc_table_sample *s, place *best, verdict *v)
 {
     const kc_layout *layout = s->layout;
     size_t best_score = 0;
     for (size_t line = 0; line < s->line_count && !layout->has_header; line++)
-        for (const char *delimiter = DELIMITERS; *delimiter && !layout->has_header && kc_has_letters(s->lines[line]);
+        for (const char *delimiter = DELIMITERS; *delimiter && !layout->has_header && may_be_names(s->lines[line]);
              delimiter++) {
             const place at = {line, 1, *delimiter};
             if (!memchr(s->lines[line].start, *delimiter, (size_t)(s->lines[line].end - s->lines[line].start)))

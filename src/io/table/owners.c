@@ -86,6 +86,10 @@ bool kc_is_derived(const char *name, const char *before, kc_quantity quantity)
     const bool is_directed = quantity == KC_CURRENT_IN || quantity == KC_CURRENT_OUT;
     if (!*before)
         return false;
+    if (quantity == KC_HIGHEST_CELL || quantity == KC_LOWEST_CELL)
+        return last_mention(before, long_words) || strstr(before, "charg");
+    if (quantity == KC_CURRENT && kc_ends_with(before, "timest")) /* -amps */
+        return true;
     const char *list = short_words;
     for (size_t length = 0; (length = kc_next_word(&list, length));)
         if (length <= strlen(before) && strncmp(before + strlen(before) - length, list, length) == 0 && length > 2)
