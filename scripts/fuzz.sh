@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 seconds=${1:-600}
 targets=("${@:2}")
-[ ${#targets[@]} -gt 0 ] || targets=(table workbook model options)
+[ ${#targets[@]} -gt 0 ] || targets=(table flags records workbook archive matlab model options)
 CC=clang cmake -S . -B build-fuzz -DKALCELL_FUZZ=ON -DKALCELL_SANITIZE=ON -DCMAKE_BUILD_TYPE=RelWithDebInfo >/dev/null
 cmake --build build-fuzz --target "${targets[@]/#/fuzz_}" >/dev/null
 for target in "${targets[@]}"; do

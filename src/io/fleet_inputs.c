@@ -2,7 +2,7 @@
 #include "io/arrow/batches.h"
 #include "io/containers/containers.h"
 #include "io/share.h"
-#include "io/table/together.h"
+#include "io/together.h"
 
 #include <string.h>
 #include <sys/stat.h>
@@ -13,7 +13,6 @@ typedef struct {
     const char *log, *path;
     kc_fingerprints prints;
     bool may_be_skipped;
-    kc_content content;
 } new_file;
 
 kc_status kc_skip_file(kc_context *context, kc_fleet *fleet, const char *log, const char *path)
@@ -51,15 +50,14 @@ static kc_status add_file(kc_context *context, kc_fleet *fleet, const kc_read_de
     kc_input input = {context, fleet, def, file->path, file->path, NULL, NULL};
     KC_NEED(context, input.log_name, kc_log_name_of(&fleet->arena, file->path));
     const kc_status status =
-        parsed->path ? kc_explain_failure(context, kc_add_parsed_table(context, fleet, parsed), file->content)
-                     : kc_add_content(&input, file->content);
+        parsed->path ? kc_add_parsed_table(context, fleet, parsed) : kc_add_content(&input, parsed->content);
     if (status != KC_OK) {
         fleet->segment_count = before;
         fleet->spool.size = spooled;
     }
     /* Of a file of several logs, one may be set aside and the rest used. */
-    for (kc_segment *added = fleet->segments + before;
-         fleet->segments && added < fleet->segments + fleet->segment_count; added++) {
+    for (size_t n = before; n < fleet->segment_count; n++) {
+        kc_segment *added = &fleet->segments[n];
         const bool is_one_log =
             !fleet->segments[fleet->segment_count - 1].member && added->path == file->path && !added->group;
         added->fingerprint = !is_one_log ? 0 : added->is_damaged ? file->prints.if_damaged : file->prints.if_sound;
@@ -83,22 +81,23 @@ static kc_status add_streams(kc_context *context, kc_fleet *fleet, const kc_read
     return KC_OK;
 }
 
-static bool is_modest_table(const new_file *file)
+static bool is_modest_table(const char *path, kc_content content)
 {
     struct stat found;
-    return file->content.kind == KC_TEXT && stat(file->path, &found) == 0 && S_ISREG(found.st_mode) &&
+    return content.kind == KC_TEXT && stat(path, &found) == 0 && S_ISREG(found.st_mode) &&
            (size_t)found.st_size < LARGEST_SHARED_MIB * KC_MIB;
 }
 
-/* Text is parsed on every core first. The files are then added in their order, so the outcome is that of one core. */
+/* Tables are parsed on every core first. The files are then added in their order, so the outcome is that of one core.
+ */
 static kc_status add_new_files(kc_context *context, kc_fleet *fleet, const kc_read_def *def, new_file *files,
                                size_t count)
 {
     kc_parsed_table *parsed;
     KC_NEW(context, &fleet->arena, parsed, count);
     for (size_t n = 0; n < count; n++) {
-        files[n].content = kc_content_of(files[n].path);
-        parsed[n].path = count > 1 && is_modest_table(&files[n]) ? files[n].path : NULL;
+        parsed[n].content = kc_content_of(files[n].path);
+        parsed[n].path = count > 1 && is_modest_table(files[n].path, parsed[n].content) ? files[n].path : NULL;
     }
     KC_TRY(kc_parse_tables(context, fleet, def, parsed, count));
     for (size_t n = 0; n < count; n++) {

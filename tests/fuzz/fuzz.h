@@ -4,8 +4,10 @@
 
 #include "kalcell.h"
 
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -25,13 +27,11 @@ static inline const char *file_of(const void *data, size_t size)
 }
 
 /* A log must be refused as bad input, or else read to its end. */
-static inline void read_log(const char *path)
+static inline void read_log_by(kc_read_def def, const char *path)
 {
     kc_context *context = kc_context_create();
     kc_fleet *fleet;
     kc_result *result = NULL;
-    kc_read_def def;
-    kc_read_def_init(&def, sizeof def);
     def.inputs = &path;
     def.input_count = 1;
     const kc_status status = kc_fleet_open(context, &def, &fleet);
@@ -40,6 +40,19 @@ static inline void read_log(const char *path)
     kc_result_free(result);
     kc_fleet_free(fleet);
     kc_context_free(context);
+}
+
+static inline void read_log(const char *path)
+{
+    kc_read_def def;
+    kc_read_def_init(&def, sizeof def);
+    read_log_by(def, path);
+}
+
+/* The parsers of HDF5 and MATLAB files are not ours. */
+static inline bool is_for_another_library(const uint8_t *data, size_t size)
+{
+    return memmem(data, size, "HDF", 3) || memmem(data, size, "MATLAB", 6);
 }
 
 #endif

@@ -18,8 +18,6 @@ typedef struct {
 
 kc_content kc_content_of(const char *path);
 kc_status kc_add_content(const kc_input *input, kc_content content);
-/* Says what the file is instead, where text could not be read as a table and its content shows why. */
-kc_status kc_explain_failure(kc_context *context, kc_status status, kc_content content);
 kc_status kc_refuse_foreign(kc_context *context, const char *name, const char *remedy);
 
 /* ---- zip.c, xlsx.c and matlab.c */

@@ -136,7 +136,7 @@ kc_status kc_refuse_foreign(kc_context *context, const char *name, const char *r
     return kc_bad_input(context, "it is %s, which kalcell does not read; %s", name, remedy);
 }
 
-kc_status kc_explain_failure(kc_context *context, kc_status status, kc_content content)
+static kc_status explain_failure(kc_context *context, kc_status status, kc_content content)
 {
     return status == KC_ERROR_INPUT && content.name ? kc_refuse_foreign(context, content.name, content.remedy) : status;
 }
@@ -176,7 +176,7 @@ kc_status kc_add_content(const kc_input *input, kc_content content)
     case KC_FOREIGN:
         return kc_refuse_foreign(input->context, content.name, content.remedy);
     default:
-        return kc_explain_failure(input->context,
-                                  kc_add_table(input, (kc_table_source){.text.path = input->file}, NULL), content);
+        return explain_failure(input->context, kc_add_table(input, (kc_table_source){.text.path = input->file}, NULL),
+                               content);
     }
 }

@@ -82,7 +82,7 @@ static kc_status list_members(const kc_input *input, zip_t *zip, kc_arena *arena
         const char *name = zip_get_name(zip, n, ZIP_FL_ENC_RAW);
         bool is_wanted = name && *name && !kc_ends_with(name, "/") && !kc_is_capacity_table(name);
         for (const char *part = name; is_wanted && part; part = strchr(part, '/') ? strchr(part, '/') + 1 : NULL)
-            is_wanted = strncmp(part, "./", 2) == 0 || !kc_is_left_behind(part);
+            is_wanted = strncmp(part, "./", 2) == 0 || strncmp(part, "../", 3) == 0 || !kc_is_left_behind(part);
         if (is_wanted && kc_ends_with(name, ".ndc"))
             return kc_refuse_foreign(input->context, "Neware's binary format", "export it as CSV or XLSX from BTSDA");
         if (!is_wanted)

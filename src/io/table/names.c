@@ -262,6 +262,12 @@ kc_name_match kc_match_name(const char *name, kc_quantity quantity)
     kc_name_match match = match_alias(name, squashed.text, quantity);
     if (!match.rank)
         match = match_ending(name, squashed.text, quantity, quantities[quantity].loose);
+    const char *leaf = strrchr(name, '.'); /* a nested name, such as bms.V1 */
+    if (!match.rank && leaf && (quantity == KC_VOLTAGE || quantity == KC_CURRENT) && !strpbrk(name, "([")) {
+        match = match_alias(leaf, kc_squash(leaf, false).text, quantity);
+        const bool is_plain = match.rank && !kc_is_derived(name, squashed.text, quantity);
+        match.rank = is_plain ? LOOSE_RANK : 0;
+    }
     if (!match.rank && quantity == KC_VOLTAGE && is_numbered(name, quantity)) {
         match = match_ending(name, squashed.text, quantity, "cell cells cp vc cv");
         const bool is_short = kc_lists("c cmv mc mcv mcmv", squashed.text);

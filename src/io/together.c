@@ -1,8 +1,7 @@
-#include "io/table/together.h"
+#include "io/together.h"
 
 #include "base/parallel.h"
 #include "io/share.h"
-#include "io/table/table.h"
 
 #include <stdatomic.h>
 
@@ -43,8 +42,7 @@ static bool parse_table(void *user, size_t index)
     if (table->path && !p->is_cancelled) {
         const char *log_name = kc_log_name_of(&table->fleet.arena, table->path);
         const kc_input input = {&own, &table->fleet, p->def, table->path, table->path, log_name, NULL};
-        table->status =
-            log_name ? kc_add_table(&input, (kc_table_source){.text.path = table->path}, NULL) : kc_no_memory(&own);
+        table->status = log_name ? kc_add_content(&input, table->content) : kc_no_memory(&own);
         table->message = kc_copy_text(&table->fleet.arena, own.message);
     }
     p->finished++;
