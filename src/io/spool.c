@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #define IN_MEMORY (32 * KC_MIB)
@@ -69,8 +70,10 @@ static kc_status open_file(kc_context *context, kc_spool *spool)
 
 static kc_status make_room(kc_context *context, kc_spool *spool, bool in_memory, bool in_file)
 {
-    if (in_memory && !spool->memory)
-        KC_NEED(context, spool->memory, calloc(IN_MEMORY, 1)); /* pages cost nothing until they are touched */
+    if (in_memory && !spool->memory) { /* pages cost nothing until they are touched */
+        void *pages = mmap(NULL, IN_MEMORY, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        KC_NEED(context, spool->memory, pages == MAP_FAILED ? NULL : pages);
+    }
     return in_file && spool->descriptor <= 0 ? open_file(context, spool) : KC_OK;
 }
 
@@ -111,7 +114,8 @@ kc_status kc_spool_read(kc_context *context, const kc_spool *spool, uint64_t off
 
 void kc_spool_free(kc_spool *spool)
 {
-    free(spool->memory);
+    if (spool->memory)
+        munmap(spool->memory, IN_MEMORY);
     if (spool->descriptor > 0)
         close(spool->descriptor);
     *spool = (kc_spool){0};
