@@ -183,6 +183,12 @@ def test_a_makers_export(maker):
     assert_is_the_log(log)
 
 
+def test_a_battery_data_format_current_is_a_sample_unless_it_comes_in_steps():
+    steps = LOG | {"current": np.where(COUNT < 30, -1.5, 0.75)}
+    timings = [kalcell("inspect", write_csv("a.csv", log))["logs"][0]["current_timing"] for log in (LOG, steps)]
+    assert timings == ["instant", "auto"]
+
+
 def test_a_workbook_runs_on_over_its_sheets():
     def sheet(rows):
         head = "".join(f'<c r="{column}2" t="s"><v>{n}</v></c>' for n, column in enumerate("ABD"))

@@ -220,6 +220,14 @@ static void weigh_current_with_soc(kc_pass *p)
     p->last_soc = soc;
 }
 
+static void count_unchanged_current(kc_pass *p)
+{
+    const double current = *p->values[KC_CURRENT];
+    p->survey->flowing_currents += fabs(current) > 0.0;
+    p->survey->unchanged_currents += fabs(current) > 0.0 && current == p->last_current;
+    p->last_current = current;
+}
+
 kc_status kc_pass_row(kc_pass *p, kc_time_value time)
 {
     const kc_columns *columns = p->layout->columns;
@@ -232,6 +240,8 @@ kc_status kc_pass_row(kc_pass *p, kc_time_value time)
     for (int quantity = 0; quantity < KC_QUANTITIES; quantity++)
         if (p->values[quantity])
             note_values(p, quantity);
+    if (has_current)
+        count_unchanged_current(p);
     if (has_current && columns[KC_DIRECTION].count)
         sign_current(p);
     if (has_current && columns[KC_REFERENCE_SOC].count)

@@ -17,7 +17,7 @@ typedef struct {
 
     struct kc_log_clock *clocks; /* by log */
     size_t log;
-    double last_clock_s[KC_DATE_ORDERS], last_clocked_time, last_soc;
+    double last_clock_s[KC_DATE_ORDERS], last_clocked_time, last_soc, last_current;
     struct {
         char text[16];
         const kc_unit *unit;

@@ -156,6 +156,9 @@ static kc_status settle_segment(reading *in)
     KC_TRY(kc_give_account(layout, &in->survey, arena, segment));
     KC_NEED(layout->context, segment->flags, kc_flags_to_repeat(layout, &in->recipe->flags, arena));
     segment->recipe = in->recipe;
+    /* A current that stands still between jumps is a test's program. A trapezoid would turn each jump into a ramp. */
+    if (segment->timing == KC_TIMING_INSTANT && 10 * in->survey.unchanged_currents > 9 * in->survey.flowing_currents)
+        segment->timing = KC_TIMING_AUTO;
     segment->is_damaged = in->survey.misshapen_rows.count > 0;
     for (int quantity = 0; quantity < KC_QUANTITIES; quantity++)
         segment->is_damaged |= in->survey.unreadable[quantity] > 0;

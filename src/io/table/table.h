@@ -123,8 +123,9 @@ typedef struct {
     size_t impossible_dates[KC_DATE_ORDERS];
     bool order_matters;
     size_t negative_currents, positive_discharges, balancing_marks;
-    double current_with_soc; /* the sum of each current times the sign of the SOC's change */
-    kc_labels logs;          /* those that the column of logs names */
+    size_t flowing_currents, unchanged_currents; /* those that are not zero, and of those the same as the last */
+    double current_with_soc;                     /* the sum of each current times the sign of the SOC's change */
+    kc_labels logs;                              /* those that the column of logs names */
 } kc_survey;
 
 /* One row, in the file's units: a value for each column of each quantity. */
