@@ -55,6 +55,7 @@ def test_any_spelling(seed):
         ("Elapsed time", "min", TIME / 60),
         ("time", "ms", TIME * 1000),
         ("Timestamp", "", unix),
+        ("Timestamp", "UTC", np.array([f"{days:.11f}".replace(".", mark) for days in unix / 86400 + 25569])),
         ("timestamp", "", unix * 1000),
         ("Total Time", "", durations()),
         ("Time", "", dates("%H:%M:%S")),

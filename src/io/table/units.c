@@ -248,8 +248,11 @@ kc_status kc_settle_units(kc_layout *layout, kc_survey *survey, const char *labe
         KC_TIME,         KC_VOLTAGE,     KC_CURRENT,  KC_TEMPERATURE, KC_REFERENCE_SOC, KC_REFERENCE_CAPACITY,
         KC_HIGHEST_CELL, KC_LOWEST_CELL, KC_CAPACITY, KC_POWER,       KC_SPEED};
     KC_TRY(kc_check_readable(layout, survey));
+    const kc_unit **time_unit = &layout->columns[KC_TIME].unit;
     if (layout->time_kind != KC_TIME_NUMBER)
-        layout->columns[KC_TIME].unit = kc_find_unit(KC_TIME, "s");
+        *time_unit = kc_find_unit(KC_TIME, "s");
+    else if (*time_unit == kc_find_unit(KC_TIME, "utc")) /* a zone or a clock's form is no unit of a number */
+        *time_unit = NULL;
     for (size_t n = 0; n < KC_COUNT(order); n++)
         if (layout->columns[order[n]].count)
             KC_TRY(settle_unit(layout, survey, order[n], label));
