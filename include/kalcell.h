@@ -221,13 +221,28 @@ typedef struct {
     int keep_state;
     const kc_result *resume_from;
     int new_model; /* lets the resumed logs go on with another model */
+    /* Lives that the life left learns from: a table of cell, cycles and soh, or a result. NULL takes those of the
+     * resumed result, or else the fleet's own older packs, as "fleet" does; "none" uses no other log. */
+    const char *sisters;
 } kc_estimate_def;
 
 KC_API void kc_estimate_def_init(kc_estimate_def *def, size_t size);
-/* Gives the tables "cells", "cleaning", "findings", "cleared", "packs", "fleet" and "problems", and the number of
- * inputs that were "refused". */
+/* Gives the tables "cells", "cleaning", "findings", "cleared", "packs", "sisters", "sister_lives", "fleet",
+ * "retirements" and "problems", and the number of inputs that were "refused". */
 KC_API kc_status kc_estimate(kc_context *context, kc_fleet *fleet, const kc_run_def *run, const kc_estimate_def *def,
                              kc_result **result);
+
+typedef struct {
+    size_t size;
+    const char *lives;      /* a table of cell, cycles and soh, or a result */
+    const char *output;     /* every forecast, as CSV */
+    const char *sisters;    /* other lives to learn from, or "none"; by default, the others in `lives` */
+    double end_of_life_soh; /* 0.8 */
+} kc_backtest_def;
+
+KC_API void kc_backtest_def_init(kc_backtest_def *def, size_t size);
+/* Forecasts the lives that have ended from part of the way through. Gives the tables "scores" and "forecasts". */
+KC_API kc_status kc_backtest(kc_context *context, const kc_backtest_def *def, kc_result **result);
 
 /* The tables of a result, a study or a simulated fleet, from its file, with the facts "format" and "settings". */
 KC_API kc_status kc_read_tables(kc_context *context, const char *path, kc_result **result);

@@ -1,7 +1,7 @@
 // A result's tables as rows, and the columns and words that its views share.
 // An empty result, and one of version 1, lack some columns.
 const columnsOf = (table) => new Proxy(table ?? {}, { get: (columns, name) => columns[name] ?? [] });
-const [C, P, F, N] = [data.cells, data.packs, data.fleet, data.findings].map(columnsOf);
+const [C, P, F, N, SISTERS, SISTER_LIVES] = [data.cells, data.packs, data.fleet, data.findings, data.sisters, data.sister_lives].map(columnsOf);
 const settings = JSON.parse(data.settings || "{}");
 const packs = range(P.log.length), allCells = range(C.name.length), firstCell = [], packOf = [];
 for (const pack of packs) {
@@ -28,7 +28,7 @@ const findings = range(N.log.length).map((n) => {
   return { pack, cell, kind: N.finding[n], evidence: N.evidence[n], severity: N.severity[n], nextStep: N.next_step[n], trend: N.trend[n], since: N.since[n] };
 });
 const SEVERITIES = ["high", "medium", "low"];
-const URGENCY = ["doubtful", "self-discharge", "low-capacity", "high-resistance", "imbalance", "sensor", "diverged", "no-data", "worn-out", "bms-disagrees"];
+const URGENCY = ["doubtful", "self-discharge", "knee", "low-capacity", "high-resistance", "imbalance", "sensor", "diverged", "no-data", "worn-out", "bms-disagrees"];
 const urgency = (finding) => 100 * SEVERITIES.indexOf(finding.severity) + (URGENCY.indexOf(finding.kind) + 1 || 99);
 findings.sort((a, b) => urgency(a) - urgency(b) || P.rank[a.pack] - P.rank[b.pack]);
 
@@ -44,9 +44,11 @@ function lifeText(source, row, unit) {
   return value === 0 ? ["reached", ""] : [plural(Number(value.toPrecision(2)), unit.slice(0, -1)), known(low) ? `${rounded(low, 2)} to ${rounded(high, 2)}` : ""];
 }
 
+const LIFE_KINDS = { alone: "From its own history alone", sisters: "From the sisters that were given", fleet: "From the fleet's older packs" };
+
 function lifeTile(source, row) {
   const [days, dayRange] = lifeText(source, row, "days"), [cycles, cycleRange] = lifeText(source, row, "cycles");
-  const more = dayRange ? `${dayRange} days, or ${cycles}${cycleRange && ` (${cycleRange})`}` : !hasRating ? "It needs a rated capacity" : days === "not yet known" && "No clear fade has been seen so far";
+  const more = dayRange ? `${dayRange} days, or ${cycles}${cycleRange && ` (${cycleRange})`}. ${LIFE_KINDS[source.life_kind[row]] ?? ""}` : !hasRating ? "It needs a rated capacity" : days === "not yet known" && "No clear fade has been seen so far";
   return [`Life left to ${fixed(endOfLife, 0)} % SOH`, days, more];
 }
 

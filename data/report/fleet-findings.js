@@ -2,7 +2,7 @@
 const TITLES = {
   "self-discharge": "A cell is losing charge", "low-capacity": "Low capacity", "high-resistance": "High resistance", imbalance: "A cell is out of balance",
   sensor: "A voltage sensor looks faulty", doubtful: "The estimates are doubtful", diverged: "The estimator lost track", "no-data": "A cell has no data",
-  "worn-out": "The pack is worn out", "bms-disagrees": "The BMS disagrees with the estimate", "current-sensor": "The current sensor has an offset",
+  knee: "The fade has sped up sharply", "worn-out": "The pack is worn out", "bms-disagrees": "The BMS disagrees with the estimate", "current-sensor": "The current sensor has an offset",
   "module-soc": "A module is out of balance", "module-capacity": "A module differs in capacity", "module-resistance": "A module differs in resistance",
   "cell-spread": "The cells are far apart", replaced: "The capacity has jumped up", "beyond-fit": "Use beyond what the model knows", "too-little-data": "Too little data so far",
 };

@@ -10,6 +10,43 @@ function historyAxis(pack, days) {
 const historyOf = (pack, field, cell) => data.details[pack].history?.[field]?.[cell === null ? "median" : cell - firstCell[pack]];
 const medianName = (pack) => (P.cells[pack] > 1 ? "The pack's median cell" : "Estimate");
 
+const fadePerDay = (pack) => (P.fade_per_cycle[pack] * P.life_cycles[pack]) / P.life_days[pack] + (P.fade_per_day[pack] ?? 0);
+
+// Paths that leave at today's slope, or more gently, and bend so as to reach the end of life after each of these spans.
+function fan(today, now, middle, soonest, latest, slope) {
+  const steps = range(61).map((n) => (n / 60) * Math.max(latest ?? middle, middle)), margin = now - endOfLife;
+  const path = (span) => {
+    const straight = Math.min(Math.max((slope || 0) * span, 0), margin);
+    return steps.map((step) => Math.min(step / span, 1)).map((share) => now - straight * share - (margin - straight) * share ** 2);
+  };
+  const y = path(middle).map((value, n) => (n && steps[n - 1] >= middle ? null : value));
+  return { x: steps.map((step) => today + step), y, low: path(soonest ?? middle), high: path(latest ?? middle), dashed: true, colour: COLOURS[1], name: "Forecast, with its 90 % interval" };
+}
+
+// The pack's SOH against its cycles, beside the sisters that its forecast rests on.
+function sistersChart(pack) {
+  const names = range(SISTERS.log.length).filter((row) => SISTERS.log[row] === P.log[pack]).map((row) => SISTERS.sister[row]);
+  const used = historyOf(pack, "throughput_ah", null), rated = ratedAh(pack);
+  if (!names.length || !used) return null;
+  const lives = names.map((name, n) => {
+    const rows = range(SISTER_LIVES.sister.length).filter((row) => SISTER_LIVES.sister[row] === name);
+    return { x: rows.map((row) => SISTER_LIVES.cycles[row]), y: rows.map((row) => 100 * SISTER_LIVES.soh[row]), colour: GREY, name: !n && `Its nearest sisters: ${listed(names)}` };
+  });
+  const cycles = P.cycles[pack], ahead = fan(cycles, 100 * P.soh[pack], P.life_cycles[pack], P.life_cycles_low[pack], P.life_cycles_high[pack], 100 * P.fade_per_cycle[pack]);
+  return chart({ wide: true, x: { label: "Equivalent full cycles", low: 0 }, y: { label: "SOH, %" }, series: [
+    ...lives, { x: scaled(used, 0.5 / rated), y: scaled(historyOf(pack, "capacity_ah", null), 100 / rated), colour: COLOURS[0], dots: 2, joined: true, name: P.log[pack] }, ahead] });
+}
+
+function retirementsSection() {
+  const R = columnsOf(data.retirements), unknown = F.packs_without_forecast[0], ended = F.packs_at_end[0];
+  if (!R.packs.some(known)) return null;
+  const x = { label: "Quarters from the newest row", text: wholeTicks }, name = "Expected, with its 90 % band";
+  const plot = (column, label) => chart({ x, y: { label, low: 0 }, series: [
+    { x: R.quarter, y: R[column], low: R[`${column}_low`], high: R[`${column}_high`], colour: COLOURS[1], dots: 3, joined: true, name }] });
+  return section("Packs that will reach their end of life", pair(plot("packs", "In each quarter"), plot("total", "By the end of each quarter")),
+    note(`This leaves out ${plural(ended, "pack")} already at the end, and ${plural(unknown, "pack")} whose life left is not yet known.`));
+}
+
 // The capacity, carried on to the end of life if that is known.
 function capacityHistory(pack, cell, wide) {
   const { history, rated_ah: rated } = data.details[pack], middle = historyOf(pack, "capacity_ah", null);
@@ -17,10 +54,8 @@ function capacityHistory(pack, cell, wide) {
   const own = P.cells[pack] > 1 && cell !== null && historyOf(pack, "capacity_ah", cell), { x, axis } = historyAxis(pack, history.days);
   const factor = known(rated) ? 100 / rated : 1, [life, row] = own ? [C, cell] : [P, pack];
   const today = x[x.length - 1], now = times(life.capacity_ah[row], factor), left = life.life_days[row];
-  const [soonest, latest] = [life.life_days_low[row], life.life_days_high[row]], horizon = Math.min(1.3 * left, 4 * (today - x[0]));
-  const falling = (days) => [now, now - ((now - endOfLife) * horizon) / Math.max(days, 1e-3 * left)];
-  const ahead = wide && left > 0 && now > endOfLife && { x: [today, today + horizon], y: falling(left), dashed: true, colour: COLOURS[1], name: "Forecast, with its 90 % interval" };
-  if (ahead) Object.assign(ahead, { low: falling(soonest), high: falling(latest) });
+  const ahead = wide && left > 0 && now > endOfLife && fan(today, now, left, life.life_days_low[row], life.life_days_high[row], fadePerDay(pack) * 100);
+  const horizon = ahead ? ahead.x[ahead.x.length - 1] - today : 0;
   const showsEnd = known(rated) && (ahead || Math.min(...scaled(own || middle, factor).filter(known)) < endOfLife + 8);
   return chart({
     wide, x: axis, y: { label: known(rated) ? "SOH, %" : "Capacity, Ah", least: 0.1 * now, skipsStart: true },
@@ -51,7 +86,9 @@ const voltageHistory = (pack, cell, isSound) => (cell === null || P.cells[pack] 
 
 function historySections(pack, cell) {
   const capacity = capacityHistory(pack, cell, true), resistance = resistanceHistory(pack, cell, true);
-  return [capacity && section("Capacity over the whole history", capacity), resistance && section("Resistance over the whole history", resistance)];
+  const sisters = (cell === null || P.cells[pack] === 1) && sistersChart(pack);
+  return [capacity && section("Capacity over the whole history", capacity), sisters && section("Beside its sisters", sisters),
+    resistance && section("Resistance over the whole history", resistance)];
 }
 
 // Every cell of a pack as it is now. It also stands in for a history that the page has no room for.

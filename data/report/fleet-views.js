@@ -43,7 +43,7 @@ function verdict() {
 function healthVerdict() {
   const judged = allCells.filter((cell) => !isDoubtful(cell)), faulty = judged.filter(isFlagged), total = plural(judged.length, doubtfulCells ? `other ${unit}` : unit);
   const flagged = faulty.length, worn = findings.filter((row) => row.kind === "worn-out").length;
-  const grave = new Set(findings.filter((row) => row.cell === null && row.severity === "medium" && row.kind !== "doubtful").map((row) => row.pack)).size;
+  const grave = new Set(findings.filter((row) => row.cell === null && (row.severity === "medium" || row.kind === "knee") && row.kind !== "doubtful").map((row) => row.pack)).size;
   const where = packs.length > 1 && unit === "cell" ? `, in ${plural(new Set(faulty.map((cell) => packOf[cell])).size, "pack")}` : "";
   const wornOut = worn > 0 && (packs.length === 1 ? "The pack is worn out" : `${plural(worn, "pack")} ${worn === 1 ? "is" : "are"} worn out`);
   if (allCells.length === 1 && (flagged || grave)) return wornOut || "The pack needs a look";
@@ -117,7 +117,7 @@ function fleetParts() {
       gain.some(known) && ["Balancing would add", fixed(median(gain), 1, " %"), "To a typical pack's usable capacity"],
       hasRating && ["Next pack to wear out", soonest === undefined ? "not yet known" : `in ${lifeText(P, soonest, "days")[0]}`, soonest !== undefined && packLink(soonest)]),
     problemsSection(), doubts.length > 0 && section("Doubtful estimates, and what to try", findingsTable(doubts, true)),
-    section("Packs", packsTable()), findingsSections(findings.filter((row) => row.kind !== "doubtful" && !isDoubtfulPack(row.pack)), true), spreadCharts(),
+    section("Packs", packsTable()), findingsSections(findings.filter((row) => row.kind !== "doubtful" && !isDoubtfulPack(row.pack)), true), retirementsSection(), spreadCharts(),
     unit === "cell" && section("All cells", cellsTable(allCells, true)),
   ];
 }

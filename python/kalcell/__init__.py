@@ -1,6 +1,7 @@
 """The state of charge, capacity and resistance of thousands of battery cells at once. See docs/python.md."""
 
 from kalcell._jobs import (
+    backtest,
     devices,
     estimate,
     fit,
@@ -21,6 +22,6 @@ from kalcell._result import Result
 from kalcell.pybamm_models import from_pybamm, to_pybamm
 
 __version__: str = library.kc_version().decode()
-__all__ = ["devices", "estimate", "fit", "inspect", "load", "load_model", "methods"]
+__all__ = ["backtest", "devices", "estimate", "fit", "inspect", "load", "load_model", "methods"]
 __all__ += ["models", "read", "report", "simulate", "train", "trials", "tune"]
 __all__ += ["Error", "InputError", "Result", "from_pybamm", "to_pybamm"]

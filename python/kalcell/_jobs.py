@@ -31,6 +31,15 @@ def _model_text(model: Model) -> File:
     return json.dumps(dict(model), default=lambda array: array.tolist()) if isinstance(model, Mapping) else model
 
 
+def _as_file(table: Any, name: str) -> Any:
+    """A frame as a file, which lasts as long as what is returned."""
+    if not isinstance(table, pd.DataFrame):
+        return table
+    file = Result(ending=name)
+    table.to_csv(file.path, index=False)
+    return file
+
+
 def _structs(jobs: str, given: Mapping[str, Any]) -> list[Any]:
     options = dict(given)
     structs = [options_for(job, options) for job in jobs.split()]
@@ -75,7 +84,18 @@ def fit(logs: Logs, output: File | None = None, **options: Unpack[FitOptions]) -
 def estimate(logs: Logs, model: Model, output: File | None = None, **options: Unpack[EstimateOptions]) -> Result:
     """Estimates every cell. Gives `cells`, `findings`, `cleared`, `packs`, `fleet`, `cleaning` and `problems`."""
     result = Result(output, None if options.get("trace") == "none" else "result.h5")
-    return _run("estimate", logs, result, {**options, "model": _model_text(model)})
+    sisters = _as_file(options.get("sisters"), "sisters.csv")
+    return _run("estimate", logs, result, {**options, "model": _model_text(model), "sisters": sisters})
+
+
+def backtest(
+    lives: File | pd.DataFrame, sisters: File | pd.DataFrame | None = None, end_of_life_soh: float | None = None
+) -> Result:
+    """Scores the life left on cells that have reached their end. The tables are `scores` and `forecasts`."""
+    files = {"lives": _as_file(lives, "lives.csv"), "sisters": _as_file(sisters, "sisters.csv")}
+    (struct,), result = _structs("backtest", {**files, "end_of_life_soh": end_of_life_soh}), Result()
+    result.facts, result.tables = take(call("kc_backtest", c.byref(struct)))
+    return result
 
 
 def trials(logs: Logs, model: Model, output: File | None = None, **options: Unpack[TrialsOptions]) -> Result:
@@ -97,10 +117,7 @@ def simulate(
     model: Model, output: File | None = None, profile: File | pd.DataFrame = "drive", **options: Unpack[Simulating]
 ) -> Result:
     """Makes a fleet. The result serves as logs, and has the table `truth`."""
-    result, table = Result(output, "fleet.h5"), Result(ending="profile.csv")
-    if isinstance(profile, pd.DataFrame):
-        profile.to_csv(table.path, index=False)
-        profile = table
+    result, profile = Result(output, "fleet.h5"), _as_file(profile, "profile.csv")
     (struct,) = _structs("simulate", {**options, "model": _model_text(model), "output": result, "profile": profile})
     result.facts, result.tables = take(call("kc_simulate", c.byref(struct)))
     return result

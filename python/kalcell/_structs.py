@@ -76,8 +76,9 @@ STRUCTS = {
     ),
     "run": _struct(model=TEXT, **_members(kinds.Running)),
     "estimate": _struct(
-        output=TEXT, **_members(kinds.Estimating), keep_state=c.c_int, resume_from=c.c_void_p, new_model=c.c_int
+        output=TEXT, **_members(kinds.Estimating), keep_state=c.c_int, resume_from=c.c_void_p, new_model=c.c_int, sisters=TEXT
     ),
+    "backtest": _struct(lives=TEXT, output=TEXT, sisters=TEXT, end_of_life_soh=c.c_double),
     "trials": _struct(output=TEXT, **_members(kinds.Studying)),
     "tune": _struct(output=TEXT, **_members(kinds.Tuning)),
     "fit": _struct(output=TEXT, **_members(kinds.Fitting)),

@@ -140,6 +140,7 @@ class Simulating(TypedDict, total=False):
 
 class EstimateOptions(Reading, Running, Estimating, total=False):
     new_model: Flag
+    sisters: Text
     keep_going: Flag
     restart: Text
 

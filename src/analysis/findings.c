@@ -23,6 +23,8 @@ static const kind kinds[] = {
      "balancer "
      "is not stuck on."},
     {"worn-out", HIGH, BY_LOSS, 0.0, "Confirm it with a measured full charge, and plan the replacement."},
+    {"knee", HIGH, BY_SIZE, 0.0,
+     "Plan the replacement now, as fade seldom slows again after a knee. Confirm it with a measured full charge."},
     {"low-capacity", MEDIUM, BY_SIZE, 0.15,
      "Test its capacity at the next service. A weak cell limits its whole pack, so replace it if the loss goes on."},
     {"high-resistance", MEDIUM, BY_SIZE, 1.0,

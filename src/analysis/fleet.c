@@ -4,6 +4,7 @@
 
 #include <float.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 #define SAME_NIGHT_S (12 * 3600.0)
@@ -75,6 +76,21 @@ static bool keeps_news(const void *user, const char *log)
            (double)time(NULL) - ledger->written_s < SAME_NIGHT_S;
 }
 
+static kc_status note_history(kc_verdict *v, kc_arena *arena)
+{
+    const kc_ledger_log *log = v->log;
+    kc_moment *copy;
+    for (size_t cell = 0; cell < log->cell_count; cell++)
+        v->outlook.is_trusted[v->first_cell + cell] = kc_is_trusted(v, cell);
+    if (log->cell_count == 1 && kc_is_trusted(v, 0)) {
+        v->outlook.middles[v->row] = log->cells->history;
+        return KC_OK;
+    }
+    KC_NEW(v->run->context, arena, copy, (size_t)log->record.moments);
+    v->outlook.middles[v->row] = memcpy(copy, v->middle, (size_t)log->record.moments * sizeof *copy);
+    return KC_OK;
+}
+
 static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger, const kc_table *earlier_findings)
 {
     kc_context *context = v->run->context;
@@ -88,29 +104,39 @@ static kc_status judge(kc_verdict *v, kc_arena *arena, const kc_ledger *ledger, 
     KC_NEW(context, arena, v->values, widest);
     KC_NEW(context, arena, v->scratch, widest);
     KC_NEW(context, arena, order, ledger->log_count);
+    KC_NEW(context, arena, v->outlook.middles, ledger->log_count);
+    KC_NEW(context, arena, v->outlook.is_trusted, ledger->cell_count);
     v->findings = kc_start_findings(result);
-    v->packs = kc_result_add_table(result, "packs");
+    v->outlook.packs = v->packs = kc_result_add_table(result, "packs");
     for (; v->row < ledger->log_count; v->first_cell += ledger->logs[v->row++].cell_count) {
         v->log = &ledger->logs[v->row];
         kc_flag_cells(v);
         kc_sum_up_pack(v);
+        KC_TRY(note_history(v, arena));
     }
     if (result->failed)
         return kc_no_memory(context);
     KC_TRY(kc_follow_findings(context, earlier_findings, v->findings, keeps_news, ledger));
     rank_packs(v->packs, order, v->scratch);
-    sum_up_fleet(v, kc_result_add_table(result, "fleet"));
+    kc_table *fleet = kc_result_add_table(result, "fleet");
+    sum_up_fleet(v, fleet);
+    const double before_s = kc_seconds_now();
+    KC_TRY(kc_forecast_fleet(context, &v->outlook));
+    if (!result->failed)
+        kc_count_retirements(v->packs, fleet);
+    kc_result_set_number(result, "forecast_seconds", kc_seconds_now() - before_s);
     return result->failed ? kc_no_memory(context) : KC_OK;
 }
 
-kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh,
+kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, kc_life_options life,
                          const kc_table *earlier_findings, kc_table *cells)
 {
     if (!cells)
         return kc_no_memory(run->context);
     kc_arena arena = {0};
-    const kc_status status = judge(&(kc_verdict){.run = run, .end_of_life_soh = end_of_life_soh, .cells = cells},
-                                   &arena, ledger, earlier_findings);
+    kc_verdict v = {
+        .run = run, .end_of_life_soh = life.end_soh, .outlook = {ledger, life, .cells = cells}, .cells = cells};
+    const kc_status status = judge(&v, &arena, ledger, earlier_findings);
     kc_arena_free(&arena);
     return status;
 }

@@ -1,4 +1,4 @@
-/* A pack's own figures and findings, and the life left of it and its cells. */
+/* A pack's own figures and findings. */
 #include "analysis/counted.h"
 #include "analysis/verdict.h"
 #include "base/statistics.h"
@@ -12,6 +12,7 @@
 #define LEAST_OFFSET_C 0.005
 #define OFFSET_CYCLES 2.0 /* over fewer, a model's error passes for an offset */
 #define DISAGREEING_SIGMAS 3.0
+#define KNEE_UNDER_PACK 0.985 /* a cell that is no lower cannot have a knee that its pack lacks */
 
 void kc_add_finding(kc_verdict *v, size_t cell, const char *finding, double value, const char *evidence,
                     const double *figures)
@@ -33,40 +34,45 @@ void kc_add_finding(kc_verdict *v, size_t cell, const char *finding, double valu
                                              finding, text, value, v->log->record.clock.last_s});
 }
 
-static void put_life(kc_table *table, size_t row, kc_life life)
-{
-    kc_put(table, row, "life_days", KC_SINGLES, life.cycles * life.days_per_cycle);
-    kc_put(table, row, "life_days_low", KC_SINGLES, life.low_cycles * life.days_per_cycle);
-    kc_put(table, row, "life_days_high", KC_SINGLES, life.high_cycles * life.days_per_cycle);
-    kc_put(table, row, "life_cycles", KC_SINGLES, life.cycles);
-    kc_put(table, row, "life_cycles_low", KC_SINGLES, life.low_cycles);
-    kc_put(table, row, "life_cycles_high", KC_SINGLES, life.high_cycles);
-}
-
-/* The life of a cell, or of KC_WHOLE_PACK. Sets whether it was replaced, and says so unless its pack was. */
-static kc_life life_of(kc_verdict *v, size_t cell, bool *replaced)
+/* Reports a replacement or a knee in the history of a cell, or of KC_WHOLE_PACK, unless its pack had one too. */
+static void judge_history(kc_verdict *v, size_t cell, bool *was_replaced, bool *has_knee)
 {
     const kc_ledger_log *log = v->log;
+    const bool is_pack = cell == KC_WHOLE_PACK;
+    const kc_moment *history = is_pack ? v->middle : log->cells[cell].history;
     kc_fade fade;
-    kc_fade_of(log->dates, cell == KC_WHOLE_PACK ? v->middle : log->cells[cell].history, (size_t)log->record.moments,
-               kc_nominal_ah(log), &fade);
-    const double rise = kc_fade_drop_replaced(&fade);
-    if (rise > 0.0 && !*replaced)
+    kc_fade_of(log->dates, history, (size_t)log->record.moments, kc_nominal_ah(log), &fade);
+    const double today = fade.today, rise = kc_fade_drop_replaced(&fade);
+    if (rise > 0.0 && !*was_replaced)
         kc_add_finding(v, cell, "replaced", rise,
                        "the capacity rose by # % before day # of its log, so a new history starts there",
-                       KC_FIGURES(100.0 * rise, fade.days[0]));
-    *replaced |= rise > 0.0 && cell == KC_WHOLE_PACK;
-    return kc_life_left(&fade, v->end_of_life_soh * log->record.rated_capacity_ah);
+                       KC_FIGURES(100.0 * rise, today - fade.today + fade.days[0]));
+    *was_replaced |= rise > 0.0 && is_pack;
+    if (*has_knee || !kc_fade_is_long_enough(&fade))
+        return;
+    const size_t last = fade.moment[fade.count - 1];
+    if (!is_pack && !(history[last].capacity_ah < KNEE_UNDER_PACK * v->middle[last].capacity_ah))
+        return;
+    const kc_calendar_effect effect = kc_find_calendar_effect(&fade);
+    kc_remove_season(&fade, &effect);
+    const kc_trend trend = kc_trend_of(&fade, effect.cycles_per_day);
+    if (trend.knee_ratio > 0.0)
+        kc_add_finding(v, cell, "knee", trend.knee_ratio,
+                       "it now loses # points of SOH in 100 cycles, which is # times as fast as before",
+                       KC_FIGURES(1e4 * trend.rate, trend.knee_ratio));
+    *has_knee = is_pack && trend.knee_ratio > 0.0;
 }
 
-static void sum_up_lives(kc_verdict *v)
+static void judge_histories(kc_verdict *v)
 {
-    bool replaced = false;
-    const kc_life life = life_of(v, KC_WHOLE_PACK, &replaced), unknown = {NAN, NAN, NAN, NAN, NAN};
-    kc_put(v->packs, v->row, "fade_per_cycle", KC_SINGLES, life.fade_ah_per_cycle / kc_nominal_ah(v->log));
-    put_life(v->packs, v->row, life);
-    for (size_t cell = 0; cell < v->log->cell_count; cell++)
-        put_life(v->cells, v->first_cell + cell, kc_is_trusted(v, cell) ? life_of(v, cell, &replaced) : unknown);
+    bool was_replaced = false, has_knee = false;
+    kc_put(v->packs, v->row, "fade_per_cycle", KC_SINGLES, NAN);
+    kc_add_life_columns(v->row ? NULL : v->packs);
+    kc_add_life_columns(v->row ? NULL : v->cells);
+    judge_history(v, KC_WHOLE_PACK, &was_replaced, &has_knee);
+    for (size_t cell = 0; v->log->cell_count > 1 && cell < v->log->cell_count; cell++)
+        if (kc_is_trusted(v, cell))
+            judge_history(v, cell, &was_replaced, &has_knee);
 }
 
 #define MEDIAN_OF(v, member) median_at(v, offsetof(kc_cell_record, member))
@@ -195,7 +201,7 @@ void kc_sum_up_pack(kc_verdict *v)
     kc_put_number(v->packs, v->row, "first_time", log->record.first_s);
     kc_put_number(v->packs, v->row, "last_time", log->record.clock.last_s);
     kc_put(v->packs, v->row, "cycles", KC_SINGLES, cycles);
-    sum_up_lives(v);
+    judge_histories(v);
     compare_with_count(v, capacity_ah, sigma_ah);
     kc_judge_spread(v);
     judge_scope(v);

@@ -6,7 +6,7 @@
 #include "analysis/balance.h"
 #include "analysis/doubtful.h"
 #include "analysis/findings.h"
-#include "analysis/life.h"
+#include "analysis/life/outlook.h"
 #include "ledger/ledger.h"
 
 /* The pack that is being judged. */
@@ -14,6 +14,7 @@ typedef struct {
     const kc_run *run;
     const kc_ledger_log *log;
     double end_of_life_soh;
+    kc_outlook outlook;
     kc_table *cells, *packs, *findings;
     size_t row, first_cell;            /* in `packs` and `cells` */
     size_t flagged, doubtful;          /* cells */
@@ -65,8 +66,9 @@ void kc_sum_up_pack(kc_verdict *verdict);
 
 /* ---- fleet.c */
 
-/* Adds the verdict's columns to the table "cells", and the tables "findings", "cleared", "packs" and "fleet". */
-kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, double end_of_life_soh,
+/* Adds the verdict's columns to the table "cells", and the tables "findings", "cleared", "packs" and "fleet",
+ * with those of the life left. */
+kc_status kc_judge_fleet(const kc_run *run, const kc_ledger *ledger, kc_life_options life,
                          const kc_table *earlier_findings, kc_table *cells);
 
 /* Adds the spread of a pack that logs only its highest and lowest cell. */

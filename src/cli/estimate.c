@@ -51,6 +51,23 @@ static void print_findings(const kc_result *result)
         printf("... and %zu more, which 'kalcell report' shows and --tables DIR writes\n", total - SHOWN_CELLS);
 }
 
+/* Those that have a number in this column. */
+static void print_packs_with(const kc_result *result, const char *column, const shown_column *columns, size_t count)
+{
+    const kc_table *packs = kc_result_table(result, "packs");
+    const double *values = kc_table_numbers(packs, column);
+    size_t rows[SHOWN_CELLS], total = 0;
+    for (size_t row = 0; row < kc_table_rows(packs); row++)
+        if (!isnan(values[row]) && total++ < SHOWN_CELLS)
+            rows[total - 1] = row;
+    if (!total)
+        return;
+    putchar('\n');
+    print_table(packs, columns, count, rows, total < SHOWN_CELLS ? total : SHOWN_CELLS);
+    if (total > SHOWN_CELLS)
+        printf("... and %zu more, which --tables DIR writes\n", total - SHOWN_CELLS);
+}
+
 static void print_counted(const kc_result *result)
 {
     static const shown_column columns[] = {{"log", "log", 1, 0},
@@ -58,18 +75,20 @@ static void print_counted(const kc_result *result)
                                            {"capacity_sigma_ah", "+-", 1, 3},
                                            {"counted_capacity_ah", "Ah counted against its own SOC", 1, 3},
                                            {"counted_capacity_sigma_ah", "+-", 1, 3}};
-    const kc_table *packs = kc_result_table(result, "packs");
-    const double *counted_ah = kc_table_numbers(packs, "counted_capacity_ah");
-    size_t rows[SHOWN_CELLS], total = 0;
-    for (size_t row = 0; row < kc_table_rows(packs); row++)
-        if (!isnan(counted_ah[row]) && total++ < SHOWN_CELLS)
-            rows[total - 1] = row;
-    if (!total)
-        return;
-    putchar('\n');
-    print_table(packs, columns, COUNT(columns), rows, total < SHOWN_CELLS ? total : SHOWN_CELLS);
-    if (total > SHOWN_CELLS)
-        printf("... and %zu more, which --tables DIR writes\n", total - SHOWN_CELLS);
+    print_packs_with(result, "counted_capacity_ah", columns, COUNT(columns));
+}
+
+static void print_lives(const kc_result *result)
+{
+    static const shown_column columns[] = {{"log", "log", 1, 0},
+                                           {"life_days", "days left", 1, 0},
+                                           {"life_days_low", "at least", 1, 0},
+                                           {"life_days_high", "at most", 1, 0},
+                                           {"life_cycles", "cycles left", 1, 0},
+                                           {"life_cycles_low", "at least", 1, 0},
+                                           {"life_cycles_high", "at most", 1, 0},
+                                           {"life_kind", "forecast", 1, 0}};
+    print_packs_with(result, "life_days", columns, COUNT(columns));
 }
 
 static void show(const kc_result *result)
@@ -95,6 +114,7 @@ static void show(const kc_result *result)
     if (total > shown)
         printf("... and %zu more, which --summary FILE writes\n", total - shown);
     print_counted(result);
+    print_lives(result);
     print_findings(result);
     printf("\n%s: %zu cell%s, %.0f flagged. +- is one sigma.\n", kc_result_text(result, "method"), total,
            total == 1 ? "" : "s", *kc_table_numbers(fleet, "flagged_cells"));
@@ -126,6 +146,9 @@ static int run(session *s)
          offsetof(kc_estimate_def, tables)},
         {"end-of-life", "SOH", "what the life left is counted to (default: 0.8)", OPTION_NUMBER,
          offsetof(kc_estimate_def, end_of_life_soh)},
+        {"sisters", "FILE|none",
+         "lives to learn from: a result, or a table of cell, cycles and soh (default: the fleet)", OPTION_TEXT,
+         offsetof(kc_estimate_def, sisters)},
         {"smooth", NULL, "improve the traces with what came later, as no BMS could", OPTION_FLAG,
          offsetof(kc_estimate_def, smooth)},
         {0}};

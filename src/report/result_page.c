@@ -184,7 +184,8 @@ static kc_status put_history(const showing *s, kc_arena *arena, const kc_ledger_
     }
     static const history_field fields[] = {FIELD(capacity_ah, 4, false),    FIELD(capacity_sigma_ah, 2, false),
                                            FIELD(resistance_ohm, 3, false), FIELD(soc, 4, true),
-                                           FIELD(current_a, 3, true),       FIELD(voltage_v, 5, true)};
+                                           FIELD(throughput_ah, 4, false),  FIELD(current_a, 3, true),
+                                           FIELD(voltage_v, 5, true)};
     kc_page *page = s->page;
     double days[KC_MOST_MOMENTS], *across;
     KC_NEW(page->context, arena, across, log->cell_count);
@@ -240,8 +241,11 @@ kc_status kc_result_page(kc_page *page)
     KC_TRY(kc_page_table(page, "cells", "cells", not_shown));
     for (const char *const *name = (const char *const[]){"packs", "findings", "fleet", "cleaning", NULL}; *name; name++)
         KC_TRY(kc_page_table(page, *name, *name, NULL));
-    for (const char *const *name = (const char *const[]){"problems", "cleared", NULL}; *name; name++)
+    for (const char *const *name = (const char *const[]){"problems", "cleared", "retirements", NULL}; *name; name++)
         if (s.ledger.version > 1)
+            KC_TRY(kc_page_table(page, *name, *name, NULL));
+    for (const char *const *name = (const char *const[]){"sisters", "sister_lives", NULL}; *name; name++)
+        if (s.ledger.version > 1 && s.ledger.log_count <= MOST_HISTORIES)
             KC_TRY(kc_page_table(page, *name, *name, NULL));
     kc_page_number(page, "runs", s.ledger.runs, 0);
     kc_page_number(page, "written", kc_h5_number_attribute(page->file, "written"), 0);

@@ -101,8 +101,10 @@ def test_life_left_of_a_steady_fade():
     result = judge(pack(60, capacity=1 - 0.001 * day_of(60)), "--end-of-life", 0.85)
     for row in result["packs"][0], *result["cells"]:
         assert row["life_days_low"] < 90 < row["life_days_high"]
-    assert result["packs"][0]["life_days"] == pytest.approx(90, rel=0.1)
-    assert result["packs"][0]["life_cycles"] == pytest.approx(90 * np.abs(DAY).sum() / 60 / 4, rel=0.1)
+    row, cycles_a_day = result["packs"][0], np.abs(DAY).sum() / 60 / 4
+    assert row["fade_per_cycle"] == pytest.approx(0.001 / cycles_a_day, rel=0.15)
+    assert row["life_days"] == pytest.approx(1 / (1.48 / 90 + 0.26 / 60), rel=0.2)  # it allows for a knee
+    assert row["life_cycles"] == pytest.approx(row["life_days"] * cycles_a_day, rel=0.02)
     assert judge(pack(8, capacity=1 - 0.001 * day_of(8)))["packs"][0]["life_days"] is None
     assert judge(pack(60))["packs"][0]["life_days"] is None
     assert "fraction" in refusal("estimate", "fleet.h5", "--model", "model.json", "--end-of-life", 80)
@@ -115,7 +117,7 @@ def test_a_replaced_cell_or_pack_starts_a_new_history(cells):
     capacity = np.where(old, 0.85 - 0.001 * day, 1 - 0.001 * (day - 40))
     result = judge(pack(90, capacity=capacity, ahead=only(cells, -0.03) * old))
     assert found(result) == [("replaced", 3 if len(cells) == 1 else None)]
-    assert result["cells"][3]["life_days"] == pytest.approx(150, rel=0.2)
+    assert result["cells"][3]["life_days"] == pytest.approx(1 / (1.48 / 150 + 0.26 / 50), rel=0.2)
 
 
 def test_trends_and_leaks_carry_across_resume():

@@ -16,6 +16,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 from support import FULL, LINEAR, ROOT, estimate, kalcell, refusal, write_fleet, write_json
 from test_doubts import scaled, with_bms
 from test_fleet import MODEL, day_of, only, pack
+from test_life import cycled, forecast, with_knee
 from test_nightly import days, night
 
 
@@ -197,3 +198,14 @@ def test_paper_gets_every_pack(browser):
     assert len(browser.find_elements(By.XPATH, rows)) == 10
     browser.execute_script("window.dispatchEvent(new Event('beforeprint'))")
     assert len(browser.find_elements(By.XPATH, rows)) == 30
+
+
+def test_a_forecast_is_drawn_with_its_sisters_and_the_fleets_retirements(browser):
+    lives = {f"<b>van{n}": with_knee(300 + 20 * n)[: 290 - 15 * n] for n in range(8)}
+    forecast({name: cycled(soh, np.arange(len(soh)) / 2) for name, soh in lives.items()})
+    text = open_report(browser, "result.h5")
+    assert "The fade has sped up sharply" in text and "Packs that will reach their end of life" in text
+    browser.get(Path("report.html").resolve().as_uri() + "#pack-4")
+    text = text_of(browser)
+    assert "From the fleet's older packs" in text and "Its nearest sisters: <b>van" in text
+    assert "SOH, % against Equivalent full cycles" in pictures(browser)

@@ -416,8 +416,8 @@ static kc_status check_all_are_found(const kc_layout *layout)
 kc_status kc_choose_columns(kc_table_sample *sample)
 {
     static const kc_quantity rest[] = {
-        KC_TIME,     KC_CELL,  KC_DATE, KC_DIRECTION, KC_TEMPERATURE, KC_REFERENCE_SOC, KC_REFERENCE_CAPACITY,
-        KC_CAPACITY, KC_POWER, KC_SPEED};
+        KC_TIME,     KC_CELL,  KC_DATE,  KC_DIRECTION, KC_TEMPERATURE, KC_REFERENCE_SOC, KC_REFERENCE_CAPACITY,
+        KC_CAPACITY, KC_POWER, KC_SPEED, KC_SOH};
     kc_layout *layout = sample->layout;
     kc_table_request *request = &layout->request;
     choice c = {.sample = sample, .layout = layout};

@@ -116,7 +116,8 @@ static const struct {
                      "capacitydischarge q",
                      "capacity", charges},
     [KC_POWER] = {"power", NULL, "power cellpower p", "power", powers},
-    [KC_SPEED] = {"speed", NULL, "speed vehiclespeed velocity", "speed", speeds}};
+    [KC_SPEED] = {"speed", NULL, "speed vehiclespeed velocity", "speed", speeds},
+    [KC_SOH] = {"SOH", NULL, "soh stateofhealth health capacityretention retention", "soh", shares}};
 
 kc_squashed kc_squash(const char *name, bool keep_digits)
 {

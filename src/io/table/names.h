@@ -27,6 +27,7 @@ typedef enum {
     KC_CAPACITY,
     KC_POWER,
     KC_SPEED,
+    KC_SOH,
     KC_QUANTITIES
 } kc_quantity;
 

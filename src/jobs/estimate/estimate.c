@@ -2,6 +2,8 @@
 
 #include "io/lock.h"
 
+#include <string.h>
+
 void kc_estimate_def_init(kc_estimate_def *def, size_t size)
 {
     const kc_estimate_def defaults = {.end_of_life_soh = KC_USUAL_END_OF_LIFE};
@@ -95,6 +97,23 @@ static kc_status run_logs(kc_estimating *j, kc_work work, bool *has_rows)
     return has_packs ? kc_estimate_packs(j, work, is_pack) : KC_OK;
 }
 
+static kc_status settle_life(kc_estimating *j)
+{
+    const char *sisters = j->def.sisters;
+    if (isnan(j->def.end_of_life_soh))
+        j->def.end_of_life_soh = KC_USUAL_END_OF_LIFE;
+    KC_TRY(kc_check_end_of_life(j->context, j->def.end_of_life_soh));
+    j->life = (kc_life_options){j->def.end_of_life_soh, NULL, sisters};
+    if (!sisters || strcmp(sisters, "fleet") == 0)
+        return KC_OK;
+    j->life.sisters = &j->sisters;
+    if (strcmp(sisters, "none") == 0)
+        return KC_OK;
+    KC_TRY(kc_check_output(j->context, j->def.summary, sisters));
+    KC_TRY(kc_check_output(j->context, j->def.output, sisters));
+    return kc_read_lives(j->context, &j->arena, sisters, &j->sisters);
+}
+
 static kc_status estimate(kc_estimating *j, kc_result *result)
 {
     kc_run *run = j->run;
@@ -103,9 +122,7 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
     const bool is_shared = j->traces.defers = run->fleet->own_names != NULL;
     bool *has_rows;
     kc_work work = kc_estimating_work(j);
-    if (isnan(def->end_of_life_soh))
-        j->def.end_of_life_soh = KC_USUAL_END_OF_LIFE;
-    KC_TRY(kc_check_range(context, "--end-of-life (a fraction, not a percentage)", def->end_of_life_soh, 0.1, 1.0));
+    KC_TRY(settle_life(j));
     KC_TRY(kc_parse_trace_rule(context, def->trace, &work.trace));
     if (!def->output)
         work.trace = (kc_trace_rule){0};

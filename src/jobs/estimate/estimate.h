@@ -4,6 +4,7 @@
 #ifndef KC_ESTIMATE_H
 #define KC_ESTIMATE_H
 
+#include "analysis/life/outlook.h"
 #include "engine/scheduler.h"
 #include "jobs/estimate/join.h"
 #include "jobs/estimate/traces.h"
@@ -17,6 +18,8 @@ typedef struct {
     kc_arena arena; /* outlasts the run */
     kc_run *run;
     kc_estimate_def def;
+    kc_life_options life;
+    kc_lives sisters;
     kc_fleet view; /* less the rows that an earlier run saw */
     kc_ledger earlier, ledger;
     kc_result *earlier_tables;

@@ -14,6 +14,7 @@ static cJSON *settings_of(const kc_estimating *j)
     kc_json_add_text(settings, "trace", j->def.trace);
     kc_json_add_text(settings, "resume", j->def.resume);
     kc_json_add_number(settings, "end_of_life_soh", j->def.end_of_life_soh);
+    kc_json_add_text(settings, "sisters", j->def.sisters);
     cJSON_AddBoolToObject(settings, "smooth", j->def.smooth);
     return settings;
 }
@@ -45,7 +46,7 @@ kc_status kc_write_outputs(kc_estimating *j, kc_result *result)
     const kc_estimate_def *def = &j->def;
     kc_table *cells = kc_tabulate_cells(run, &j->ledger, result);
     const double before_s = kc_seconds_now();
-    KC_TRY(kc_judge_fleet(run, &j->ledger, def->end_of_life_soh, j->earlier_findings, cells));
+    KC_TRY(kc_judge_fleet(run, &j->ledger, j->life, j->earlier_findings, cells));
     kc_result_set_number(result, "analysis_seconds", kc_seconds_now() - before_s);
     kc_tabulate_problems(run->context, &j->view.problems, result);
     if (def->keep_state) {

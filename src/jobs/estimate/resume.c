@@ -150,6 +150,7 @@ static kc_status inherit_all(inheriting *in, const cJSON *root, kc_run_def *def)
                    member(root, "max_gap_s") ? member(root, "max_gap_s") : member(member(root, "read"), "max_gap_s"),
                    NAN);
     inherit_number(in, "--end-of-life", &j->def.end_of_life_soh, member(root, "end_of_life_soh"), KC_USUAL_END_OF_LIFE);
+    inherit_text(in, "--sisters", &j->def.sisters, member(root, "sisters"), "fleet");
     if (!j->def.smooth) /* which needs traces */
         inherit_text(in, "--trace", &j->def.trace, member(root, "trace"), "");
     return inherit_settings(in, method, def);

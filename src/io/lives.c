@@ -1,0 +1,128 @@
+#include "io/lives.h"
+
+#include "base/statistics.h"
+#include "io/containers/containers.h"
+#include "io/table/table.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { MEDIAN_SIDE = 2 };
+#define HIGHEST_SOH 1.5
+
+typedef struct {
+    kc_layout layout;
+    kc_labels names;
+    kc_lives *lives;
+    bool counts_rows; /* it has no column of cycles, and a row for each one */
+} reading;
+
+static kc_status take_row(void *user, const kc_table_row *row)
+{
+    reading *in = user;
+    kc_context *context = in->layout.context;
+    const double soh = *row->values[KC_SOH];
+    size_t cell = 0;
+    if (!(soh > 0.0 && row->time >= 0.0 && isfinite(soh + row->time)))
+        return KC_OK;
+    if (in->layout.columns[KC_CELL].count)
+        KC_TRY(kc_label_index(context, &in->names, row->cell, &cell));
+    if (cell >= KC_MOST_LABELS)
+        return kc_bad_input(context, "it has over %d cells; a thousand sisters are plenty", KC_MOST_LABELS);
+    KC_RESERVE(context, in->layout.arena, in->lives->lives, cell + 1);
+    in->lives->count = KC_MAX(in->lives->count, cell + 1);
+    kc_life *life = &in->lives->lives[cell];
+    life->name = in->names.count ? in->names.names[cell] : "sister";
+    KC_RESERVE(context, in->layout.arena, life->points, life->count + 1);
+    life->points[life->count] = (kc_life_point){in->counts_rows ? (double)life->count : row->time, soh, 0.0, 0.0};
+    life->count++;
+    return KC_OK;
+}
+
+/* The reader's clock is lent to the cycles. */
+static kc_status find_columns(reading *in, const char *path)
+{
+    static const char *const clocks[] = {"cycles", "efc*", "*equivalent*", "cycle*", "*cycle*", "soh*"};
+    const kc_layout blank = in->layout;
+    kc_status status = KC_ERROR_INPUT;
+    for (size_t n = 0; n < KC_COUNT(clocks) && status == KC_ERROR_INPUT; n++) {
+        in->layout = blank;
+        in->layout.source.text.path = path;
+        in->counts_rows = n + 1 == KC_COUNT(clocks);
+        in->layout.request =
+            (kc_table_request){.needed = 1u << KC_TIME | 1u << KC_SOH,
+                               .optional = 1u << KC_CELL,
+                               .named = {[KC_TIME] = clocks[n], [KC_SOH] = in->counts_rows ? clocks[n] : NULL},
+                               .units = {[KC_TIME] = "s"},
+                               .date_order = -1,
+                               .series = 1.0};
+        status = kc_find_layout(&in->layout);
+    }
+    if (status == KC_ERROR_INPUT && strstr(blank.context->message, "column"))
+        return kc_bad_input(blank.context, "it is no table of lives; give it the columns cell, cycles and soh");
+    return status;
+}
+
+static int by_cycles(const void *a, const void *b)
+{
+    const kc_life_point *first = a, *second = b;
+    return first->cycles != second->cycles ? (first->cycles > second->cycles ? 1 : -1)
+                                           : (first->soh < second->soh) - (first->soh > second->soh);
+}
+
+/* A running median takes out the cycles that were cut short, and the checks at another rate. */
+static kc_status tidy(reading *in, kc_life *life)
+{
+    kc_context *context = in->layout.context;
+    double *soh, window[2 * MEDIAN_SIDE + 1], cycles = 0.0;
+    size_t repeats = 0;
+    KC_NEW(context, in->layout.arena, soh, life->count);
+    qsort(life->points, life->count, sizeof *life->points, by_cycles);
+    for (size_t n = 0; n < life->count; n++) {
+        soh[n] = life->points[n].soh / (life->points[n].soh > 10.0 ? 100.0 : 1.0);
+        repeats += n && life->points[n].cycles == life->points[n - 1].cycles;
+    }
+    if (2 * repeats >= life->count && !in->names.count)
+        return kc_bad_input(context, "its cycles repeat, as those of several cells would; name their column 'cell'");
+    for (size_t n = 0; n < life->count; n++) {
+        const size_t side = KC_MIN(MEDIAN_SIDE, KC_MIN(n, life->count - 1 - n));
+        life->points[n].soh = kc_median_of_numbers(soh + n - side, 2 * side + 1, window);
+        life->points[n].cycles = in->counts_rows ? cycles += life->points[n].soh : life->points[n].cycles;
+    }
+    const double middle = kc_median(soh, life->count);
+    kc_release(in->layout.arena, soh);
+    if (middle > HIGHEST_SOH)
+        return kc_bad_input(context,
+                            "the SOH of '%s' is about %.3g; give it as a fraction or a percentage of the rated "
+                            "capacity",
+                            life->name, middle);
+    return KC_OK;
+}
+
+static kc_status read_table(reading *in, const char *path)
+{
+    kc_layout *layout = &in->layout;
+    kc_survey *survey;
+    KC_NEW(layout->context, layout->arena, survey, 1);
+    const kc_content content = kc_content_of(path);
+    if (content.kind != KC_TEXT)
+        return kc_bad_input(layout->context, "it is %s; give the lives as CSV, or as a result", content.name);
+    KC_TRY(find_columns(in, path));
+    KC_TRY(kc_read_rows(layout, take_row, in, survey));
+    KC_TRY(kc_check_readable(layout, survey));
+    kc_report_losses(layout, survey, path, false);
+    if (in->counts_rows)
+        kc_note(layout->context, KC_NOTE_INFO, "%s: has no column of cycles, so each row is taken as one whole cycle",
+                path);
+    if (!in->lives->count)
+        return kc_bad_input(layout->context, "no row has both its cycles and a positive SOH; give some that do");
+    for (size_t n = 0; n < in->lives->count; n++)
+        KC_TRY(tidy(in, &in->lives->lives[n]));
+    return KC_OK;
+}
+
+kc_status kc_read_life_table(kc_context *context, kc_arena *arena, const char *path, kc_lives *lives)
+{
+    reading in = {{.context = context, .arena = arena}, {.arena = arena}, lives, false};
+    return kc_failed_at(context, read_table(&in, path), path);
+}
