@@ -120,10 +120,13 @@ def time_a_fleet() -> None:
     """Made cells of 40 cycles, with 1,000 sisters whose lives are as short."""
     rng = np.random.default_rng(0)
     ages = np.linspace(0.01, 1.02, 100)
-    lives = [pd.DataFrame({"cell": n, "cycles": rng.uniform(50, 150) * ages, "soh": 1 - 0.1 * (ages + ages**4)}) for n in range(1000)]
+    lives = [
+        pd.DataFrame({"cell": n, "cycles": rng.uniform(50, 150) * ages, "soh": 1 - 0.1 * (ages + ages**4)})
+        for n in range(1000)
+    ]
     pd.concat(lives).to_csv("sisters.csv", index=False)
-    soc = np.tile(np.abs(np.arange(-4, 4)) / 4, 40)
-    current = np.diff(soc, prepend=soc[-1]) * 4 * np.linspace(1, 0.95, len(soc))
+    soc = np.tile(np.abs(np.arange(-12, 12)) / 12, 40)
+    current = np.diff(soc, prepend=soc[-1]) * 12 * np.linspace(1, 0.95, len(soc))
     curve = {"ocv_v": {"soc": [0, 1], "values": [3.0, 4.2]}, "r0_ohm": 0.02, "capacity_ah": 1, "rated_capacity_ah": 1}
     model = write_json("cell.json", {"format": "kalcell-model", "version": 1} | curve)
     for cells in 100, 1:
@@ -131,9 +134,11 @@ def time_a_fleet() -> None:
             fleet.attrs.update(format="kalcell-fleet", version=1)
             for n in range(100_000 // cells):
                 voltage = (3 + 1.2 * soc + 0.02 * current)[:, None] + rng.normal(0, 1e-3, (len(soc), cells))
-                for name, values in ("time", 900.0 * np.arange(len(soc))), ("current", current), ("voltage", voltage):
+                for name, values in ("time", 300.0 * np.arange(len(soc))), ("current", current), ("voltage", voltage):
                     fleet[f"logs/{n}/{name}"] = values.astype("f4")
-        result = kalcell("estimate", "fleet.h5", "--model", model, "--sisters", "sisters.csv", "--current-timing", "mean")
+        result = kalcell(
+            "estimate", "fleet.h5", "--model", model, "--sisters", "sisters.csv", "--current-timing", "mean"
+        )
         made = sum(cell["life_kind"] == "sisters" for cell in result["cells"])
         print(f"In packs of {cells}, {made:,} cells were forecast with sisters in {result['forecast_seconds']:.2f} s.")
 

@@ -32,7 +32,9 @@ JOBS = {
 
 def write_fleet() -> None:
     """A folder for each vehicle, with a column of doubles for each cell, rounded to the millivolt as a BMS does."""
-    made = kalcell.read(kalcell.simulate("nca", cells=CELLS, series=CELLS, step_s=10, duration_s=2e6, no_reference=True))
+    made = kalcell.read(
+        kalcell.simulate("nca", cells=CELLS, series=CELLS, step_s=10, duration_s=2e6, no_reference=True)
+    )
     rng, size = np.random.default_rng(0), 0
     columns = {"time": (1.7e9 + made.time.to_numpy()).astype("M8[s]"), "Current (A)": made.current.to_numpy()}
     columns["Temperature (C)"] = np.full(len(made), 25.0)

@@ -167,6 +167,7 @@ typedef struct {
     const char *time_format;                /* as strptime takes it, with %f for a second's fraction */
     const char *log_column;                 /* names the vehicle or pack, in a table of several */
     const char *discharge_current; /* where each direction has a column; `current` is then the one that charges */
+    const char *temperature_unit;
     /* Tables by the Arrow C stream interface, and the name of each. They are read to their end, and not released. */
     struct ArrowArrayStream *const *streams;
     const char *const *stream_names;

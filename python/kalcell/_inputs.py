@@ -80,7 +80,9 @@ def _sources(logs: Any, name: str = "log") -> Iterator[tuple[str, Any]]:
     elif isinstance(logs, str | os.PathLike | Mapping | pd.DataFrame) or is_table(logs):
         yield name, logs
     else:
-        raise TypeError(f"a {type(logs).__name__} is not a log; give a path, a frame, an Arrow table, or a dict of arrays")
+        raise TypeError(
+            f"a {type(logs).__name__} is not a log; give a path, a frame, an Arrow table, or a dict of arrays"
+        )
 
 
 @contextmanager

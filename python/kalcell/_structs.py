@@ -11,7 +11,7 @@ from kalcell import options as kinds
 
 FIRST_CHANNELS = "time", "current", "voltage", "temperature", "reference_soc", "reference_capacity_ah"
 EXTREME_CELLS = "highest_cell", "lowest_cell"
-LAST_TEXTS = *EXTREME_CELLS, "time_format", "log_column", "discharge_current"  # in kc_read_def
+LAST_TEXTS = *EXTREME_CELLS, "time_format", "log_column", "discharge_current", "temperature_unit"  # in kc_read_def
 CHANNELS = *FIRST_CHANNELS, *(f"{cell}_voltage" for cell in EXTREME_CELLS)
 TEXT, TEXTS = c.c_char_p, c.POINTER(c.c_char_p)
 INNER = {
@@ -76,7 +76,12 @@ STRUCTS = {
     ),
     "run": _struct(model=TEXT, **_members(kinds.Running)),
     "estimate": _struct(
-        output=TEXT, **_members(kinds.Estimating), keep_state=c.c_int, resume_from=c.c_void_p, new_model=c.c_int, sisters=TEXT
+        output=TEXT,
+        **_members(kinds.Estimating),
+        keep_state=c.c_int,
+        resume_from=c.c_void_p,
+        new_model=c.c_int,
+        sisters=TEXT,
     ),
     "backtest": _struct(lives=TEXT, output=TEXT, sisters=TEXT, end_of_life_soh=c.c_double),
     "trials": _struct(output=TEXT, **_members(kinds.Studying)),

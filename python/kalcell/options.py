@@ -28,6 +28,7 @@ class Reading(TypedDict, total=False):
     cell: Text
     log_column: Text
     discharge_current: Text
+    temperature_unit: Text
     time_format: Text
     time_unit: Text
     current_unit: Text

@@ -26,8 +26,10 @@ static kc_status apply_to_non_table(kc_context *context, kc_fleet *fleet, const 
     KC_TRY(kc_table_request_of(context, &recipe->flags, &request));
     for (int channel = 0; channel <= KC_CHANNEL_TIME; channel++) {
         const bool is_ignored = !((request.needed | request.optional) >> channel & 1);
-        if (request.units[channel])
-            segment->conversions[channel].scale = kc_find_unit((kc_quantity)channel, request.units[channel])->scale;
+        const kc_unit *unit =
+            request.units[channel] ? kc_find_unit((kc_quantity)channel, request.units[channel]) : NULL;
+        if (unit)
+            segment->conversions[channel] = (kc_conversion){unit->scale, unit->offset};
         segment->empty_channels |= (unsigned)is_ignored << channel;
         *names_column |= request.named[channel] && !is_ignored;
     }
@@ -43,6 +45,7 @@ static void apply_sign_and_size(kc_segment *segment)
     for (size_t channel = 0; channel < KC_COUNT(factors); channel++) {
         double *scale = &segment->conversions[channel].scale;
         *scale = (*scale == 0.0 ? 1.0 : *scale) * factors[channel];
+        segment->conversions[channel].offset *= factors[channel];
     }
 }
 
@@ -76,12 +79,25 @@ static kc_status apply_recipes(kc_context *context, kc_fleet *fleet, const kc_re
 /* A fleet outlasts its caller's options, which its recipes point to. */
 static kc_status copy_flags(kc_context *context, kc_arena *arena, kc_read_def *def)
 {
-    const char **const texts[] = {&def->time,         &def->current,       &def->voltage,
-                                  &def->temperature,  &def->reference_soc, &def->highest_cell,
-                                  &def->lowest_cell,  &def->cell,          &def->time_unit,
-                                  &def->current_unit, &def->voltage_unit,  &def->date_order,
-                                  &def->current_sign, &def->log,           &def->restart,
-                                  &def->time_format,  &def->log_column,    &def->discharge_current};
+    const char **const texts[] = {&def->time,
+                                  &def->current,
+                                  &def->voltage,
+                                  &def->temperature,
+                                  &def->reference_soc,
+                                  &def->highest_cell,
+                                  &def->lowest_cell,
+                                  &def->cell,
+                                  &def->time_unit,
+                                  &def->current_unit,
+                                  &def->voltage_unit,
+                                  &def->date_order,
+                                  &def->current_sign,
+                                  &def->log,
+                                  &def->restart,
+                                  &def->time_format,
+                                  &def->log_column,
+                                  &def->discharge_current,
+                                  &def->temperature_unit};
     for (size_t n = 0; n < KC_COUNT(texts); n++)
         if (*texts[n])
             KC_NEED(context, *texts[n], kc_copy_text(arena, *texts[n]));

@@ -180,6 +180,11 @@ def more_fields_than_names(log):
 
 
 @layout
+def numbered_rows(log):
+    return write(rows_of(["Serial No.", *range(len(log.time))], plain_lines(log)))
+
+
+@layout
 def no_header(log):
     return write(plain_lines(log)[1:], "--time", 1, "--current", 2, "--voltage", 3)
 
@@ -217,6 +222,42 @@ def json_lines(log):
 @layout
 def json_array(log):
     return write([json.dumps(records(log), indent=1)])
+
+
+@layout
+def json_from_a_service(log):
+    rows = [
+        {"ts": int(t), "current": {"value": 1000 * i, "unit": "mA"}, "voltage": v}
+        for t, i, v in zip(log.time, log.current, log.pack)
+    ]
+    return write([json.dumps({"status": "ok", "result": {"rows": rows}})])
+
+
+@layout
+def mqtt_messages(log):
+    named = signals(log, "N/battery/Dc/0/Current", "N/battery/Dc/0/Voltage", "N/solarcharger/Pv/Voltage")
+    rows = [
+        {"tst": date, "topic": name, "payload": {"value": values[n]}}
+        for n, date in enumerate(log.dates())
+        for name, _, values in named
+    ]
+    return write(map(json.dumps, rows))
+
+
+@layout
+def cells_within_modules(log):
+    rows = [
+        f"{date},{n // 2},{n % 2},{i},{cells[n]}"
+        for date, i, cells in zip(log.dates(), log.current, log.cells)
+        for n in range(SERIES)
+    ]
+    return write(["time,module,cell,current,voltage", *rows], series=0)
+
+
+@layout
+def a_date_and_a_clock(log):
+    rows = rows_of(log.dates("%Y-%m-%d"), log.dates("%T"), log.current, log.pack)
+    return write(["Datum,Uhrzeit,Batteriestrom [A],Batteriespannung [V]", *rows])
 
 
 @layout

@@ -40,7 +40,12 @@ def test_an_archive_keeps_the_limits():
 
 @pytest.mark.parametrize(
     "start, words",
-    [(b"MDF     4.10", "asammdf"), (b"SQLite format 3\0", "sqlite3"), (b"PAR1", "pip install"), (b"\1\2" * 99, "binary")],
+    [
+        (b"MDF     4.10", "asammdf"),
+        (b"SQLite format 3\0", "sqlite3"),
+        (b"PAR1", "pip install"),
+        (b"\1\2" * 99, "binary"),
+    ],
 )
 def test_a_foreign_file_is_named_with_a_way_out(start, words):
     Path("log.csv").write_bytes(start + bytes(600))

@@ -146,7 +146,9 @@ def test_retirements_are_those_of_draws_from_the_forecasts():
     for row in result["retirements"][:6]:
         for name, drawn in ("packs", quarters == row["quarter"]), ("total", quarters <= row["quarter"]):
             assert row[name] == pytest.approx(drawn.sum(1).mean(), abs=0.3)
-            assert [row[f"{name}_low"], row[f"{name}_high"]] == pytest.approx(np.quantile(drawn.sum(1), [0.05, 0.95]), abs=1)
+            assert [row[f"{name}_low"], row[f"{name}_high"]] == pytest.approx(
+                np.quantile(drawn.sum(1), [0.05, 0.95]), abs=1
+            )
     assert result["fleet"][0]["packs_without_forecast"] == 1
 
 

@@ -190,6 +190,17 @@ def test_a_battery_data_format_current_is_a_sample_unless_it_comes_in_steps():
     assert timings == ["instant", "auto"]
 
 
+def test_raw_numbers_and_probes_that_are_not_fitted():
+    raw = {"time": TIME, "总电流": (10000 - 1000 * CURRENT).round(), "总电压": (960 * VOLTAGE).round()}
+    Path("raw.csv").write_text("\n".join(lines_of(raw | {f"Temp{n}": [t] * ROWS for n, t in enumerate([0, 65, 0, 0])})))
+    flags = "--series", 96, "--parallel", 100, "--current-sign", "discharge", "--temperature-unit", "gbt"
+    log = imported("raw.csv", *flags)[1]
+    np.testing.assert_allclose(np.c_[log["current"], log["voltage"]], np.c_[CURRENT, VOLTAGE], atol=1e-3)
+    assert (log["temperature"] == 25).all()
+    Path("days.csv").write_text("\n".join(lines_of(LOG | {"time": ["2024-03-14"] * ROWS})))
+    assert "days without their clock" in refusal("inspect", "days.csv")
+
+
 def test_a_workbook_runs_on_over_its_sheets():
     def sheet(rows):
         head = "".join(f'<c r="{column}2" t="s"><v>{n}</v></c>' for n, column in enumerate("ABD"))

@@ -58,7 +58,7 @@ static void gather(gathering *g, int quantity, size_t first_row, size_t rows)
 
 static kc_status take_block(gathering *g, size_t first_row, size_t rows)
 {
-    static const int texts[] = {KC_TIME, KC_DATE, KC_DIRECTION, KC_CELL, KC_LOG};
+    static const int texts[] = {KC_TIME, KC_DATE, KC_DIRECTION, KC_CELL, KC_MODULE, KC_LOG};
     kc_pass *p = g->pass;
     const kc_layout *layout = p->layout;
     const kc_arrow_column *clock = g->columns[layout->columns[KC_TIME].indices[0]];

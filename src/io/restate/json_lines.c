@@ -2,6 +2,7 @@
 #include "io/restate/restate.h"
 
 #include "base/json.h"
+#include "io/table/names.h"
 
 #include <string.h>
 
@@ -13,7 +14,7 @@ typedef struct {
     kc_builder name, record;
     kc_line_tally broken;
     size_t depth, record_line; /* where records run over several lines */
-    bool in_text;
+    bool in_text, is_wrapped;  /* the latter as its first record shows */
 } json_reader;
 
 static void append_scalar(kc_builder *field, const cJSON *value)
@@ -26,11 +27,38 @@ static void append_scalar(kc_builder *field, const cJSON *value)
         kc_append(field, cJSON_IsTrue(value) ? "1" : "0");
 }
 
+/* Of an object such as {"value": 5, "unit": "mA"}, which stands for 5 mA; otherwise NULL. */
+static const cJSON *unit_of(const cJSON *value)
+{
+    const cJSON *unit = cJSON_GetArraySize(value) == 2 ? cJSON_GetObjectItem(value, "unit") : NULL;
+    return cJSON_IsString(unit) && cJSON_IsNumber(cJSON_GetObjectItem(value, "value")) ? unit : NULL;
+}
+
+static bool has_time(const cJSON *record)
+{
+    for (const cJSON *item = cJSON_IsObject(record) ? record->child : NULL; item; item = item->next)
+        if (strlen(item->string) > 1 && kc_match_name(item->string, KC_TIME).rank)
+            return true;
+    return false;
+}
+
+/* A service wraps its rows, as in {"status": "ok", "data": [...]}. Gives the first of them, or NULL. */
+static const cJSON *wrapped_rows(const cJSON *wrapper, int depth)
+{
+    const cJSON *rows = NULL;
+    for (const cJSON *item = wrapper->child; item && !rows && depth < DEEPEST; item = item->next)
+        rows = cJSON_IsArray(item) && has_time(item->child) && item->child->next ? item->child
+                                                                                 : wrapped_rows(item, depth + 1);
+    return rows;
+}
+
 static kc_status put_value(json_reader *j, const cJSON *value, int depth)
 {
     if (depth > DEEPEST)
         return kc_bad_input(j->out->context, "line %zu nests over %d deep, which no log does", j->lines.number,
                             DEEPEST);
+    const cJSON *unit = unit_of(value);
+    value = unit ? cJSON_GetObjectItem(value, "value") : value;
     const cJSON *first = value->child;
     if (cJSON_IsObject(value) || (first && first->child)) {
         const size_t length = j->name.length;
@@ -51,6 +79,8 @@ static kc_status put_value(json_reader *j, const cJSON *value, int depth)
         return kc_no_memory(j->out->context);
     KC_TRY(kc_named_field(j->out, j->name.text, &field));
     append_scalar(field, value);
+    if (unit)
+        append_scalar(field, unit);
     for (const cJSON *item = first; item; item = item->next) {
         append_scalar(field, item);
         kc_append(field, cJSON_IsNull(item) ? "nan" : "");
@@ -90,8 +120,14 @@ static kc_status put_record(json_reader *j, kc_span text, size_t line)
         status = kc_end_line(j->out);
     if (!cJSON_IsObject(record))
         kc_tally_line(&j->broken, line);
-    else if (status == KC_OK)
+    const cJSON *rows = cJSON_IsObject(record) && !j->out->lines ? wrapped_rows(record, 0) : NULL;
+    j->is_wrapped |= rows != NULL;
+    rows = !rows && j->is_wrapped && record ? wrapped_rows(record, 0) : rows;
+    if (status == KC_OK && cJSON_IsObject(record) && !rows)
         status = put_value(j, record, 0);
+    for (; status == KC_OK && rows; rows = rows->next)
+        if (cJSON_IsObject(rows) && (status = put_value(j, rows, 0)) == KC_OK && rows->next)
+            status = kc_end_record(j->out);
     cJSON_Delete(record);
     KC_TRY(status);
     KC_TRY(kc_end_record(j->out));

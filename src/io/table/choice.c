@@ -4,6 +4,7 @@
 #include "base/text.h"
 
 #include <string.h>
+#include <strings.h>
 
 enum { MOST_WEIGHED = 16 }; /* candidates, against each other quantity's */
 #define CLEAR_RESPONSE 4.0  /* sigmas */
@@ -55,6 +56,11 @@ static bool is_not_anothers(const choice *c, size_t column)
 static bool is_the_batterys(const choice *c, size_t column)
 {
     return c->found.matches[column].owner == KC_OF_BATTERY;
+}
+
+static bool mentions_battery(const choice *c, size_t column)
+{
+    return kc_mentions_battery(c->layout->names[column]);
 }
 
 static bool stands_alone(const choice *c, size_t column)
@@ -169,6 +175,7 @@ static kc_status choose_one(choice *c)
     if (is_main && !c->layout->maker) {
         prefer(c, varies, "it never changes");
         prefer_response(c, 0.75);
+        prefer(c, mentions_battery, "another is named as the battery's");
         prefer(c, is_no_twin, "it repeats another");
         if (c->found.count > 1)
             return refuse_tie(c);
@@ -234,7 +241,8 @@ static bool choose_group(choice *c)
             continue;
         const size_t count = weigh_group(c, last = column, &are_cells);
         const bool will_do = c->quantity == KC_VOLTAGE ? are_cells || (!other_count && stands_alone(c, column))
-                                                       : count == c->layout->columns[KC_VOLTAGE].count;
+                                                       : count == c->layout->columns[KC_VOLTAGE].count ||
+                                                             (c->quantity == KC_TEMPERATURE && !other_count);
         weighed++;
         if (count > 1 && will_do &&
             (best == SIZE_MAX || are_cells > best_are_cells ||
@@ -269,7 +277,10 @@ static bool holds_identifiers(const choice *c, size_t column)
     for (const kc_sample_row *row = c->sample->rows; row < c->sample->rows + c->sample->row_count; row++) {
         double value;
         const kc_span field = kc_field_of(row, column);
-        if (kc_scan_number(field.start, field.end, '.', &value) != field.end)
+        if (field.end - field.start == 1 && strchr("VAC%", *field.start) &&
+            strcasecmp(c->layout->names[column], "unit") == 0)
+            return false;
+        if (field.start == field.end || kc_scan_number(field.start, field.end, '.', &value) != field.end)
             continue;
         const bool is_vin = strcmp(kc_squash(c->layout->names[column], false).text, "vin") == 0;
         if (value != floor(value) ||
@@ -279,16 +290,29 @@ static bool holds_identifiers(const choice *c, size_t column)
     return true;
 }
 
+/* A "serial number" may be the row's. */
+static bool is_no_row_count(const choice *c, size_t column)
+{
+    const kc_sample_row *rows = c->sample->rows;
+    double numbers[3] = {NAN, NAN, NAN};
+    for (size_t n = 0; n < KC_MIN(c->sample->row_count, 3); n++)
+        kc_read_value(kc_field_of(&rows[n * (c->sample->row_count - 1) / 2], column), '.', &numbers[n]);
+    return !kc_lists("serial serialno serialnumber sn", kc_squash(c->layout->names[column], false).text) ||
+           !(numbers[0] < numbers[1] && numbers[2] - numbers[0] == (double)c->sample->row_count - 1.0);
+}
+
 static kc_status choose_known(choice *c)
 {
     const kc_layout *layout = c->layout;
     keep_only(c, is_free, NULL);
     if (c->quantity > KC_VOLTAGE)
         keep_only(c, is_not_anothers, "it is not the battery's");
-    if (c->quantity == KC_LOG)
+    if (c->quantity == KC_LOG) {
         keep_only(c, holds_identifiers, "its values are not names");
-    const bool may_be_group =
-        c->quantity == KC_VOLTAGE || (c->quantity <= KC_TEMPERATURE && layout->columns[KC_VOLTAGE].count > 1);
+        keep_only(c, is_no_row_count, "it counts the rows");
+    }
+    const bool may_be_group = c->quantity == KC_VOLTAGE || c->quantity == KC_TEMPERATURE ||
+                              (c->quantity == KC_CURRENT && layout->columns[KC_VOLTAGE].count > 1);
     if (may_be_group && c->found.count > 1 && !kc_is_cycler(layout->maker) && choose_group(c))
         return KC_OK;
     keep_only(c, stands_alone, "its values are not a cell's");
@@ -309,6 +333,14 @@ static kc_status choose_named(choice *c)
     return choose_one(c);
 }
 
+/* A probe that is not fitted reads nothing, zero, or the end of its range. */
+static bool is_live_probe(const choice *c, size_t column)
+{
+    const double size = kc_usual_size(c->sample, column);
+    return varies(c, column) || (size > 0.0 && size != 40.0 && size != 50.0 && size < 100.0) ||
+           (size > 256.0 && size < 340.0 && size != 273.0);
+}
+
 static kc_status choose(choice *c, kc_quantity quantity)
 {
     kc_layout *layout = c->layout;
@@ -318,6 +350,8 @@ static kc_status choose(choice *c, kc_quantity quantity)
     c->quantity = quantity;
     KC_TRY(kc_find_candidates(layout, layout->arena, quantity, &c->found));
     KC_TRY(request->named[quantity] ? choose_named(c) : choose_known(c));
+    if (quantity == KC_TEMPERATURE && c->found.count != layout->columns[KC_VOLTAGE].count)
+        prefer(c, is_live_probe, "no probe seems to be fitted");
     layout->columns[quantity] = (kc_columns){.indices = c->found.columns, .count = c->found.count};
     if (c->found.count)
         layout->columns[quantity].unit = c->found.matches[c->found.columns[0]].unit;
@@ -390,7 +424,8 @@ static kc_status check_one_battery(const choice *c)
         layout->maker || layout->source.is_sparse)
         return KC_OK;
     for (size_t n = 0, tried = 0; n < layout->field_count && tried < MOST_WEIGHED; n++)
-        if (!c->is_taken[n] && !layout->passed_over[n] && ++tried && kc_parts_logs(c->sample, n))
+        if (!c->is_taken[n] && !layout->passed_over[n] && ++tried && holds_identifiers(c, n) &&
+            kc_parts_logs(c->sample, n))
             return kc_bad_input(layout->context,
                                 "%sits rows seem to be those of several batteries, which '%s' tells apart; give "
                                 "--log-column %zu for vehicles or packs, --cell %zu for one pack's cells, or else "
@@ -437,6 +472,8 @@ kc_status kc_choose_columns(kc_table_sample *sample)
             KC_TRY(choose(&c, (kc_quantity)extreme));
     for (size_t n = 0; n < KC_COUNT(rest); n++)
         KC_TRY(choose(&c, rest[n]));
+    if (layout->columns[KC_CELL].count)
+        KC_TRY(choose(&c, KC_MODULE));
     if (request->named[KC_LOG] || !kc_is_cycler(layout->maker))
         KC_TRY(choose(&c, KC_LOG));
     KC_TRY(check_all_are_found(layout));

@@ -83,7 +83,7 @@ static bool misleads(const kc_layout *layout, const char *name, kc_quantity quan
 {
     return kc_maker_ignores(layout->maker, name) ||
            (quantity == KC_VOLTAGE && !match.numbered && kc_match_name(name, KC_CELL).rank) ||
-           ((quantity == KC_CELL || quantity == KC_LOG) && match.numbered) ||
+           ((quantity == KC_CELL || quantity == KC_MODULE || quantity == KC_LOG) && match.numbered) ||
            (quantity == KC_TIME && match.numbered && strlen(name) < 6);
 }
 

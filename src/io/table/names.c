@@ -20,6 +20,7 @@ static const kc_unit currents[] = {{"A a amp amps ampere amperes", 1, 0},
                                    {"kA ka", 1e3, 0},
                                    {"cA ca centiamp centiamps 001a 10ma", 1e-2, 0},
                                    {"dA da deciamp deciamps 01a 100ma", 1e-1, 0},
+                                   {"gbt", 1e-1, -1000.0}, /* GB/T 32960's, as it is sent */
                                    {0}};
 static const kc_unit voltages[] = {{"V v volt volts", 1, 0},
                                    {"mV mv millivolt millivolts 0001v", 1e-3, 0},
@@ -29,6 +30,8 @@ static const kc_unit voltages[] = {{"V v volt volts", 1, 0},
 static const kc_unit temperatures[] = {{"degC c degc oc celsius degreec degreesc degreecelsius degreescelsius", 1, 0},
                                        {"K k kelvin", 1, -273.15},
                                        {"degF f degf fahrenheit", 5.0 / 9, -160.0 / 9},
+                                       {"0.1C 01c 01degc decicelsius", 0.1, 0},
+                                       {"gbt", 1, -40.0},
                                        {0}};
 static const kc_unit shares[] = {{"% pct percent", 0.01, 0}, {"1 fraction frac", 1, 0}, {"permille 01%", 1e-3, 0},
                                  {"0.01% 001%", 1e-4, 0},    {"ppm", 1e-6, 0},          {0}};
@@ -47,24 +50,26 @@ static const struct {
         {"current", "--current",
          "current cellcurrent batterycurrent packcurrent currentmeasured measuredcurrent amps amperes "
          "curr cur i icell ibat ibatt strom courant corriente 电流 总电流 packamps currentbattery ipack packi",
-         "current amps 电流", currents},
+         "current amps amperage strom 电流", currents},
     [KC_VOLTAGE] =
         {"voltage", "--voltage",
          "voltage cellvoltage terminalvoltage batteryvoltage voltagemeasured measuredvoltage volts "
-         "volt potential ecell ewe vcell ucell cellv cellvolt voltagecell vbat vbatt vol v u spannung tension "
+         "volt potential ecell ewe vcell ucell cellv cellvolt cellvol voltagecell vbat vbatt vol v u spannung tension "
          "voltaje 电压 cellvoltages voltages 单体电压 单体电池电压 单体电压列表 单体电池电压列表 packvoltage 总电压 "
          "packvolts "
          "voltagebattery vpack packv cell",
-         "voltage voltages volts volt 电压", voltages},
+         "voltage voltages volts volt spannung 电压", voltages},
     [KC_TEMPERATURE] =
         {"temperature", "--temperature",
          "surfacetemperature surfacetemperaturet celltemperature celltemp batterytemperature "
          "batterytemp temperature temperaturet temperaturemeasured temp auxtemperature auxtemp logtemp evtemp "
-         "temperatur temprature 温度 tcell t packt celltempavg celltemperatureavg avgcelltemp tempavg avgtemp "
+         "temperatur temprature 温度 tcell t packt celltempavg celltemperatureavg avgcelltemp tempavg avgtemp batteryt "
+         "batterymaxtemperature maxtemperature maxtemp highesttemperature 最高温度值 最高温度 "
          "ambienttemperature environmenttemperature",
-         "temperature temperatures temp temps 温度 温度值 温度值列表", temperatures},
+         "temperature temperatures temperaturesensor temperatur temp temps 温度 温度值 温度值列表", temperatures},
     [KC_REFERENCE_SOC] = {"reference SOC", "--reference-soc",
-                          "referencesoc refsoc socref socreference truesoc soctrue soc stateofcharge",
+                          "referencesoc refsoc socref socreference truesoc soctrue soc stateofcharge socbms "
+                          "stateofchargebms ladezustand",
                           "soc stateofcharge", shares},
     [KC_REFERENCE_CAPACITY] = {"reference capacity", NULL, "referencecapacity truecapacity", "", charges},
     [KC_HIGHEST_CELL] =
@@ -86,23 +91,28 @@ static const struct {
     [KC_TIME] =
         {"time", "--time",
          "testtime test totaltime cumulativetime progtime programtime runtime elapsedtime elapsed testtimestamp "
-         "time zeit temps tiempo 时间 数据采集时间 采集时间 数据时间 unixtime timestamp timeunix epoch epochtime unix "
+         "time zeit uhrzeit clock timeofday temps tiempo 时间 数据采集时间 采集时间 数据时间 unixtime timestamp "
+         "timeunix epoch epochtime unix "
          "datetime "
-         "dateandtime absolutetime realtime dpttime seconds timestamps lastchanged lastupdated ts date datum t",
+         "dateandtime absolutetime realtime dpttime devicetime seconds timestamps lastchanged lastupdated ts tst date "
+         "datum t",
          "time timestamp 时间", times},
     [KC_DATE] = {"date", NULL, "dpttime datetime dateandtime timestamp absolutetime date datum 日期", "", unitless},
     [KC_DIRECTION] = {"state", NULL, "md state status steptype stepname command mode", "", unitless},
     [KC_CELL] = {"cell", "--cell", "cell cellid cellname cellno cellnumber cellindex cellnr zelle", "", unitless},
+    [KC_MODULE] = {"module", NULL, "module moduleid moduleno modulenumber moduleindex", "", unitless},
     [KC_LOG] =
         {"log", "--log-column",
          "vin vehiclevin vehicleid vehicle vehiclename vehicleno vehiclenumber vid carid car busid truckid packid "
-         "batteryid deviceid 车架号 vin码 车辆vin 车辆识别码 车辆编号 车牌号",
+         "batteryid deviceid bus truck van assetid unitid serialnumber serialno serial sn imei licenseplate device "
+         "unit "
+         "车架号 vin码 车辆vin 车辆识别码 车辆编号 车牌号",
          "", unitless},
     [KC_SIGNAL] = {"signal", NULL,
                    "entityid measurement field pid signal signalname metric sensor parameter variable channel tag "
                    "topic key name",
                    "", unitless},
-    [KC_SIGNAL_VALUE] = {"value", NULL, "value physicalvalue val reading state", "", unitless},
+    [KC_SIGNAL_VALUE] = {"value", NULL, "value physicalvalue val reading state payload payloadvalue", "", unitless},
     [KC_SIGNAL_UNIT] = {"unit", NULL, "unit units unitofmeasurement uom", "", unitless},
     [KC_CURRENT_IN] = {"charging current", "--current", "icharge ichg",
                        "chargecurrent chargingcurrent chgcurrent currentcharge currentin chargeamps ladestrom 充电电流",
@@ -277,6 +287,8 @@ kc_name_match kc_match_name(const char *name, kc_quantity quantity)
     }
     if (quantity == KC_CURRENT_IN && match.rank && kc_match_name(name, KC_CURRENT_OUT).rank)
         match.rank = 0;
+    if (match.rank && quantity == KC_TIME && !match.unit && strcmp(squashed.text, "seconds") == 0)
+        match.unit = times;
     if (match.rank) {
         match.numbered = is_numbered(name, quantity);
         match.owner = kc_holds_numbers((int)quantity) ? kc_owner_of(name, quantity) : KC_OF_BATTERY;

@@ -18,6 +18,7 @@ typedef enum {
     KC_DATE,      /* the wall clock, beside another time */
     KC_DIRECTION, /* says "discharge" where the current has no sign */
     KC_CELL,      /* names the cell, in a long table */
+    KC_MODULE,    /* where its cells are numbered within each module */
     KC_LOG,       /* names the vehicle or pack, in a table of several */
     KC_SIGNAL,    /* these three make a table with a row for each signal and time */
     KC_SIGNAL_VALUE,
@@ -102,6 +103,7 @@ bool kc_means_discharge(const char *start, size_t length);
 /* ---- owners.c */
 
 kc_owner kc_owner_of(const char *name, kc_quantity quantity);
+bool kc_mentions_battery(const char *name);
 /* Whether the words before a quantity make it a limit, a target or a statistic. `before` is squashed. */
 bool kc_is_derived(const char *name, const char *before, kc_quantity quantity);
 

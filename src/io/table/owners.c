@@ -76,6 +76,11 @@ kc_owner kc_owner_of(const char *name, kc_quantity quantity)
                                                                                         : KC_OF_BATTERY;
 }
 
+bool kc_mentions_battery(const char *name)
+{
+    return last_mention(words_of(name).text, battery_words) > 0;
+}
+
 bool kc_is_derived(const char *name, const char *before, kc_quantity quantity)
 {
     static const char short_words[] = "max min set ref avg mean rel open end dv di diff step";

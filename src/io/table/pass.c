@@ -228,6 +228,32 @@ static void count_unchanged_current(kc_pass *p)
     p->last_current = current;
 }
 
+static kc_status name_cell(kc_pass *p, kc_span *name)
+{
+    *name = kc_field_for(p, KC_CELL);
+    if (!p->layout->columns[KC_MODULE].count || name->start == name->end)
+        return KC_OK;
+    const kc_span module = kc_field_for(p, KC_MODULE);
+    p->cell_name.arena = &p->arena;
+    p->cell_name.length = 0;
+    kc_appendf(&p->cell_name, "%.*s-%.*s", (int)(module.end - module.start), module.start,
+               (int)(name->end - name->start), name->start);
+    KC_NEED(p->layout->context, name->start, kc_built(&p->cell_name));
+    name->end = name->start + p->cell_name.length;
+    return KC_OK;
+}
+
+/* On a bus, the pack's current has rows of its own, and holds for the cells' rows that follow. */
+static bool takes_current_alone(kc_pass *p, kc_span cell)
+{
+    double *current = p->values[KC_CURRENT];
+    const bool is_alone = cell.start == cell.end && isnan(*p->values[KC_VOLTAGE]);
+    if (is_alone && !isnan(*current))
+        p->pack_current = *current;
+    *current = isnan(*current) ? p->pack_current : *current;
+    return is_alone;
+}
+
 kc_status kc_pass_row(kc_pass *p, kc_time_value time)
 {
     const kc_columns *columns = p->layout->columns;
@@ -247,7 +273,9 @@ kc_status kc_pass_row(kc_pass *p, kc_time_value time)
     if (has_current && columns[KC_REFERENCE_SOC].count)
         weigh_current_with_soc(p);
     if (columns[KC_CELL].count)
-        row.cell = kc_field_for(p, KC_CELL);
+        KC_TRY(name_cell(p, &row.cell));
+    if (has_current && columns[KC_CELL].count && takes_current_alone(p, row.cell))
+        return KC_OK;
     if (isnan(row.time) || (has_current && isnan(*p->values[KC_CURRENT])))
         kc_tally_line(isnan(row.time) ? &p->survey->timeless_rows : &p->survey->currentless_rows, p->line);
     note_time(p, row.time);
@@ -266,7 +294,14 @@ static kc_status pass_over(kc_pass *p)
 kc_status kc_read_rows(const kc_layout *layout, kc_row_fn *take, void *user, kc_survey *survey)
 {
     *survey = (kc_survey){.first_time = NAN, .logs.arena = layout->arena};
-    kc_pass p = {layout, survey, take, user, .last_clock_s = {NAN, NAN}, .last_clocked_time = NAN, .last_soc = NAN};
+    kc_pass p = {layout,
+                 survey,
+                 take,
+                 user,
+                 .last_clock_s = {NAN, NAN},
+                 .last_clocked_time = NAN,
+                 .last_soc = NAN,
+                 .pack_current = NAN};
     const kc_status status = pass_over(&p);
     kc_arena_free(&p.arena);
     if (status == KC_OK && !survey->rows)

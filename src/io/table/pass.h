@@ -3,6 +3,7 @@
 #ifndef KC_PASS_H
 #define KC_PASS_H
 
+#include "base/text.h"
 #include "io/table/table.h"
 
 typedef struct {
@@ -17,7 +18,8 @@ typedef struct {
 
     struct kc_log_clock *clocks; /* by log */
     size_t log;
-    double last_clock_s[KC_DATE_ORDERS], last_clocked_time, last_soc, last_current;
+    double last_clock_s[KC_DATE_ORDERS], last_clocked_time, last_soc, last_current, pack_current;
+    kc_builder cell_name;
     struct {
         char text[16];
         const kc_unit *unit;

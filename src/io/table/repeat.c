@@ -85,8 +85,10 @@ static void add_column(const kc_layout *layout, kc_quantity quantity, kc_builder
 
 char *kc_flags_to_repeat(const kc_layout *layout, const kc_read_def *settled, kc_arena *arena)
 {
-    static const char *const unit_flags[KC_TIME + 1] = {
-        [KC_TIME] = "--time-unit", [KC_CURRENT] = "--current-unit", [KC_VOLTAGE] = "--voltage-unit"};
+    static const char *const unit_flags[KC_TIME + 1] = {[KC_TIME] = "--time-unit",
+                                                        [KC_CURRENT] = "--current-unit",
+                                                        [KC_VOLTAGE] = "--voltage-unit",
+                                                        [KC_TEMPERATURE] = "--temperature-unit"};
     kc_builder flags = {.arena = arena};
     for (int n = 0; n < KC_QUANTITIES; n++) {
         const kc_quantity quantity = kc_in_telling_order(n);
@@ -98,7 +100,8 @@ char *kc_flags_to_repeat(const kc_layout *layout, const kc_read_def *settled, kc
         const kc_quantity quantity = kc_in_telling_order(n);
         const kc_columns *columns = &layout->columns[quantity];
         const bool is_unstated = columns->unit_is_guessed || columns->stated_unit || layout->request.units[quantity];
-        if (unit_flags[quantity] && is_unstated && kc_find_unit(quantity, kc_unit_name(columns->unit).text))
+        if (unit_flags[quantity] && columns->count && is_unstated &&
+            kc_find_unit(quantity, kc_unit_name(columns->unit).text))
             add_flag(&flags, unit_flags[quantity], kc_unit_name(columns->unit).text);
     }
     if (layout->time_format)

@@ -6,25 +6,28 @@
 kc_status kc_table_request_of(kc_context *context, const kc_read_def *def, kc_table_request *request)
 {
     static const char *const orders[] = {"dmy", "mdy"};
-    *request = (kc_table_request){
-        .needed = 1u << KC_TIME | 1u << KC_CURRENT | 1u << KC_VOLTAGE,
-        .optional = 1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | 1u << KC_REFERENCE_CAPACITY | 1u << KC_DATE |
-                    1u << KC_DIRECTION | 1u << KC_CELL | 1u << KC_LOG | 1u << KC_CURRENT_IN | 1u << KC_CURRENT_OUT |
-                    KC_EXTREME_CELLS,
-        .named = {[KC_TIME] = def->time,
-                  [KC_CURRENT] = def->current,
-                  [KC_VOLTAGE] = def->voltage,
-                  [KC_TEMPERATURE] = def->temperature,
-                  [KC_REFERENCE_SOC] = def->reference_soc,
-                  [KC_HIGHEST_CELL] = def->highest_cell,
-                  [KC_LOWEST_CELL] = def->lowest_cell,
-                  [KC_CELL] = def->cell,
-                  [KC_LOG] = def->log_column,
-                  [KC_CURRENT_OUT] = def->discharge_current},
-        .units = {[KC_TIME] = def->time_unit, [KC_CURRENT] = def->current_unit, [KC_VOLTAGE] = def->voltage_unit},
-        .time_format = def->time_format,
-        .date_order = -1,
-        .series = (double)KC_MAX(def->series, 1)};
+    *request =
+        (kc_table_request){.needed = 1u << KC_TIME | 1u << KC_CURRENT | 1u << KC_VOLTAGE,
+                           .optional = 1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | 1u << KC_REFERENCE_CAPACITY |
+                                       1u << KC_DATE | 1u << KC_DIRECTION | 1u << KC_CELL | 1u << KC_MODULE |
+                                       1u << KC_LOG | 1u << KC_CURRENT_IN | 1u << KC_CURRENT_OUT | KC_EXTREME_CELLS,
+                           .named = {[KC_TIME] = def->time,
+                                     [KC_CURRENT] = def->current,
+                                     [KC_VOLTAGE] = def->voltage,
+                                     [KC_TEMPERATURE] = def->temperature,
+                                     [KC_REFERENCE_SOC] = def->reference_soc,
+                                     [KC_HIGHEST_CELL] = def->highest_cell,
+                                     [KC_LOWEST_CELL] = def->lowest_cell,
+                                     [KC_CELL] = def->cell,
+                                     [KC_LOG] = def->log_column,
+                                     [KC_CURRENT_OUT] = def->discharge_current},
+                           .units = {[KC_TIME] = def->time_unit,
+                                     [KC_CURRENT] = def->current_unit,
+                                     [KC_VOLTAGE] = def->voltage_unit,
+                                     [KC_TEMPERATURE] = def->temperature_unit},
+                           .time_format = def->time_format,
+                           .date_order = -1,
+                           .series = (double)KC_MAX(def->series, 1)};
     for (int quantity = 0; quantity < KC_QUANTITIES; quantity++) {
         const char *unit = request->units[quantity], *name = request->named[quantity];
         if (unit && !kc_find_unit((kc_quantity)quantity, unit))

@@ -133,11 +133,11 @@ const char *kc_find_packed_format(const kc_span *fields, size_t count, bool *is_
     static const struct {
         const char *format;
         size_t length; /* 0 for any */
-    } certain[] = {{"%Y%m%d%H%M%S", 14},      {"%Y%m%d%H%M%S%f", 17},      {"%y%m%d%H%M%S", 12},
-                   {"%Y%m%d%H%M", 12},        {"%Y%m%dT%H%M%S", 15},       {"%Y%m%d_%H%M%S", 15},
-                   {"%Y%m%d %H%M%S", 15},     {"%Y%m%d-%H%M%S", 15},       {"%Y%m%dT%H%M%S%z", 0},
-                   {"%Y%m%dT%H%M%S.%f", 0},   {"%Y%m%dT%H%M%S.%f%z", 0},   {"%Y%m%d %H:%M:%S", 17},
-                   {"%Y-%m-%d_%H-%M-%S", 19}, {"%Y年%m月%d日 %H:%M:%S", 0}};
+    } certain[] = {{"%Y%m%d%H%M%S", 14},      {"%Y%m%d%H%M%S%f", 17},         {"%y%m%d%H%M%S", 12},
+                   {"%Y%m%d%H%M", 12},        {"%Y%m%dT%H%M%S", 15},          {"%Y%m%d_%H%M%S", 15},
+                   {"%Y%m%d %H%M%S", 15},     {"%Y%m%d-%H%M%S", 15},          {"%Y%m%dT%H%M%S%z", 0},
+                   {"%Y%m%dT%H%M%S.%f", 0},   {"%Y%m%dT%H%M%S.%f%z", 0},      {"%Y%m%d %H:%M:%S", 17},
+                   {"%Y-%m-%d_%H-%M-%S", 19}, {"%a %b %d %H:%M:%S %Z %Y", 0}, {"%Y年%m月%d日 %H:%M:%S", 0}};
     double largest;
     count = KC_MIN(count, JUDGED);
     *is_certain = true;

@@ -121,12 +121,23 @@ static const kc_unit *guess_voltage_unit(const kc_layout *layout, kc_sampled *sa
 static const kc_unit *guess_current_unit(const kc_layout *layout, kc_sampled *sampled)
 {
     const double large = size_at(sampled, 0.98);
+    if (are_whole(sampled) && size_at(sampled, 0.02) > 3000.0 && fabs(size_at(sampled, 0.5) - 1e4) < 1500.0 &&
+        (layout->request.series > 16.0 || layout->columns[KC_VOLTAGE].count > 16))
+        return kc_find_unit(KC_CURRENT, "gbt");
     const kc_columns *voltage = &layout->columns[KC_VOLTAGE];
     const double most = layout->request.series > 1.0                  ? (are_whole(sampled) ? 1500.0 : 5000.0)
                         : voltage->count > 16                         ? 1000.0
                         : voltage->unit && voltage->unit->scale < 1.0 ? 100.0
                                                                       : 400.0;
     return layout->maker || !(large > most) ? kc_find_unit(KC_CURRENT, "A") : NULL;
+}
+
+static const kc_unit *guess_temperature_unit(kc_sampled *sampled)
+{
+    const double usual = size_at(sampled, 0.5);
+    const bool is_in_tenths = usual > 100.0 && usual < 600.0 && usual != 255.0 && are_whole(sampled) &&
+                              (size_at(sampled, 0.1) < 250.0 || usual > 335.0);
+    return kc_find_unit(KC_TEMPERATURE, is_in_tenths ? "0.1C" : usual > 200.0 && usual < 400.0 ? "K" : "degC");
 }
 
 static const kc_unit *guess_soc_unit(kc_sampled *sampled)
@@ -153,7 +164,7 @@ static const kc_unit *guess_unit(const kc_layout *layout, kc_survey *survey, kc_
     case KC_LOWEST_CELL:
         return guess_cell_voltage_unit(sampled);
     case KC_TEMPERATURE:
-        return kc_find_unit(quantity, size_at(sampled, 0.5) > 200.0 && size_at(sampled, 0.5) < 400.0 ? "K" : "degC");
+        return guess_temperature_unit(sampled);
     case KC_REFERENCE_SOC:
         return guess_soc_unit(sampled);
     case KC_POWER:
@@ -199,6 +210,12 @@ static kc_status check_span(const kc_layout *layout, kc_survey *survey)
     const kc_unit *unit = layout->columns[KC_TIME].unit;
     const double step = size_at(&survey->sampled[KC_TIME], 0.5), step_s = step * unit->scale,
                  first = survey->first_time;
+    if (kc_wants_log(&layout->request) && layout->time_kind == KC_TIME_DATE && survey->rows >= LEAST_JUDGED_ROWS &&
+        !layout->columns[KC_CELL].count && !layout->columns[KC_LOG].count && !(step < 86400.0) &&
+        10 * survey->sampled[KC_TIME].seen < survey->rows)
+        return kc_bad_input(layout->context,
+                            "'%s' holds days without their clock; name the column of the clock with --time",
+                            kc_column_name(layout, KC_TIME));
     if (layout->time_kind != KC_TIME_NUMBER || layout->request.units[KC_TIME] || layout->maker ||
         layout->columns[KC_TIME].unit_is_guessed || !kc_wants_log(&layout->request) ||
         survey->rows < LEAST_JUDGED_ROWS || unit == unit_by_epoch(survey) || unit == unit_by_wall_clock(survey))
