@@ -49,6 +49,9 @@ target_link_libraries(kalcell_objects PRIVATE kalcell_inside)
 target_compile_options(kalcell_objects PRIVATE ${warnings} -fno-math-errno)
 # Kernel source leaves a struct's last members to be zero, as C allows.
 set_source_files_properties(src/model/host_filter.c PROPERTIES COMPILE_OPTIONS -Wno-missing-field-initializers)
+# The run kernel also counts words in int, and gives every method the same parameters.
+set_source_files_properties(src/engine/plain_c/estimate_kernel.c src/engine/plain_c/study_kernel.c PROPERTIES
+  COMPILE_OPTIONS "-Wno-missing-field-initializers;-Wno-sign-conversion;-Wno-unused-parameter")
 
 add_library(kalcell_shared SHARED $<TARGET_OBJECTS:kalcell_objects>)
 add_library(kalcell_static STATIC $<TARGET_OBJECTS:kalcell_objects>)

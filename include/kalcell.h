@@ -254,6 +254,16 @@ KC_API kc_status kc_read_traces(kc_context *context, const char *path, const cha
  * number that were "wrong". It takes the device, precision, width and method from `run`. */
 KC_API kc_status kc_selftest(kc_context *context, const kc_run_def *run, int quick, kc_result **result);
 
+typedef struct {
+    size_t size;
+    const char *output; /* a folder, for estimator.c, estimator.h, vectors.h and test.c */
+} kc_export_def;
+
+KC_API void kc_export_def_init(kc_export_def *def, size_t size);
+/* Writes the run's method, model and settings as C99 for a microcontroller (docs/firmware.md). Gives "state_bytes" and
+ * "table_bytes". */
+KC_API kc_status kc_export(kc_context *context, const kc_run_def *run, const kc_export_def *def, kc_result **result);
+
 /* ---- Studies. A disturbance is "NAME=X", "NAME=normal:MEAN:SIGMA" or "NAME=uniform:LOW:HIGH". */
 
 KC_API kc_status kc_list_disturbances(kc_context *context, kc_result **result); /* table "disturbances" */

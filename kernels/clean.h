@@ -53,31 +53,40 @@ KC_FN void kc_cleaner_start(kc_cleaner *cleaner)
     cleaner->last_dt_s = cleaner->earlier_dt_s = KC_LONG_STEP_S;
 }
 
-KC_FN kc_mask kc_rests(const kc_cleaner *before, const kc_clean_rules *rules, const kc_sample *now)
+/* A step's two ends, by which it is judged a gap or not. */
+typedef struct {
+    kc_wide current_a, voltage_v;
+} kc_reading;
+
+typedef struct {
+    kc_reading start, end;
+    kc_wide dt_s, last_dt_s;
+} kc_step_ends;
+
+KC_FN kc_mask kc_rests(const kc_step_ends *step, const kc_clean_rules *rules)
 {
-    return kc_max(fabs(before->current_a), fabs(now->current_a)) < 0.005 * rules->capacity_ah;
+    return kc_max(fabs(step->start.current_a), fabs(step->end.current_a)) < 0.005 * rules->capacity_ah;
 }
 
 /* Whether current and voltage run on across a long step as they would have if the logger had merely been idle. */
-KC_FN kc_mask kc_runs_on_smoothly(const kc_cleaner *before, const kc_clean_rules *rules, const kc_sample *now)
+KC_FN kc_mask kc_runs_on_smoothly(const kc_step_ends *step, const kc_clean_rules *rules)
 {
-    const kc_wide soc_per_a = now->dt_s / (KC_SECONDS_PER_HOUR * rules->capacity_ah);
-    const kc_wide start_a = fabs(before->current_a), end_a = fabs(now->current_a);
+    const kc_wide soc_per_a = step->dt_s / (KC_SECONDS_PER_HOUR * rules->capacity_ah);
+    const kc_wide start_a = fabs(step->start.current_a), end_a = fabs(step->end.current_a);
     const kc_wide larger_a = kc_max(start_a, end_a), smaller_a = kc_min(start_a, end_a);
-    const kc_wide moved = smaller_a * soc_per_a, change_v = now->voltage_v - before->voltage_v;
-    const kc_wide onward_v = kc_select(now->current_a > 0.0, change_v, -change_v);
+    const kc_wide moved = smaller_a * soc_per_a, change_v = step->end.voltage_v - step->start.voltage_v;
+    const kc_wide onward_v = kc_select(step->end.current_a > 0.0, change_v, -change_v);
     /* A parked vehicle draws the same few amperes as it falls asleep and as it wakes, and none in between. */
     const kc_mask shows = onward_v > KC_NOISY_CHANGE_V + 0.2 * moved;
     /* And one that stops in mid-drive may set off again at much the same current, by chance. */
     const kc_mask falls_silent =
-        (now->current_a < 0.0) & (now->dt_s > KC_LONG_STEP_S) & (before->last_dt_s < KC_SHORT_STEP_S + 1.0);
+        (step->end.current_a < 0.0) & (step->dt_s > KC_LONG_STEP_S) & (step->last_dt_s < KC_SHORT_STEP_S + 1.0);
     const kc_mask flows =
-        (before->current_a * now->current_a > 0.0) & (moved < 0.3) &
-        (((now->dt_s < KC_PARKED_S) & !falls_silent) | (shows & (smaller_a > KC_STANDBY_C * rules->capacity_ah)));
+        (step->start.current_a * step->end.current_a > 0.0) & (moved < 0.3) &
+        (((step->dt_s < KC_PARKED_S) & !falls_silent) | (shows & (smaller_a > KC_STANDBY_C * rules->capacity_ah)));
 
-    const kc_mask resting =
-        kc_rests(before, rules, now) & ((fabs(change_v) < 0.03) | (now->dt_s < 5 * KC_SHORT_STEP_S + 1));
-    const kc_mask constant_voltage = flows & (now->current_a > 0.0) & (fabs(change_v) < KC_NOISY_CHANGE_V) &
+    const kc_mask resting = kc_rests(step, rules) & ((fabs(change_v) < 0.03) | (step->dt_s < 5 * KC_SHORT_STEP_S + 1));
+    const kc_mask constant_voltage = flows & (step->end.current_a > 0.0) & (fabs(change_v) < KC_NOISY_CHANGE_V) &
                                      (end_a <= start_a) & (end_a > 0.25 * start_a);
     const kc_mask constant_current = flows & (larger_a - smaller_a < 0.1 * larger_a + 0.01 * rules->capacity_ah) &
                                      (onward_v > -KC_NOISY_CHANGE_V) &
@@ -88,7 +97,8 @@ KC_FN kc_mask kc_runs_on_smoothly(const kc_cleaner *before, const kc_clean_rules
 }
 
 /* The slow path: steps that are long, follow dropped rows, or cross a restart of the clock. */
-KC_FN void kc_judge_step(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_mask has_current, kc_sample *sample)
+KC_FN void kc_judge_step(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_mask has_current, kc_step_ends step,
+                         kc_sample *sample)
 {
     const kc_mask restarted = sample->dt_s < 0.0;
     const kc_wide usual_s = kc_min(cleaner->last_dt_s, cleaner->earlier_dt_s);
@@ -98,9 +108,11 @@ KC_FN void kc_judge_step(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_ma
     kc_sum_nudge(&cleaner->bad_currents, kc_one_if(!has_current));
 
     const kc_mask is_long = sample->dt_s > kc_clamp(3.0 * usual_s, KC_SHORT_STEP_S, KC_LONG_STEP_S);
-    const kc_mask smooth = kc_runs_on_smoothly(cleaner, rules, sample);
+    step.dt_s = sample->dt_s;
+    step.last_dt_s = cleaner->last_dt_s;
+    const kc_mask smooth = kc_runs_on_smoothly(&step, rules);
     const kc_mask by_length = kc_is_number(rules->max_gap_s);
-    const kc_mask jumped = restarted & (fabs(sample->voltage_v - cleaner->voltage_v) > 0.03);
+    const kc_mask jumped = restarted & (fabs(step.end.voltage_v - step.start.voltage_v) > 0.03);
     const kc_mask gap = (sample->dt_s > rules->max_gap_s) | (is_long & !smooth & !by_length) | jumped;
 
     const kc_wide likely_c =
@@ -115,7 +127,7 @@ KC_FN void kc_judge_step(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_ma
         ((rules->timing == (kc_real)KC_TIMING_AUTO) | (rules->timing == (kc_real)KC_TIMING_CYCLER)) &
         (sample->dt_s > KC_SHORT_STEP_S) & smooth;
     const kc_wide mean_a = kc_select(sampled, 0.5 * (cleaner->current_a + sample->current_a), sample->mean_current_a);
-    const kc_mask asleep = (sample->dt_s > KC_PARKED_S) & kc_rests(cleaner, rules, sample) & !by_length &
+    const kc_mask asleep = (sample->dt_s > KC_PARKED_S) & kc_rests(&step, rules) & !by_length &
                            (rules->timing != (kc_real)KC_TIMING_HELD) & (rules->timing != (kc_real)KC_TIMING_MEAN);
     sample->mean_current_a = kc_select(gap | asleep, 0.0, mean_a);
 }
@@ -161,7 +173,10 @@ KC_FN void kc_remember(kc_cleaner *cleaner, const kc_sample *sample)
     cleaner->temperature_c = sample->temperature_c;
 }
 
-KC_FN kc_sample kc_clean(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_row row)
+/* A trial's gaps are those of its log, so that its noise tests the estimator and not these rules. So with `by_log`, a
+ * step is judged by its ends as they were logged. */
+KC_FN kc_sample kc_clean_by(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_row row, bool by_log,
+                            kc_step_ends step)
 {
     const kc_mask still_held = (rules->timing == (kc_real)KC_TIMING_HELD) & !kc_is_number(row.current_a);
     row.current_a = kc_select(still_held, cleaner->current_a, row.current_a);
@@ -184,7 +199,13 @@ KC_FN kc_sample kc_clean(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_ro
         kc_sum_nudge(&cleaner->rejected, kc_one_if(!sample.has_voltage));
         kc_sum_nudge(&cleaner->stuck_voltages, kc_one_if(stuck));
         kc_sum_nudge(&cleaner->bad_temperatures, kc_one_if(!has_temperature));
-        kc_judge_step(cleaner, rules, has_current, &sample);
+        if (!by_log) {
+            step.start.current_a = cleaner->current_a;
+            step.start.voltage_v = cleaner->voltage_v;
+            step.end.current_a = sample.current_a;
+            step.end.voltage_v = sample.voltage_v;
+        }
+        kc_judge_step(cleaner, rules, has_current, step, &sample);
     }
 
     const kc_mask moved_on = sample.dt_s > 0.0;
@@ -192,6 +213,23 @@ KC_FN kc_sample kc_clean(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_ro
     cleaner->last_dt_s = kc_select(moved_on, sample.dt_s, cleaner->last_dt_s);
     kc_remember(cleaner, &sample);
     return sample;
+}
+
+KC_FN kc_sample kc_clean(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_row row)
+{
+    kc_step_ends unused;
+    KC_ZERO(unused);
+    return kc_clean_by(cleaner, rules, row, false, unused);
+}
+
+/* The last usable values, after a row. */
+KC_FN kc_reading kc_last_reading(kc_reading before, const kc_clean_rules *rules, kc_row row)
+{
+    const kc_mask has_current = kc_is_current(rules, row.current_a);
+    const kc_reading now = {
+        kc_select(has_current, row.current_a, before.current_a),
+        kc_select(has_current & kc_is_voltage(rules, row.voltage_v), row.voltage_v, before.voltage_v)};
+    return now;
 }
 
 /* ---- A short cut, with the same outcome, through sound rows that come at even steps. */

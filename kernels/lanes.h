@@ -12,6 +12,7 @@
 #else
 #define KC_UNROLL _Pragma("unroll")
 #endif
+#define KC_GLOBAL global
 #define KC_PASTE(a, b) a##b
 #define KC_JOIN(a, b) KC_PASTE(a, b)
 
@@ -109,6 +110,7 @@ KC_FN void kc_blend(kc_mask mask, kc_wide *target, const kc_wide *source, int wo
 
 #define KC_FN static inline
 #define KC_UNROLL
+#define KC_GLOBAL
 #define KC_EPSILON DBL_EPSILON
 
 typedef double kc_real;
@@ -117,6 +119,9 @@ typedef int kc_mask;
 typedef uint32_t kc_bits;
 
 #define kc_to_wide(value) ((double)(value))
+#define kc_to_bits(value) ((uint32_t)(value))
+#define kc_load(from) (*(from))
+#define kc_store(value, to) (*(to) = (value))
 #define kc_rarely_any(mask) kc_any(mask)
 #define KC_KEEP_WHERE(mask, target, source) ((target) = (mask) ? (source) : (target))
 
@@ -126,24 +131,3 @@ KC_FN bool kc_any(kc_mask mask)
 }
 
 #endif
-
-KC_FN kc_wide kc_select(kc_mask mask, kc_wide yes, kc_wide no)
-{
-    return mask ? yes : no;
-}
-
-/* 1 where the mask says yes, for counting. */
-KC_FN kc_wide kc_one_if(kc_mask mask)
-{
-    return kc_select(mask, 1.0, 0.0);
-}
-
-/* A struct of kc_wide, from and to a method's memory (tables.h). */
-#define KC_RECALL(memory, first_word, target)                                                                          \
-    KC_UNROLL                                                                                                          \
-    for (int word = 0; word < KC_WORDS(target); word++)                                                                \
-    ((kc_wide *)&(target))[word] = kc_recall(memory, (first_word) + word)
-#define KC_MEMORISE(memory, first_word, lanes, source)                                                                 \
-    KC_UNROLL                                                                                                          \
-    for (int word = 0; word < KC_WORDS(source); word++)                                                                \
-    kc_memorise(memory, (first_word) + word, lanes, ((const kc_wide *)&(source))[word])

@@ -157,6 +157,7 @@ typedef struct {
 typedef struct {
     kc_sum elapsed_s;
     kc_wide slow_v;
+    kc_reading logged; /* the last usable values, without the trial's faults */
     kc_sum scored, covered, soc_error2;
     kc_wide largest_error, last_error, unsettled_s;
     kc_sum capacity_scored, capacity_error2;

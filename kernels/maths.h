@@ -1,5 +1,5 @@
 /* Elementary functions across the lanes. Operators and short polynomials beat OpenCL's built-ins on a CPU. */
-#if defined(__OPENCL_VERSION__) && !KC_DOUBLE
+#if (defined(__OPENCL_VERSION__) || defined(KC_FIRMWARE)) && !KC_DOUBLE
 #define KC_POLYNOMIALS 1
 #else
 #define KC_POLYNOMIALS 0
@@ -8,6 +8,23 @@
 #define KC_PI 3.14159265358979323846
 #define KC_LN2 0.69314718055994530942
 #define KC_SECONDS_PER_HOUR 3600.0
+
+KC_FN kc_wide kc_select(kc_mask mask, kc_wide yes, kc_wide no)
+{
+    return mask ? yes : no;
+}
+
+/* For a struct of kc_wide. Some compilers refuse {0} for one that begins with another. */
+#define KC_ZERO(target)                                                                                                \
+    KC_UNROLL                                                                                                          \
+    for (int word = 0; word < KC_WORDS(target); word++)                                                                \
+    ((kc_wide *)&(target))[word] = 0.0
+
+/* 1 where the mask says yes, for counting. */
+KC_FN kc_wide kc_one_if(kc_mask mask)
+{
+    return kc_select(mask, 1.0, 0.0);
+}
 
 /* kc_min, kc_max and kc_clamp pass on a NaN in their first argument, so that a divergence stays visible. */
 KC_FN kc_wide kc_min(kc_wide a, kc_wide b)
@@ -38,7 +55,7 @@ KC_FN kc_mask kc_is_number(kc_wide x)
 /* 1 - exp(-x) for x >= 0, accurate for small x too. It has no branch, so the compiler can lift it out of a loop. */
 KC_FN kc_wide kc_rise(kc_wide x)
 {
-#ifdef __OPENCL_VERSION__
+#if defined(__OPENCL_VERSION__) || defined(KC_FIRMWARE)
     const int mantissa_bits = KC_DOUBLE ? 52 : 23, exponent_of_one = KC_DOUBLE ? 1023 : 127;
     const kc_real rounder = 1.5 / KC_EPSILON; /* adding it leaves a whole number in the low bits */
     const kc_wide bounded = kc_min(x, 80.0), shifted = bounded * (1.0 / KC_LN2) + rounder;

@@ -23,7 +23,20 @@ typedef struct {
 #define KC_LANE_WORDS (KC_WORDS(kc_whole_lane) + KC_MEMORY_WORDS)
 #define KC_TRACE_WORDS KC_TRACED_WORDS(KC_STUDY)
 #define KC_PREFETCHED_ROWS 12
-#define KC_WORD_OF(member) ((int)((size_t) & ((kc_whole_lane *)0)->member / sizeof(kc_wide)))
+#ifdef __OPENCL_VERSION__ /* it has no offsetof, and a private null pointer is not zero on every device */
+#define KC_WORD_OF(member) ((int)((const kc_wide *)&me->member - (const kc_wide *)me))
+#else
+#define KC_WORD_OF(member) ((int)(offsetof(kc_whole_lane, member) / sizeof(kc_wide)))
+#endif
+#if KC_STUDY
+#define KC_TRIAL_WORD KC_WORD_OF(trial)
+#else
+#define KC_TRIAL_WORD 0
+#endif
+#define KC_LANE_LAYOUT                                                                                                 \
+    {                                                                                                                  \
+        KC_TRIAL_WORD, KC_WORD_OF(settings), KC_WORD_OF(state), KC_LANE_WORDS                                          \
+    }
 #if defined(__x86_64__) || defined(__aarch64__)
 #define KC_ON_CPU 1
 #else
@@ -110,6 +123,7 @@ typedef struct {
     global const kc_pack_row *pack_rows;
 #if KC_STUDY
     kc_corrupter corrupter;
+    kc_step_ends logged_step;
     uint first_row;
     bool wants_likelihood;
 #endif
@@ -123,6 +137,9 @@ KC_FN kc_row kc_sense_row(kc_walk *walk, size_t row, kc_wide dt_s)
     if (KC_READS_TEMPERATURE)
         logged.temperature_c = kc_feed_row(walk->feeds[KC_CHANNEL_TEMPERATURE], row);
 #if KC_STUDY
+    walk->logged_step.start = walk->me.trial.progress.logged;
+    walk->me.trial.progress.logged = kc_last_reading(walk->logged_step.start, &walk->me.lane.given.rules, logged);
+    walk->logged_step.end = walk->me.trial.progress.logged;
     logged = kc_corrupt(&walk->corrupter, &walk->me.trial.given.faults, &walk->me.trial.progress, logged,
                         walk->first_row + (uint)row, row == 0);
     if (!KC_READS_TEMPERATURE)
@@ -142,9 +159,10 @@ KC_FN void kc_fetch_settings(kc_walk *walk)
 {
     if (KC_ON_CPU || KC_WORDS(kc_settings) <= 16)
         return;
+    kc_whole_lane *me = &walk->me;
     kc_shelf shelf = kc_slot_of(walk->tile, walk->states, walk->state_lanes);
     shelf.first += KC_WORD_OF(settings) * shelf.lanes;
-    kc_shelf_get(shelf, (kc_wide *)&walk->me.settings, KC_WORDS(kc_settings));
+    kc_shelf_get(shelf, (kc_wide *)&me->settings, KC_WORDS(kc_settings));
 }
 
 KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
@@ -195,7 +213,8 @@ KC_FN void kc_start_lanes(kc_whole_lane *me, kc_cell *cell, kc_sample *sample, k
     soc += me->trial.given.faults.soc_error;
 #endif
     cell->memory.live = live & starting;
-    kc_state fresh = {0};
+    kc_state fresh;
+    KC_ZERO(fresh);
     kc_init(&fresh, cell, &me->settings, sample, soc);
     KC_KEEP_WHERE(starting, me->state, fresh);
     me->lane.progress.started = kc_select(starting, 1.0, me->lane.progress.started);
@@ -213,7 +232,8 @@ KC_FN void kc_migrate_lanes(kc_whole_lane *me, kc_cell *cell, const kc_sample *s
     const kc_mask is_sound = kc_is_number(last->soc + last->soc_variance + last->capacity_ah + last->capacity_variance);
     progress->started = kc_select(migrated & !is_sound, 0.0, progress->started);
     cell->memory.live = live & migrated & is_sound;
-    kc_state adopted = {0};
+    kc_state adopted;
+    KC_ZERO(adopted);
     kc_init(&adopted, cell, &me->settings, sample, last->soc);
     KC_ADOPT_BELIEF(&adopted, cell, &me->settings, last, progress->offset_c);
     KC_KEEP_WHERE(migrated, me->state, adopted);
@@ -307,6 +327,7 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
         walk.feeds[channel] = kc_feed_open(input, block->channels[channel], tile->column);
 #if KC_STUDY
     walk.first_row = block->first_row;
+    KC_ZERO(walk.logged_step);
     walk.wants_likelihood = kc_any(me->trial.given.wants_likelihood != 0.0);
     walk.corrupter = kc_corrupter_open(&me->trial.given, tile->cell_key);
     kc_corrupt_model(&walk.cell, &me->trial.given.faults);
@@ -318,7 +339,11 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
     for (size_t row = 0; row < rows;) {
         if (!is_sensed)
             sensed = kc_sense_row(&walk, row, kc_feed_row(walk.feeds[KC_CHANNEL_STEP], row));
+#if KC_STUDY
+        kc_sample sample = kc_clean_by(cleaner, rules, sensed, true, walk.logged_step);
+#else
         kc_sample sample = kc_clean(cleaner, rules, sensed);
+#endif
         if (kc_rarely_any((me->lane.progress.started == 0.0) | (me->lane.progress.is_migrated != 0.0))) {
             kc_fetch_settings(&walk);
             const kc_mask has_row = kc_lane_rows(input, block, tile) > (kc_real)row;
@@ -367,6 +392,8 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
     }
 }
 
+#ifdef __OPENCL_VERSION__
+
 kernel void kc_run(global const uint *restrict input, KC_TABLES kc_real *restrict models,
                    global const kc_real *restrict weights, global kc_real *restrict states,
                    global kc_real *restrict output, uint tile_count, uint state_lanes)
@@ -386,12 +413,10 @@ kernel void kc_run(global const uint *restrict input, KC_TABLES kc_real *restric
 
 kernel void kc_measure(global kc_lane_layout *layout)
 {
-#if KC_STUDY
-    layout->trial = KC_WORD_OF(trial);
-#else
-    layout->trial = 0;
-#endif
-    layout->settings = KC_WORD_OF(settings);
-    layout->state = KC_WORD_OF(state);
-    layout->words = KC_LANE_WORDS;
+    kc_whole_lane lane;
+    const kc_whole_lane *me = &lane;
+    const kc_lane_layout measured = KC_LANE_LAYOUT;
+    *layout = measured;
 }
+
+#endif

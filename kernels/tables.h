@@ -17,23 +17,6 @@ typedef struct {
     kc_wide terms[KC_PARAMETER_COUNT][KC_TERMS]; /* term t multiplies the offsets along the axes in its bits */
 } kc_cursor;
 
-/* Words that a method keeps in the device's memory, not in registers: KC_MEMORY_WORDS of them, if it defines that. */
-typedef struct {
-    global kc_real *first;
-    size_t lanes;
-    kc_mask live; /* a lane whose rows have ended runs on over padding, and must keep what it has */
-} kc_memory;
-
-KC_FN kc_wide kc_recall(const kc_memory *memory, int word)
-{
-    return kc_load(memory->first + word * memory->lanes);
-}
-
-KC_FN void kc_memorise(kc_memory *memory, int word, kc_mask lanes, kc_wide value)
-{
-    kc_store(kc_select(lanes & memory->live, value, kc_recall(memory, word)), memory->first + word * memory->lanes);
-}
-
 /* A lane's model. Methods read capacity_ah and soh, and leave the rest to the functions below. */
 typedef struct {
     kc_wide capacity_ah, soh;
@@ -52,7 +35,6 @@ typedef struct {
 #define KC_PATCH_SIZE (KC_BOUNDS_SIZE KC_EACH_TERM(KC_COUNT_TERM))
 
 #define KC_MOST_COUNTED_KNOTS 128
-#define KC_UNROLL_BY_FOUR _Pragma("unroll 4")
 
 KC_FN int kc_highest_lane(uint lanes)
 {
@@ -69,13 +51,15 @@ KC_FN uint kc_lanes_left(uint pending, kc_mask done)
  * all lanes at once has no branch to mispredict, and is the faster unless they are many. */
 KC_FN kc_wide kc_knot_index(KC_TABLES kc_real *knots, int count, kc_wide x, kc_mask lanes, kc_wide index)
 {
-    if (KC_WIDTH > 1 && count <= KC_MOST_COUNTED_KNOTS) {
+#if KC_WIDTH > 1
+    if (count <= KC_MOST_COUNTED_KNOTS) {
         kc_mask below = 0;
-        KC_UNROLL_BY_FOUR
+#pragma unroll 4
         for (int n = 1; n <= count; n++)
             below -= x >= knots[n];
         return kc_to_wide(below);
     }
+#endif
     for (uint pending = kc_lane_bits(lanes); pending;) {
         const int lane = kc_highest_lane(pending);
         const kc_real own = kc_lane_value(kc_min(x, FLT_MAX), lane);

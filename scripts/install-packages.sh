@@ -9,7 +9,7 @@ for group in "$@"; do
     test) packages+=(libcriterion-dev librandom123-dev python3-pytest python3-pytest-xdist python3-numpy python3-scipy
         python3-pandas python3-h5py chromium chromium-driver python3-selenium
         libopenmpi-dev openmpi-bin oclgrind clang libomp-dev libclc-14 abigail-tools pkg-config file python3-venv
-        time git) ;;
+        gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm time git) ;;
     lint) packages+=(clang-format clang-tidy libomp-dev shellcheck python3-venv) ;;
     *) echo "unknown group '$group'; give test or lint" >&2 && exit 2 ;;
     esac

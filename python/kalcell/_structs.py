@@ -84,6 +84,7 @@ STRUCTS = {
         sisters=TEXT,
     ),
     "backtest": _struct(lives=TEXT, output=TEXT, sisters=TEXT, end_of_life_soh=c.c_double),
+    "export": _struct(output=TEXT),
     "trials": _struct(output=TEXT, **_members(kinds.Studying)),
     "tune": _struct(output=TEXT, **_members(kinds.Tuning)),
     "fit": _struct(output=TEXT, **_members(kinds.Fitting)),

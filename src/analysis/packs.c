@@ -56,11 +56,13 @@ static void judge_history(kc_verdict *v, size_t cell, bool *was_replaced, bool *
     const kc_calendar_effect effect = kc_find_calendar_effect(&fade);
     kc_remove_season(&fade, &effect);
     const kc_trend trend = kc_trend_of(&fade, effect.cycles_per_day);
-    if (trend.knee_ratio > 0.0)
+    fade.today = fade.days[--fade.count - 1]; /* one odd point makes no knee */
+    const bool is_knee = trend.knee_ratio > 0.0 && kc_trend_of(&fade, effect.cycles_per_day).knee_ratio > 0.0;
+    if (is_knee)
         kc_add_finding(v, cell, "knee", trend.knee_ratio,
                        "it now loses # points of SOH in 100 cycles, which is # times as fast as before",
                        KC_FIGURES(1e4 * trend.rate, trend.knee_ratio));
-    *has_knee = is_pack && trend.knee_ratio > 0.0;
+    *has_knee = is_pack && is_knee;
 }
 
 static void judge_histories(kc_verdict *v)

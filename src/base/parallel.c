@@ -4,7 +4,7 @@
 #include <sched.h>
 #include <stdatomic.h>
 
-enum { MOST_THREADS = 32 };
+enum { MOST_THREADS = 256 };
 
 typedef struct {
     bool (*task)(void *user, size_t index);
@@ -23,12 +23,17 @@ static void *take_tasks(void *shared)
     return NULL;
 }
 
+size_t kc_processor_count(void)
+{
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (size_t)CPU_COUNT(&allowed) : 1;
+}
+
 bool kc_in_parallel(size_t count, bool (*task)(void *user, size_t index), void *user)
 {
     queue tasks = {.task = task, .user = user, .count = count};
     pthread_t helpers[MOST_THREADS];
-    cpu_set_t allowed;
-    const size_t processors = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (size_t)CPU_COUNT(&allowed) : 1;
+    const size_t processors = kc_processor_count();
     size_t started = 0;
     while (started + 1 < processors && started + 1 < count && started < MOST_THREADS &&
            pthread_create(&helpers[started], NULL, take_tasks, &tasks) == 0)

@@ -123,7 +123,7 @@ void print_logs(const kc_result *result);
 
 extern const command demo_command, devices_command, methods_command, models_command, import_command, fit_command,
     estimate_command, simulate_command, inspect_command, trials_command, tune_command, train_command, report_command,
-    selftest_command, backtest_command;
+    selftest_command, backtest_command, export_command;
 
 /* The whole command. The Python package calls it too, with a reader of Parquet. It may end the process. */
 KC_API int kalcell_command(int argc, char **argv, kc_parquet_fn *open_parquet);

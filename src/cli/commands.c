@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const command *const commands[] = {&demo_command,    &estimate_command, &report_command,   &fit_command,
-                                          &inspect_command, &import_command,   &simulate_command, &trials_command,
-                                          &tune_command,    &train_command,    &backtest_command, &selftest_command,
-                                          &devices_command, &methods_command,  &models_command};
+static const command *const commands[] = {&demo_command,     &estimate_command, &report_command,   &fit_command,
+                                          &inspect_command,  &import_command,   &simulate_command, &trials_command,
+                                          &tune_command,     &export_command,   &train_command,    &backtest_command,
+                                          &selftest_command, &devices_command,  &methods_command,  &models_command};
 
 static void print_commands(FILE *stream)
 {

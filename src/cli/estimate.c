@@ -125,6 +125,9 @@ static void show(const kc_result *result)
         printf("The logs say little about the capacity of %.0f of them: it takes wide swings over a sloping part of "
                "the curve.\n",
                kc_result_number(result, "capacity_unknown"));
+    if (*kc_table_numbers(fleet, "packs_without_forecast") > 0.0)
+        puts("Where no life left is shown, it is not yet known: that takes a rated capacity, ten cycles and a clear "
+             "fade.");
     const size_t problems = kc_table_rows(kc_result_table(result, "problems"));
     if (problems)
         printf("%zu problem%s with the input, which the warnings above and the report describe.\n", problems,

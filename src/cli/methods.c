@@ -28,8 +28,9 @@ static void show_one(const kc_result *result)
 
 static int run(session *s)
 {
-    static const option options[] = {{"new", "FILE.cl", "write a short method to start your own from", OPTION_TEXT, 0},
-                                     {0}};
+    static const option options[] = {
+        {"new", "FILE.c|FILE.cl", "write a short method to start your own from, in C or OpenCL C", OPTION_TEXT, 0},
+        {0}};
     const char *starter = NULL;
     const option_group group = {"Your own", options, (void *)&starter};
     int exit_status;

@@ -62,8 +62,8 @@ option_group method_options(kc_run_def *def)
         {"rated-capacity", "AH", "what the SOH is measured against", OPTION_NUMBER,
          offsetof(kc_run_def, rated_capacity_ah)},
         {"method", "NAME",
-         "one of 'kalcell methods', or a .cl file of your own (default: robust, which estimate runs once for each "
-         "pack)",
+         "one of 'kalcell methods', or a .c or .cl file of your own (default: robust, once for each pack); trials "
+         "takes several, or all",
          OPTION_TEXT, offsetof(kc_run_def, method)},
         {"set", "KEY=VALUE", "a setting of the method; see 'kalcell methods NAME'", OPTION_LIST,
          offsetof(kc_run_def, settings)},

@@ -4,6 +4,7 @@
 #include "base/embedded.h"
 #include "base/result.h"
 #include "base/text.h"
+#include "engine/includes.h"
 #include "io/folders.h"
 #include "io/files.h"
 
@@ -122,6 +123,8 @@ static kc_status read_declarations(const declaring *in, kc_source source)
         char *keyword = lines[n] + 4 + strspn(lines[n] + 4, " "), *end = strchrnul(keyword, ' ');
         const char *rest = end + strspn(end, " ");
         *end = '\0';
+        if (in->method->is_plain_c && strcmp(keyword, "setting") != 0 && strcmp(keyword, "summary") != 0)
+            continue; /* Doxygen's comments begin so too */
         snprintf(place, sizeof place, "%s:%zu", source.path, n + 1);
         KC_TRY(kc_failed_at(in->context, declare(in, keyword, rest), place));
     }
@@ -137,10 +140,11 @@ static kc_status find_source(kc_context *context, kc_arena *arena, const char *n
         KC_NEED(context, method->source.path, kc_format(arena, METHODS "%s.cl", name));
         return KC_OK;
     }
-    if (!strchr(name, '/') && !kc_ends_with(name, ".cl")) {
+    method->is_plain_c = kc_ends_with(name, ".c");
+    if (!strchr(name, '/') && !kc_ends_with(name, ".cl") && !method->is_plain_c) {
         const char *names;
         KC_NEED(context, names, kc_embedded_names(arena, METHODS));
-        return kc_bad_input(context, "there is no method '%s'; give a .cl file of your own, or one of: %s", name,
+        return kc_bad_input(context, "there is no method '%s'; give a .c or .cl file of your own, or one of: %s", name,
                             names);
     }
     char *text;
@@ -150,7 +154,9 @@ static kc_status find_source(kc_context *context, kc_arena *arena, const char *n
     KC_NEED(context, method->name, kc_log_name_of(arena, name));
     if (kc_embedded(METHODS, method->name, ".cl")) /* an edited copy must not pass for the original */
         KC_NEED(context, method->name, kc_format(arena, "my-%s", method->name));
-    if (!strstr(text, "//! kalcell-method"))
+    if (method->is_plain_c && strstr(text, "estimator_capacity_ah"))
+        method->estimates = "soc capacity";
+    if (!method->is_plain_c && !strstr(text, "//! kalcell-method"))
         return kc_bad_input(context, "%s: states no interface version; begin it with '//! kalcell-method %d'", name,
                             KC_METHOD_INTERFACE);
     return KC_OK;
@@ -160,7 +166,8 @@ kc_status kc_method_load(kc_context *context, kc_arena *arena, const char *name,
 {
     *method = (kc_method){.summary = "", .paper = "", .estimates = "soc", .cursors = 1};
     KC_TRY(find_source(context, arena, name, method));
-    return read_declarations(&(declaring){context, arena, method}, method->source);
+    KC_TRY(read_declarations(&(declaring){context, arena, method}, method->source));
+    return method->is_built_in ? KC_OK : kc_expand_includes(context, arena, &method->source);
 }
 
 kc_method kc_differences_method(void)
@@ -177,6 +184,11 @@ kc_method kc_differences_method(void)
                        .follows_pack = true};
 }
 
+bool kc_built_in_method(size_t index, char *name, size_t size)
+{
+    return kc_embedded_at(METHODS, index, name, size);
+}
+
 static void describe(kc_table *table, size_t row, const kc_method *method)
 {
     kc_put_text(table, row, "name", method->name);
@@ -191,7 +203,7 @@ static kc_status list_methods(kc_context *context, const char *name, kc_result *
     kc_method method;
     kc_table *table = kc_result_add_table(result, name ? "settings" : "methods");
     char known[64];
-    for (size_t n = 0; !name && kc_embedded_at(METHODS, n, known, sizeof known); n++) {
+    for (size_t n = 0; !name && kc_built_in_method(n, known, sizeof known); n++) {
         KC_TRY(kc_method_load(context, &result->arena, known, &method));
         describe(table, n, &method);
     }
@@ -213,9 +225,9 @@ static kc_status list_methods(kc_context *context, const char *name, kc_result *
 
 kc_status kc_write_starter_method(kc_context *context, const char *path)
 {
-    const char *text = kc_embedded("data/", "starter", ".cl");
     if (!context || !path)
         return kc_bad_input(context, "the path is NULL");
+    const char *text = kc_embedded("data/", "starter", kc_ends_with(path, ".c") ? ".c" : ".cl");
     if (kc_exists(path))
         return kc_bad_input(context, "%s: exists already; choose another name", path);
     return kc_write_file(context, path, text, strlen(text));

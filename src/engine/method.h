@@ -25,11 +25,15 @@ typedef struct {
     size_t setting_count;
     int cursors, network_delays, network_units;
     bool is_built_in, estimates_capacity, reads_temperature, needs_network;
-    bool follows_pack; /* it takes a kc_pack_row with each row */
+    bool is_plain_c;
+    struct kc_plain_c *plain_c; /* once a run has compiled it */
+    bool follows_pack;          /* it takes a kc_pack_row with each row */
 } kc_method;
 
 /* `name` is a built-in method, or a file. */
 kc_status kc_method_load(kc_context *context, kc_arena *arena, const char *name, kc_method *method);
+/* Gives their names in turn, and false after the last. */
+bool kc_built_in_method(size_t index, char *name, size_t size);
 /* Each cell's difference from its pack. It is not among the methods that users can name. */
 kc_method kc_differences_method(void);
 /* Finds KEY, or METHOD.KEY if that is this method. NULL if it has no such setting. */

@@ -1,10 +1,13 @@
 #include "engine/pass.h"
 
+#include "engine/plain_c/plain_c.h"
+
 /* Gathers the logs, from `first` on, whose models have its shape, until those models fill their share of memory. */
 static kc_status gather_pass(kc_run *run, kc_arena *arena, bool *waiting, size_t first, kc_pass *pass)
 {
     const size_t budget = KC_MIN((size_t)run->def.memory_mib * KC_MIB / 8 / sizeof(double), (size_t)1 << 26);
     KC_NEW(run->context, arena, pass->logs, run->fleet->log_count - first);
+    KC_NEW(run->context, arena, pass->by_model, run->fleet->log_count - first);
     KC_NEW(run->context, arena, pass->model_at, run->fleet->log_count);
     for (size_t log = first; log < run->fleet->log_count; log++) {
         const kc_model *model = kc_run_model(run, log);
@@ -17,6 +20,7 @@ static kc_status gather_pass(kc_run *run, kc_arena *arena, bool *waiting, size_t
             pass->model_at[log] = pass->model_reals / KC_MODEL_ALIGNMENT;
             KC_TRY(kc_model_append_patches(run->context, arena, model, &pass->models, &pass->model_reals));
         }
+        pass->by_model[pass->log_count] = log;
         pass->logs[pass->log_count++] = log;
         waiting[log] = false;
     }
@@ -30,6 +34,10 @@ kc_status kc_pass_open(kc_run *run, const kc_work *work, kc_arena *arena, bool *
                       .variant = {work->method, kc_model_shape(kc_run_model(run, first)), run->width, run->is_double,
                                   work->copies > 0, work->smooths, false}};
     KC_TRY(gather_pass(run, arena, waiting, first, pass));
+    if (work->method->plain_c) {
+        pass->layout = kc_plain_c_layout(work->method->plain_c, pass->variant.is_study);
+        return KC_OK;
+    }
     const double before_s = kc_seconds_now();
     for (size_t n = 0; n < run->device_count; n++) {
         pass->variant.has_constant_tables =

@@ -11,6 +11,7 @@ typedef struct {
     kc_program *programs[KC_MOST_DEVICES];
     kc_lane_layout layout;
     size_t *logs, log_count;
+    size_t *by_model; /* the same logs, in the order of their models */
     size_t *model_at; /* by the fleet's index of the log */
     double *models;
     size_t model_reals;

@@ -1,5 +1,7 @@
 #include "engine/pool.h"
 
+#include "engine/plain_c/plain_c.h"
+
 #include <stdlib.h>
 #include <sys/mman.h>
 
@@ -43,6 +45,11 @@ void kc_pool_plan(kc_pool *p, size_t budget)
         p->most_rows = KC_MIN(run->def.slice_rows, CPU_SLICE_ROWS);
 }
 
+static bool is_plain_c(const kc_pool *p)
+{
+    return p->pass->work->method->plain_c != NULL;
+}
+
 static kc_status make_twin(const kc_pool *p, kc_twin *made, size_t bytes, cl_mem_flags access)
 {
     cl_int code;
@@ -50,6 +57,8 @@ static kc_status make_twin(const kc_pool *p, kc_twin *made, size_t bytes, cl_mem
     if (p->device->is_cpu) {
         KC_NEED(p->context, made->host, aligned_alloc(PAGE_BYTES, bytes));
         madvise(made->host, bytes, MADV_HUGEPAGE); /* a hint: fewer faults */
+        if (is_plain_c(p))
+            return KC_OK;
         made->device = clCreateBuffer(p->device->context, access | CL_MEM_USE_HOST_PTR, bytes, made->host, &code);
         return kc_cl_check(p->context, code, "making its buffers");
     }
@@ -72,7 +81,8 @@ static void free_twin(const kc_pool *p, const kc_twin *made)
 {
     if (made->pinned && made->host)
         clEnqueueUnmapMemObject(p->device->transfer, made->pinned, made->host, 0, NULL, NULL);
-    clFinish(p->device->transfer);
+    if (made->pinned || made->device)
+        clFinish(p->device->transfer);
     release_buffer(made->pinned);
     release_buffer(made->device);
     if (!made->pinned)
@@ -106,20 +116,13 @@ static strides state_strides(const kc_pool *p)
                              : (strides){width, p->tiles * width};
 }
 
-static kc_status make_buffers(kc_pool *p)
+static kc_status make_device_buffers(kc_pool *p, size_t state_bytes)
 {
-    const kc_bytes per_tile = kc_bytes_per_tile(p->pass);
     cl_int code;
     KC_TRY(upload(p, p->pass->models, p->pass->model_reals, &p->models));
     KC_TRY(upload(p, p->pass->run->weights, p->pass->run->weight_count, &p->weights));
-    p->states = clCreateBuffer(p->device->context, CL_MEM_READ_WRITE, p->tiles * per_tile.output, NULL, &code);
+    p->states = clCreateBuffer(p->device->context, CL_MEM_READ_WRITE, state_bytes, NULL, &code);
     KC_TRY(kc_cl_check(p->context, code, "making its buffers"));
-    for (kc_flight *f = p->flights; f < p->flights + 2; f++) {
-        KC_TRY(make_twin(p, &f->input, p->tiles * per_tile.input + p->for_rows.input, CL_MEM_READ_ONLY));
-        KC_TRY(make_twin(p, &f->output, p->tiles * per_tile.output + p->for_rows.output, CL_MEM_WRITE_ONLY));
-        f->slice.input = f->input.host;
-        f->slice.output = f->output.host;
-    }
     /* A driver may find memory for a buffer only when it is first used. */
     const cl_mem made[] = {p->states, p->flights[0].input.device, p->flights[0].output.device,
                            p->flights[1].input.device, p->flights[1].output.device};
@@ -127,16 +130,61 @@ static kc_status make_buffers(kc_pool *p)
         code = clEnqueueMigrateMemObjects(p->device->compute, KC_COUNT(made), made,
                                           CL_MIGRATE_MEM_OBJECT_CONTENT_UNDEFINED, 0, NULL, NULL);
     code = code ? code : clFinish(p->device->compute);
-    KC_TRY(kc_cl_check(p->context, code == CL_OUT_OF_RESOURCES ? CL_MEM_OBJECT_ALLOCATION_FAILURE : code,
-                       "making its buffers"));
+    return kc_cl_check(p->context, code == CL_OUT_OF_RESOURCES ? CL_MEM_OBJECT_ALLOCATION_FAILURE : code,
+                       "making its buffers");
+}
+
+static kc_status make_buffers(kc_pool *p)
+{
+    const kc_bytes per_tile = kc_bytes_per_tile(p->pass);
+    for (kc_flight *f = p->flights; f < p->flights + 2; f++) {
+        KC_TRY(make_twin(p, &f->input, p->tiles * per_tile.input + p->for_rows.input, CL_MEM_READ_ONLY));
+        KC_TRY(make_twin(p, &f->output, p->tiles * per_tile.output + p->for_rows.output, CL_MEM_WRITE_ONLY));
+        f->slice.input = f->input.host;
+        f->slice.output = f->output.host;
+    }
+    if (is_plain_c(p))
+        KC_NEED(p->context, p->host_states, kc_alloc(p->arena, p->tiles, per_tile.output));
+    else
+        KC_TRY(make_device_buffers(p, p->tiles * per_tile.output));
     KC_NEW(p->context, p->arena, p->free_slots, p->tiles);
     for (; p->free_count < p->tiles; p->free_count++)
         p->free_slots[p->free_count] = (uint32_t)((p->tiles - 1 - p->free_count) * state_strides(p).tile);
     return KC_OK;
 }
 
+static const kc_model *model_at(const void *user, double offset)
+{
+    const kc_pass *pass = user;
+    size_t low = 0;
+    for (size_t high = pass->run->model_count > 1 ? pass->log_count : 0;
+         low + 1 < high;) { /* offsets rise with the logs */
+        const size_t middle = (low + high) / 2;
+        *((double)pass->model_at[pass->by_model[middle]] <= offset ? &low : &high) = middle;
+    }
+    return kc_run_model(pass->run, pass->by_model[low]);
+}
+
+static kc_status run_on_host(const kc_pool *p, kc_flight *f)
+{
+    const kc_plain_slice slice = {p->pass->work->method->plain_c,
+                                  p->pass->variant.is_study,
+                                  f->slice.input,
+                                  p->host_states,
+                                  f->output.host,
+                                  f->slice.tiles,
+                                  model_at,
+                                  p->pass};
+    const double before_s = kc_seconds_now();
+    const kc_status status = kc_plain_c_run(p->context, &slice);
+    f->host_s = kc_seconds_now() - before_s;
+    return status;
+}
+
 kc_status kc_pool_launch(const kc_pool *p, kc_flight *f)
 {
+    if (is_plain_c(p))
+        return run_on_host(p, f);
     const kc_program *program = p->program;
     const kc_slice *slice = &f->slice;
     const cl_mem buffers[] = {f->input.device, p->models, p->weights, p->states, f->output.device};
@@ -187,6 +235,9 @@ bool kc_flight_is_over(const kc_flight *f)
 kc_status kc_flight_wait(const kc_pool *p, kc_flight *f, double *kernel_s)
 {
     const cl_event events[] = {f->launched, f->returned};
+    *kernel_s = f->host_s;
+    if (is_plain_c(p))
+        return KC_OK;
     KC_TRY(kc_cl_check(p->context, clWaitForEvents(f->returned ? 2 : 1, events), "running the kernel"));
     cl_ulong start_ns = 0, end_ns = 0;
     clGetEventProfilingInfo(f->launched, CL_PROFILING_COMMAND_START, sizeof start_ns, &start_ns, NULL);
@@ -198,8 +249,10 @@ kc_status kc_flight_wait(const kc_pool *p, kc_flight *f, double *kernel_s)
 
 void kc_pool_close(kc_pool *p)
 {
-    clFinish(p->device->transfer);
-    clFinish(p->device->compute);
+    if (!is_plain_c(p)) {
+        clFinish(p->device->transfer);
+        clFinish(p->device->compute);
+    }
     for (kc_flight *f = p->flights; f < p->flights + 2; f++) {
         release_events(f);
         free_twin(p, &f->input);

@@ -14,6 +14,7 @@ typedef struct {
     kc_slice slice;
     kc_twin input, output;
     cl_event launched, returned;
+    double host_s; /* that a method in plain C took */
 } kc_flight;
 
 typedef struct {
@@ -25,6 +26,7 @@ typedef struct {
     size_t tiles, most_rows;
     kc_bytes for_rows; /* in each slice */
     cl_mem states, models, weights;
+    double *host_states; /* in their place, for a method in plain C */
     kc_flight flights[2];
     size_t launches, landings;
 

@@ -3,6 +3,7 @@
 #define KC_PROGRAM_H
 
 #include "base/shared.h"
+#include "base/text.h"
 #include "engine/device.h"
 #include "engine/method.h"
 
@@ -25,6 +26,9 @@ typedef struct kc_program {
 } kc_program;
 
 bool kc_variant_reads_temperature(const kc_variant *variant);
+/* Two pieces of a program: the macros that the kernel files expect, and the type kc_settings. */
+void kc_append_definitions(kc_builder *text, const kc_variant *variant);
+void kc_append_settings_type(kc_builder *text, const kc_method *method);
 /* The whole OpenCL C text, or NULL if memory is short. `entry` replaces the run kernel, unless it is NULL. */
 char *kc_program_source(kc_arena *arena, const kc_variant *variant, const char *entry);
 const char *kc_program_options(const kc_variant *variant);

@@ -3,7 +3,7 @@
 
 #include "base/embedded.h"
 #include "base/shared.h"
-#include "base/text.h"
+#include "engine/includes.h"
 
 #include <inttypes.h>
 
@@ -12,13 +12,9 @@ bool kc_variant_reads_temperature(const kc_variant *variant)
     return variant->method->reads_temperature || (variant->shape >> KC_AXIS_TEMPERATURE & 0x1111111111111111u);
 }
 
-/* #line makes the compiler name the file and line that the user sees. */
 static void append_source(kc_builder *text, kc_source source)
 {
-    kc_append(text, "\n#line 1 \"");
-    for (const unsigned char *at = (const unsigned char *)source.path; *at; at++)
-        kc_appendf(text, *at < ' ' || *at == '"' || *at == '\\' || *at == '?' ? "\\%03o" : "%c", *at);
-    kc_append(text, "\"\n");
+    kc_append_line_mark(text, 1, source.path);
     kc_append(text, source.text);
     kc_append(text, "\n");
 }
@@ -28,42 +24,54 @@ static void append_kernel(kc_builder *text, const char *path)
     append_source(text, (kc_source){path, kc_embedded("", path, "")});
 }
 
-char *kc_program_source(kc_arena *arena, const kc_variant *variant, const char *entry)
+void kc_append_definitions(kc_builder *text, const kc_variant *variant)
 {
-    static const char *const common[] = {"kernels/lanes.h",  "kernels/maths.h",   "kernels/cell.h",
-                                         "kernels/clean.h",  "kernels/random.h",  "kernels/layout.h",
-                                         "kernels/tables.h", "kernels/circuit.h", "kernels/kalman.h"};
     const kc_method *method = variant->method;
-    kc_builder text = {.arena = arena};
     int rc_pairs = 0;
     while (rc_pairs < KC_MAX_RC && KC_SHAPE_HAS(variant->shape, KC_RC_R + rc_pairs))
         rc_pairs++;
-    kc_appendf(&text, "#define KC_WIDTH %zu\n#define KC_DOUBLE %d\n#define KC_STUDY %d\n", variant->width,
+    kc_appendf(text, "#define KC_WIDTH %zu\n#define KC_DOUBLE %d\n#define KC_STUDY %d\n", variant->width,
                variant->is_double, variant->is_study);
-    kc_appendf(&text, "#define KC_SHAPE 0x%" PRIx64 "UL\n#define KC_RC %d\n#define KC_CURSORS %d\n", variant->shape,
+    kc_appendf(text, "#define KC_SHAPE 0x%" PRIx64 "UL\n#define KC_RC %d\n#define KC_CURSORS %d\n", variant->shape,
                rc_pairs, method->cursors);
-    kc_appendf(&text, "#define KC_READS_TEMPERATURE %d\n#define KC_ESTIMATES_CAPACITY %d\n",
+    kc_appendf(text, "#define KC_READS_TEMPERATURE %d\n#define KC_ESTIMATES_CAPACITY %d\n",
                kc_variant_reads_temperature(variant), method->estimates_capacity);
     if (method->needs_network)
-        kc_appendf(&text, "#define KC_NETWORK_DELAYS %d\n#define KC_NETWORK_UNITS %d\n", method->network_delays,
+        kc_appendf(text, "#define KC_NETWORK_DELAYS %d\n#define KC_NETWORK_UNITS %d\n", method->network_delays,
                    method->network_units);
-    kc_append(&text, "#define KC_EACH_TERM(DO)");
+    kc_append(text, "#define KC_EACH_TERM(DO)");
     for (int parameter = 0; parameter < KC_PARAMETER_COUNT; parameter++)
         for (int term = 0; term < 1 << KC_AXIS_COUNT; term++)
             if (KC_SHAPE_HAS(variant->shape, parameter) && !(term & ~KC_SHAPE_AXES(variant->shape, parameter)))
-                kc_appendf(&text, " DO(%d, %d)", parameter, term);
-    kc_appendf(&text, "\n#define KC_SMOOTHS %d\n#define KC_TABLES %s", variant->smooths,
+                kc_appendf(text, " DO(%d, %d)", parameter, term);
+    kc_appendf(text, "\n#define KC_SMOOTHS %d\n#define KC_TABLES %s\n", variant->smooths,
                variant->has_constant_tables ? "constant" : "global const");
+}
+
+void kc_append_settings_type(kc_builder *text, const kc_method *method)
+{
+    kc_append(text, "typedef struct {\n");
+    for (size_t n = 0; n < method->setting_count; n++)
+        kc_appendf(text, "    kc_wide %s;\n", method->settings[n].name);
+    kc_append(text, method->setting_count ? "} kc_settings;\n" : "    kc_wide none;\n} kc_settings;\n");
+}
+
+char *kc_program_source(kc_arena *arena, const kc_variant *variant, const char *entry)
+{
+    static const char *const common[] = {
+        "kernels/lanes.h",  "kernels/maths.h",  "kernels/cell.h",   "kernels/clean.h",   "kernels/random.h",
+        "kernels/layout.h", "kernels/memory.h", "kernels/tables.h", "kernels/circuit.h", "kernels/kalman.h"};
+    const kc_method *method = variant->method;
+    kc_builder text = {.arena = arena};
+    kc_append_definitions(&text, variant);
     for (size_t n = 0; n < KC_COUNT(common); n++)
         append_kernel(&text, common[n]);
     if (variant->is_study) {
         append_kernel(&text, "kernels/corrupt.h");
         append_kernel(&text, "kernels/score.h");
     }
-    kc_append(&text, "#line 1 \"the settings\"\ntypedef struct {\n");
-    for (size_t n = 0; n < method->setting_count; n++)
-        kc_appendf(&text, "    kc_wide %s;\n", method->settings[n].name);
-    kc_append(&text, method->setting_count ? "} kc_settings;\n" : "    kc_wide none;\n} kc_settings;\n");
+    kc_append_line_mark(&text, 1, "the settings");
+    kc_append_settings_type(&text, method);
     for (size_t n = 0; n < method->part_count; n++)
         append_source(&text, method->parts[n]);
     append_source(&text, method->source);

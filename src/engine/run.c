@@ -3,6 +3,8 @@
 #include "base/courier.h"
 #include "base/json.h"
 #include "base/text.h"
+#include "base/parallel.h"
+#include "engine/plain_c/plain_c.h"
 #include "model/network.h"
 
 #include <string.h>
@@ -45,13 +47,34 @@ static kc_status load_network(kc_run *run, kc_method *method)
     return KC_OK;
 }
 
+/* "all" stands for every built-in method that has what it needs. */
+static kc_status expand_names(kc_run *run, kc_builder *all)
+{
+    char **names, name[64];
+    size_t count;
+    KC_NEED(run->context, names,
+            kc_split(&run->arena, run->def.method ? run->def.method : KC_DEFAULT_METHOD, ',', &count));
+    for (size_t n = 0; n < count; n++) {
+        const bool is_all = strcmp(names[n], "all") == 0;
+        kc_appendf(all, "%s%s", n && !is_all ? "," : "", is_all ? "" : names[n]);
+        for (size_t k = 0; is_all && kc_built_in_method(k, name, sizeof name); k++) {
+            kc_method method;
+            KC_TRY(kc_method_load(run->context, &run->arena, name, &method));
+            if (run->def.network || !method.needs_network)
+                kc_append_item(all, ",", name);
+        }
+    }
+    return kc_built(all) ? KC_OK : kc_no_memory(run->context);
+}
+
 static kc_status load_methods(kc_run *run, size_t most)
 {
     kc_context *context = run->context;
     const kc_run_def *def = &run->def;
     char **names;
-    KC_NEED(context, names,
-            kc_split(&run->arena, def->method ? def->method : KC_DEFAULT_METHOD, ',', &run->method_count));
+    kc_builder all = {.arena = &run->arena};
+    KC_TRY(expand_names(run, &all));
+    KC_NEED(context, names, kc_split(&run->arena, all.text, ',', &run->method_count));
     if (run->method_count > most)
         return kc_bad_input(context, "--method %s: give at most %zu%s", def->method, most,
                             most == 1 ? "; 'kalcell trials' compares several" : "");
@@ -60,6 +83,8 @@ static kc_status load_methods(kc_run *run, size_t most)
         KC_TRY(kc_method_load(context, &run->arena, names[n], &run->methods[n]));
         if (run->methods[n].needs_network)
             KC_TRY(load_network(run, &run->methods[n]));
+        if (run->methods[n].is_plain_c)
+            KC_TRY(kc_plain_c_open(context, &run->arena, &run->methods[n]));
         for (size_t k = 0; k < n; k++)
             if (strcmp(run->methods[k].name, run->methods[n].name) == 0)
                 return kc_bad_input(context, "--method names %s twice; give it once", run->methods[n].name);
@@ -102,6 +127,18 @@ static kc_status load_models(kc_run *run)
     return KC_OK;
 }
 
+void kc_run_use_host(kc_run *run)
+{
+    run->host = (kc_device){.name = "the processor, as plain C",
+                            .is_cpu = true,
+                            .compute_units = kc_processor_count(),
+                            .memory_bytes = SIZE_MAX,
+                            .largest_buffer_bytes = SIZE_MAX};
+    run->device = run->devices[0] = &run->host;
+    run->device_count = run->width = 1;
+    run->is_double = true;
+}
+
 static kc_status open_device(kc_run *run)
 {
     static const char *const precisions[] = {"single", "double"};
@@ -109,10 +146,18 @@ static kc_status open_device(kc_run *run)
     if (run->def.precision)
         KC_TRY(kc_choose(run->context, "--precision", run->def.precision, precisions, 2, &precision));
     run->is_double = precision == 1;
-    KC_TRY(kc_devices_open(run->context, run->def.device, run->devices, &run->device_count));
+    bool needs_device = false;
+    for (size_t n = 0; n < run->method_count; n++)
+        needs_device |= !run->methods[n].is_plain_c;
+    if (needs_device)
+        KC_TRY(kc_devices_open(run->context, run->def.device, run->devices, &run->device_count));
+    else
+        kc_run_use_host(run);
     run->device = run->devices[0];
     if (isnan(run->def.memory_mib))
         run->def.memory_mib = kc_usual_memory_mib(run->device);
+    if (!needs_device)
+        return KC_OK;
     run->width = SIZE_MAX;
     for (size_t n = 0; n < run->device_count; n++) {
         if (run->is_double && !run->devices[n]->has_double)
@@ -137,7 +182,9 @@ void kc_run_narrow(kc_run *run)
 
 void kc_run_announce(kc_run *run)
 {
-    for (size_t n = 0; n < run->device_count && !run->is_announced; n++)
+    if (run->device == &run->host && !run->is_announced)
+        kc_note(run->context, KC_NOTE_INFO, "running as plain C, on %zu cores", run->host.compute_units);
+    for (size_t n = 0; n < run->device_count && !run->is_announced && run->device != &run->host; n++)
         kc_note(run->context, KC_NOTE_INFO, "running on the %s: %s, %zu lane%s wide, %s precision",
                 kc_device_kind(run->devices[n]), run->devices[n]->name, run->width, run->width > 1 ? "s" : "",
                 run->is_double ? "double" : "single");
@@ -159,6 +206,8 @@ kc_status kc_run_open(kc_context *context, kc_run *run, const kc_fleet *fleet, c
 
 void kc_run_close(kc_run *run)
 {
+    for (size_t n = 0; run->methods && n < run->method_count; n++)
+        kc_plain_c_close(run->methods[n].plain_c);
     kc_arena_free(&run->arena);
 }
 

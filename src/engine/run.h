@@ -21,6 +21,7 @@ typedef struct {
 
     kc_device *devices[KC_MOST_DEVICES];
     kc_device *device; /* the first of them */
+    kc_device host;    /* stands in for them while a method in plain C runs */
     size_t device_count;
     double device_steps[KC_MOST_DEVICES];
     bool is_double, is_announced;
@@ -53,6 +54,8 @@ static inline double kc_run_real(const kc_run *run, const void *reals, size_t in
 }
 
 void kc_run_set_real(const kc_run *run, void *reals, size_t index, double value);
+/* For a method in plain C. The stages around it take doubles, one lane at a time. */
+void kc_run_use_host(kc_run *run);
 /* Says which devices run it, once. */
 void kc_run_announce(kc_run *run);
 /* For a few long logs on a CPU, takes fewer lanes, so that every core gets a tile. Call it before any work. */

@@ -171,10 +171,9 @@ static kc_status run_pass(kc_run *run, const kc_work *work, kc_arena *arena, boo
     return status;
 }
 
-kc_status kc_run_work(kc_run *run, const kc_work *work)
+static kc_status run_passes(kc_run *run, const kc_work *work)
 {
     bool *waiting;
-    kc_run_announce(run);
     KC_NEW(run->context, &run->arena, waiting, run->fleet->log_count);
     for (size_t log = 0; log < run->fleet->log_count; log++)
         waiting[log] = !work->logs || work->logs[log];
@@ -186,5 +185,22 @@ kc_status kc_run_work(kc_run *run, const kc_work *work)
         kc_arena_free(&arena);
     }
     kc_release(&run->arena, waiting);
+    return status;
+}
+
+kc_status kc_run_work(kc_run *run, const kc_work *work)
+{
+    kc_run_announce(run);
+    if (!work->method->plain_c)
+        return run_passes(run, work);
+    if (work->smooths)
+        return kc_bad_input(run->context, "--smooth needs more than a method in plain C tells; leave it out");
+    const kc_run before = *run;
+    kc_run_use_host(run);
+    const kc_status status = run_passes(run, work);
+    run->device = run->devices[0] = before.device;
+    run->device_count = before.device_count;
+    run->width = before.width;
+    run->is_double = before.is_double;
     return status;
 }

@@ -7,13 +7,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MEDIAN_SIDE = 2 };
+enum { MEDIAN_SIDE = 2, FEW_POINTS = 24, FILLED_POINTS = 96, SHORTEST_STAIRS = 40 };
 #define HIGHEST_SOH 1.5
 
 typedef struct {
     kc_layout layout;
     kc_labels names;
     kc_lives *lives;
+    size_t cell;      /* of the row before, which a row without a name belongs to */
     bool counts_rows; /* it has no column of cycles, and a row for each one */
 } reading;
 
@@ -22,11 +23,11 @@ static kc_status take_row(void *user, const kc_table_row *row)
     reading *in = user;
     kc_context *context = in->layout.context;
     const double soh = *row->values[KC_SOH];
-    size_t cell = 0;
+    if (row->cell.start != row->cell.end)
+        KC_TRY(kc_label_index(context, &in->names, row->cell, &in->cell));
+    const size_t cell = in->cell;
     if (!(soh > 0.0 && row->time >= 0.0 && isfinite(soh + row->time)))
         return KC_OK;
-    if (in->layout.columns[KC_CELL].count)
-        KC_TRY(kc_label_index(context, &in->names, row->cell, &cell));
     if (cell >= KC_MOST_LABELS)
         return kc_bad_input(context, "it has over %d cells; a thousand sisters are plenty", KC_MOST_LABELS);
     KC_RESERVE(context, in->layout.arena, in->lives->lives, cell + 1);
@@ -42,7 +43,7 @@ static kc_status take_row(void *user, const kc_table_row *row)
 /* The reader's clock is lent to the cycles. */
 static kc_status find_columns(reading *in, const char *path)
 {
-    static const char *const clocks[] = {"cycles", "efc*", "*equivalent*", "cycle*", "*cycle*", "soh*"};
+    static const char *const clocks[] = {"cycles", "efc*", "fec*", "*equivalent*", "cycle*", "*cycle*", "soh*"};
     const kc_layout blank = in->layout;
     kc_status status = KC_ERROR_INPUT;
     for (size_t n = 0; n < KC_COUNT(clocks) && status == KC_ERROR_INPUT; n++) {
@@ -51,7 +52,7 @@ static kc_status find_columns(reading *in, const char *path)
         in->counts_rows = n + 1 == KC_COUNT(clocks);
         in->layout.request =
             (kc_table_request){.needed = 1u << KC_TIME | 1u << KC_SOH,
-                               .optional = 1u << KC_CELL,
+                               .optional = 1u << KC_CELL | 1u << KC_LOG,
                                .named = {[KC_TIME] = clocks[n], [KC_SOH] = in->counts_rows ? clocks[n] : NULL},
                                .units = {[KC_TIME] = "s"},
                                .date_order = -1,
@@ -59,7 +60,11 @@ static kc_status find_columns(reading *in, const char *path)
         status = kc_find_layout(&in->layout);
     }
     if (status == KC_ERROR_INPUT && strstr(blank.context->message, "column"))
-        return kc_bad_input(blank.context, "it is no table of lives; give it the columns cell, cycles and soh");
+        return kc_bad_input(blank.context, "it is no table of lives; give it the columns cell, cycles and soh, which "
+                                           "is the capacity over the rated one");
+    kc_columns *columns = in->layout.columns;
+    columns[KC_CELL] = columns[KC_CELL].count ? columns[KC_CELL] : columns[KC_LOG];
+    columns[KC_LOG].count = 0;
     return status;
 }
 
@@ -68,6 +73,42 @@ static int by_cycles(const void *a, const void *b)
     const kc_life_point *first = a, *second = b;
     return first->cycles != second->cycles ? (first->cycles > second->cycles ? 1 : -1)
                                            : (first->soh < second->soh) - (first->soh > second->soh);
+}
+
+/* Whole percents make stairs, whose treads would pass for no fade at all. */
+static void smooth_stairs(kc_life *life, double *soh)
+{
+    for (size_t n = 0; n < life->count; n++) {
+        soh[n] = life->points[n].soh;
+        if (life->count < SHORTEST_STAIRS || fabs(100.0 * soh[n] - round(100.0 * soh[n])) > 1e-6)
+            return;
+    }
+    for (size_t first = 0, step = 1; first + 1 < life->count; first = step++) {
+        while (step + 1 < life->count && soh[step] == soh[step - 1])
+            step++;
+        const double from = first ? (soh[first] + soh[first - 1]) / 2.0 : soh[0],
+                     to = (soh[step] + soh[step - 1]) / 2.0;
+        for (size_t n = first; n < step; n++)
+            life->points[n].soh = from + (to - from) * (double)(n - first) / (double)(step - first);
+    }
+}
+
+/* Check-ups that are far apart are joined by straight lines. */
+static kc_status fill_in(const reading *in, kc_life *life)
+{
+    const kc_life_point *few = life->points, *last = few + life->count - 1;
+    if (life->count < 3 || life->count >= FEW_POINTS || !(last->cycles > few->cycles))
+        return KC_OK;
+    KC_NEW(in->layout.context, in->layout.arena, life->points, life->count = FILLED_POINTS);
+    const double first = few->cycles;
+    for (size_t n = 0; n < FILLED_POINTS; n++) {
+        const double cycles = first + (last->cycles - first) * (double)n / (FILLED_POINTS - 1);
+        while (few + 1 < last && few[1].cycles <= cycles)
+            few++;
+        const double share = few[1].cycles > few->cycles ? (cycles - few->cycles) / (few[1].cycles - few->cycles) : 0.0;
+        life->points[n] = (kc_life_point){cycles, few->soh + share * (few[1].soh - few->soh), 0.0, 0.0};
+    }
+    return KC_OK;
 }
 
 /* A running median takes out the cycles that were cut short, and the checks at another rate. */
@@ -90,13 +131,14 @@ static kc_status tidy(reading *in, kc_life *life)
         life->points[n].cycles = in->counts_rows ? cycles += life->points[n].soh : life->points[n].cycles;
     }
     const double middle = kc_median(soh, life->count);
+    smooth_stairs(life, soh);
     kc_release(in->layout.arena, soh);
     if (middle > HIGHEST_SOH)
         return kc_bad_input(context,
                             "the SOH of '%s' is about %.3g; give it as a fraction or a percentage of the rated "
                             "capacity",
                             life->name, middle);
-    return KC_OK;
+    return fill_in(in, life);
 }
 
 static kc_status read_table(reading *in, const char *path)
@@ -117,12 +159,13 @@ static kc_status read_table(reading *in, const char *path)
     if (!in->lives->count)
         return kc_bad_input(layout->context, "no row has both its cycles and a positive SOH; give some that do");
     for (size_t n = 0; n < in->lives->count; n++)
-        KC_TRY(tidy(in, &in->lives->lives[n]));
+        if (in->lives->lives[n].count)
+            KC_TRY(tidy(in, &in->lives->lives[n]));
     return KC_OK;
 }
 
 kc_status kc_read_life_table(kc_context *context, kc_arena *arena, const char *path, kc_lives *lives)
 {
-    reading in = {{.context = context, .arena = arena}, {.arena = arena}, lives, false};
+    reading in = {{.context = context, .arena = arena}, {.arena = arena}, lives, 0, false};
     return kc_failed_at(context, read_table(&in, path), path);
 }

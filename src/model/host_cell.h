@@ -11,25 +11,18 @@
 #define KC_HAS(parameter) ((parameter) != KC_CHARGE_EFFICIENCY)
 #define KC_AXES(parameter) 0
 
-typedef struct {
-    double *words;
-} kc_memory;
-
-KC_FN kc_wide kc_recall(const kc_memory *memory, int word)
-{
-    return memory->words[word];
-}
-
-KC_FN void kc_memorise(kc_memory *memory, int word, kc_mask lanes, kc_wide value)
-{
-    memory->words[word] = kc_select(lanes, value, memory->words[word]);
-}
+#include "kernels/memory.h"
 
 typedef struct {
     kc_wide capacity_ah, soh;
     kc_scope scope;
     kc_memory memory;
     const kc_model *model;
+    /* For the run kernel, which on the host runs only a user's plain C. That has a model of its own. */
+    kc_wide resistance_scale, ocv_shift_v, ocv_tilt_v;
+    const kc_pack_row *pack;
+    const struct kc_plain_c *code;
+    void *estimator;
 } kc_cell;
 
 /* Of the derivatives it gives only the OCV's by the SOC. */

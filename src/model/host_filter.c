@@ -51,8 +51,11 @@ kc_status kc_host_filter_open(kc_context *context, kc_arena *arena, const kc_mod
     kc_host_filter *made = *filter;
     for (size_t n = 0; n < KC_COUNT(names); n++)
         ((kc_wide *)&made->settings)[n] = kc_method_setting(&method, names[n])->value;
-    made->cell = (kc_cell){
-        model->capacity_ah, kc_model_soh(model), kc_model_scope(model, has_temperature), {made->memory}, model};
+    made->cell = (kc_cell){model->capacity_ah,
+                           kc_model_soh(model),
+                           kc_model_scope(model, has_temperature),
+                           {made->memory, 1, true},
+                           model};
     return KC_OK;
 }
 

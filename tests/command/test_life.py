@@ -108,6 +108,11 @@ def test_sisters_in_any_spelling_narrow_the_forecast():
     sisters.drop(columns="cycles").to_csv("bare.csv", index=False)
     for path in "untidy.csv", "bare.csv":
         assert forecast(logs, "--sisters", path)["cells"][0]["life_cycles"] == pytest.approx(middle, rel=1e-4)
+    sisters.assign(cell=sisters.cell.mask(sisters.cell.duplicated())).to_csv("merged.csv", index=False)
+    sisters.round({"soh": 2}).to_csv("stairs.csv")
+    sisters[sisters.index % 20 == 0].to_csv("checks.csv")
+    for path in "merged.csv", "stairs.csv", "checks.csv":
+        assert forecast(logs, "--sisters", path)["cells"][0]["life_cycles"] == pytest.approx(middle, rel=0.15)
     assert forecast(logs, "--resume", "result.h5")["packs"][0]["life_kind"] == "sisters"
 
 
@@ -115,12 +120,19 @@ def test_unlike_or_unreadable_sisters():
     logs = {"cell": cycled(with_knee(400)[:160])}
     table_of([with_knee(20000)]).to_csv("far.csv")
     result = forecast(logs, "--sisters", "far.csv")
-    assert "none of its sisters was ever like cell" in result["stderr"] and result["packs"][0]["life_kind"] == "alone"
+    assert "no other cell there was ever like cell" in result["stderr"] and result["packs"][0]["life_kind"] == "alone"
     job = "estimate", "fleet.h5", "--model", "model.json", "--sisters", "bad.csv"
     for text, words in ("a,b\n1,2", "cell, cycles and soh"), ("cell,cycles,soh\na,1,2.9\na,2,2.8", "is about 2.85"):
         with open("bad.csv", "w") as file:
             file.write(text)
         assert words in refusal(*job)
+
+
+def test_sisters_give_no_forecast_from_a_fade_that_may_be_wander_and_stop_no_nightly_run():
+    table_of(map(with_knee, range(300, 520, 15))).to_csv("lives.csv")
+    logs = {"van": cycled(with_knee(400)[:60], np.arange(60))}
+    assert forecast(logs, "--sisters", "lives.csv")["packs"][0]["life_days"] is None
+    assert forecast(logs, "--sisters", "lost.csv", "--keep-going")["problems"][0]["file"] == "lost.csv"
 
 
 def test_older_packs_teach_the_younger_even_before_their_end():

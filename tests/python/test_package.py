@@ -43,7 +43,7 @@ def test_lives_may_be_frames():
     age = np.linspace(0, 1.05, 80)
     lives = pd.concat(pd.DataFrame({"cell": n, "cycles": n * age, "soh": 1 - 0.2 * age**2}) for n in range(200, 300, 5))
     assert kalcell.backtest(lives).scores.median_error[1] < 0.03
-    logs = kalcell.simulate("lco", profile="cycling", duration_s=6e5, step_s=30, fade=0.001)
+    logs = kalcell.simulate("lco", profile="cycling", duration_s=6e5, step_s=30, fade_per_cycle=0.001)
     assert list(kalcell.estimate(logs, "lco", sisters=lives.assign(cycles=lives.cycles / 2)).packs.life_kind) == [
         "sisters"
     ]

@@ -63,6 +63,8 @@ typedef struct {
     double soh, soh_sigma, lost;
     double rate, rate_sigma, mean_rate;
     double knee_ratio; /* its rate over the earlier one if a knee has begun, and otherwise 0 */
+    double last_soh;   /* as it was estimated, where `soh` is on the trend */
+    bool may_wander;   /* it is in the field, where a faint fade cannot be told from none */
     bool is_clear;     /* its fade is more than noise, wander or the season */
 } kc_trend;
 

@@ -6,9 +6,10 @@
 #define LINE_FACTOR 1.48
 #define KNEE_HAZARD 0.26 /* in a life as long as the one so far */
 #define BEND_POWER 0.67
-#define FAINT_FADE 0.002   /* of SOH, under which a bend is not believed */
-#define BELIEVED_NOISE 0.5 /* of the rate, at which a bend is half believed */
-#define LOW_WIDENING 1.2   /* too long a forecast is the more costly error */
+#define FAINT_FADE 0.002    /* of SOH, under which a bend is not believed */
+#define BELIEVED_NOISE 0.5  /* of the rate, at which a bend is half believed */
+#define LOW_WIDENING 1.2    /* too long a forecast is the more costly error */
+#define FORMING_CYCLES 25.0 /* in which many cells lose capacity fast, and then settle */
 #define LEAST_MARGIN 1e-3
 #define LEAST_SEEN_SHARE 0.5 /* for sisters to stand in for a cell's own fade */
 
@@ -36,7 +37,8 @@ static double noise_sigma(const kc_trend *t, double end_soh)
 kc_forecast kc_forecast_of(const kc_trend *t, double end_soh, const kc_advice *advice)
 {
     const kc_forecast unknown = {NAN, NAN, NAN, false};
-    const bool is_advised = advice && advice->count && (t->is_clear || advice->seen_share > LEAST_SEEN_SHARE);
+    const bool is_advised =
+        advice && advice->count && (t->is_clear || (!t->may_wander && advice->seen_share > LEAST_SEEN_SHARE));
     if (!(t->soh > end_soh))
         return (t->is_clear && t->soh <= end_soh) || t->soh < end_soh - 4.0 * t->soh_sigma ? (kc_forecast){0} : unknown;
     if (!t->is_clear && !is_advised)
@@ -44,5 +46,7 @@ kc_forecast kc_forecast_of(const kc_trend *t, double end_soh, const kc_advice *a
     const double left = kc_left_alone(t, end_soh) * (is_advised ? exp(advice->log_factor) : 1.0);
     const double width =
         KC_INTERVAL_SIGMAS * hypot(is_advised ? advice->log_sigma : KC_ALONE_SIGMA, noise_sigma(t, end_soh));
-    return (kc_forecast){left, left * exp(-LOW_WIDENING * width), left * exp(width), is_advised};
+    const double low = t->last_soh > end_soh ? left * exp(-LOW_WIDENING * width) : 0.0;
+    const double high = left * exp(width) * (is_advised ? 1.0 : 1.0 + kc_square(FORMING_CYCLES / t->age));
+    return (kc_forecast){left, low, high, is_advised};
 }

@@ -235,7 +235,7 @@ kc_status kc_forecast_fleet(kc_context *context, const kc_outlook *outlook)
     kc_arena_free(&f.arena);
     if (f.unlike)
         kc_note(context, KC_NOTE_WARNING,
-                "%s: none of its sisters was ever like %s%s, so its life left is forecast without them; check that "
+                "%s: no other cell there was ever like %s%s, so its life left is forecast alone; check that "
                 "they are of the same kind, and that their cycles are equivalent full ones",
                 outlook->options.sisters_path, f.first_unlike, f.unlike > 1 ? " or some other packs" : "");
     return status;

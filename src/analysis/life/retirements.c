@@ -59,7 +59,7 @@ static void add_pack(count *within, count *by_end, const double life[3], double 
     double before[COMMON_ERRORS] = {0};
     for (int quarter = 0; quarter < QUARTERS; quarter++) {
         const double beyond = log(((quarter + 1) * QUARTER_DAYS + silent_days) / life[1]);
-        const double sigmas = KC_INTERVAL_SIGMAS * beyond / fabs(log(life[beyond < 0.0 ? 0 : 2] / life[1]));
+        const double sigmas = KC_INTERVAL_SIGMAS * beyond / fabs(log(fmax(life[beyond < 0.0 ? 0 : 2] / life[1], 0.01)));
         for (int n = 0; n < COMMON_ERRORS; n++) {
             const double chance =
                 normal_share((sigmas - sqrt(COMMON_SHARE) * common_error(n)) / sqrt(1.0 - COMMON_SHARE));

@@ -21,6 +21,7 @@ enum {
 /* Of the logarithm of a life left: among twins, of the mean of one sister, and for each unit of distance. */
 #define TWINS_SIGMA 0.1
 #define ONE_SISTER_SIGMA 0.3
+#define LONE_SISTER_DOUBT 0.7
 #define DISTANCE_SIGMA 0.07
 
 typedef struct {
@@ -208,7 +209,9 @@ kc_advice kc_ask_sisters(const kc_sisters *s, const char *name, const kc_trend *
         variance += advice.weights[n] * (pow(best.snapshots[n]->log_factor - mean, 2.0) +
                                          advice.weights[n] * ONE_SISTER_SIGMA * ONE_SISTER_SIGMA);
     variance += DISTANCE_SIGMA * DISTANCE_SIGMA * distance + pow(KC_ALONE_SIGMA * (1.0 - advice.seen_share), 2.0);
-    const double belief = 1.0 / (1.0 + pow(distance / HALF_BELIEVED, 2.0));
+    /* One or two sisters cannot show how far sisters differ. */
+    const double enough = best.count ? 1.0 - LONE_SISTER_DOUBT / pow((double)best.count, 2.0) : 0.0;
+    const double belief = enough / (1.0 + pow(distance / HALF_BELIEVED, 2.0));
     advice.log_factor = belief * mean;
     advice.log_sigma = sqrt(belief * variance + (1.0 - belief) * KC_ALONE_SIGMA * KC_ALONE_SIGMA);
     return advice;

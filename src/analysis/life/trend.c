@@ -93,6 +93,8 @@ kc_trend kc_trend_of(const kc_fade *fade, double cycles_per_day)
                       .rate = fmax(fmax(-recent.slope, -0.4 * whole.slope), 0.0) / age,
                       .rate_sigma = hypot(belief * noise + (1.0 - belief) * steady.slope_sigma, season) / age,
                       .mean_rate = -whole.slope / age,
+                      .last_soh = fade->soh[last],
+                      .may_wander = !kc_is_laboratory_use(fade),
                       .is_clear = lost > fmax(fmax(LEAST_FADE, 3.0 * recent.scatter), wander + season) &&
                                   -fmin(whole.slope, steady.slope) > 2.0 * whole.slope_sigma};
     trend.age = age + parked + trend.unseen_age;

@@ -111,7 +111,15 @@ static kc_status settle_life(kc_estimating *j)
         return KC_OK;
     KC_TRY(kc_check_output(j->context, j->def.summary, sisters));
     KC_TRY(kc_check_output(j->context, j->def.output, sisters));
-    return kc_read_lives(j->context, &j->arena, sisters, &j->sisters);
+    const kc_status status = kc_read_lives(j->context, &j->arena, sisters, &j->sisters);
+    if (status != KC_ERROR_INPUT)
+        return status;
+    if (j->view.persistence != KC_KEEP_GOING)
+        return kc_failed_at(j->context, status, "--sisters (which may be none)");
+    j->sisters.count = 0;
+    return kc_add_problem(j->context, &j->view.arena, &j->view.problems,
+                          (kc_problem){.file = sisters, .kind = "unreadable"},
+                          "%s; the life left is forecast without sisters", j->context->message);
 }
 
 static kc_status estimate(kc_estimating *j, kc_result *result)
