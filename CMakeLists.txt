@@ -52,6 +52,8 @@ set_source_files_properties(src/model/host_filter.c PROPERTIES COMPILE_OPTIONS -
 # The run kernel also counts words in int, and gives every method the same parameters.
 set_source_files_properties(src/engine/plain_c/estimate_kernel.c src/engine/plain_c/study_kernel.c PROPERTIES
   COMPILE_OPTIONS "-Wno-missing-field-initializers;-Wno-sign-conversion;-Wno-unused-parameter")
+set_source_files_properties(src/engine/plain_c/draws.c PROPERTIES COMPILE_OPTIONS
+  "-fno-trapping-math;-Wno-conversion;$<$<C_COMPILER_ID:GNU>:-fsingle-precision-constant>")
 
 add_library(kalcell_shared SHARED $<TARGET_OBJECTS:kalcell_objects>)
 add_library(kalcell_static STATIC $<TARGET_OBJECTS:kalcell_objects>)

@@ -297,6 +297,7 @@ typedef struct {
     size_t candidates; /* in each round; 0 chooses */
     size_t draws;      /* of the disturbances */
     size_t seed;
+    const char *aim; /* "error" (the default), or "sigma" for a small error with an honest sigma */
 } kc_tune_def;
 
 KC_API void kc_tune_def_init(kc_tune_def *def, size_t size);

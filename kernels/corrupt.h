@@ -1,8 +1,12 @@
 /* A trial's noise stage: turns a logged row into what faulty sensors would have given. */
 
-/* A block of four normals serves two rows. */
+/* A block of four normals serves two rows. The host, which has one lane, draws many blocks at once instead. */
 typedef struct {
+#ifdef KC_HOST_KERNEL
+    kc_wide now[2], drawn[4 * KC_HOST_DRAWN_BLOCKS];
+#else
     kc_wide now[2], next[2];
+#endif
 } kc_normals;
 
 typedef struct {
@@ -32,12 +36,21 @@ KC_FN kc_corrupter kc_corrupter_open(const kc_trial_given *trial, uint cell_key)
 
 KC_FN void kc_normals_advance(kc_normals *normals, const kc_dice *dice, uint stream, uint row, bool opening)
 {
+#ifdef KC_HOST_KERNEL
+    const uint place = row % (2 * KC_HOST_DRAWN_BLOCKS);
+    if (opening || place == 0)
+        kc_draw_normals((const uint[]){dice->seed[0], dice->seed[1], dice->trial, dice->cell}, stream,
+                        (row - place) / 2, normals->drawn);
+    normals->now[0] = normals->drawn[2 * place];
+    normals->now[1] = normals->drawn[2 * place + 1];
+#else
     if (opening || row % 2 == 0)
         kc_roll_normals(dice, stream, row / 2, (kc_wide *)normals);
     if (row % 2) {
         normals->now[0] = normals->next[0];
         normals->now[1] = normals->next[1];
     }
+#endif
 }
 
 KC_FN kc_wide kc_sense(kc_wide truth, const kc_sensor_faults *sensor, kc_wide hours, kc_wide normal)

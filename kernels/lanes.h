@@ -108,8 +108,13 @@ KC_FN void kc_blend(kc_mask mask, kc_wide *target, const kc_wide *source, int wo
 #include <stdbool.h>
 #include <stdint.h>
 
+#ifdef KC_HOST_KERNEL /* the run kernel itself, around a method in plain C */
+#define KC_FN static inline __attribute__((always_inline))
+#define KC_UNROLL _Pragma("GCC unroll 16")
+#else
 #define KC_FN static inline
 #define KC_UNROLL
+#endif
 #define KC_GLOBAL
 #define KC_EPSILON DBL_EPSILON
 
@@ -120,6 +125,7 @@ typedef uint32_t kc_bits;
 
 #define kc_to_wide(value) ((double)(value))
 #define kc_to_bits(value) ((uint32_t)(value))
+#define kc_lane_value(value, lane) (value)
 #define kc_load(from) (*(from))
 #define kc_store(value, to) (*(to) = (value))
 #define kc_rarely_any(mask) kc_any(mask)

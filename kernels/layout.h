@@ -143,6 +143,9 @@ typedef struct {
     kc_wide soc_error, capacity_error, resistance_error, ocv_shift_v, ocv_tilt_v;
 } kc_faults;
 
+/* Which errors a trial weighs against their own sigmas. */
+enum { KC_LIKELIHOOD_NONE, KC_LIKELIHOOD_OF_VOLTAGE, KC_LIKELIHOOD_OF_SOC };
+
 /* A 32-bit number in two halves, each of which single precision holds exactly. */
 typedef struct {
     kc_wide high, low;
@@ -151,7 +154,7 @@ typedef struct {
 typedef struct {
     kc_faults faults;
     kc_halves number, seed[2];
-    kc_wide score_after_s, settled_within, wants_likelihood;
+    kc_wide score_after_s, settled_within, likelihood;
 } kc_trial_given;
 
 typedef struct {
@@ -161,7 +164,7 @@ typedef struct {
     kc_sum scored, covered, soc_error2;
     kc_wide largest_error, last_error, unsettled_s;
     kc_sum capacity_scored, capacity_error2;
-    kc_sum surprises, surprise; /* the innovations' negative log-likelihood, and their number */
+    kc_sum likelihood_scored, negative_log_likelihood;
 } kc_trial_progress;
 
 typedef struct {
@@ -182,10 +185,10 @@ typedef struct {
     kc_drift drift;
 } kc_odometer;
 
-/* A traced row. It ends with what the estimator was told and, only in a study, the truth. */
+/* A traced row. It ends with what the estimator was told, what it predicted and, only in a study, the truth. */
 typedef struct {
     kc_belief estimate;
     kc_wide throughput_ah, gaps;
-    kc_wide current_a, voltage_v, reference_soc;
+    kc_wide current_a, voltage_v, predicted_v, reference_soc;
 } kc_trace_row;
 #define KC_TRACED_WORDS(is_study) (KC_WORDS(kc_trace_row) - ((is_study) ? 0 : 1))

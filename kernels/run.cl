@@ -125,7 +125,7 @@ typedef struct {
     kc_corrupter corrupter;
     kc_step_ends logged_step;
     uint first_row;
-    bool wants_likelihood;
+    int likelihood;
 #endif
 } kc_walk;
 
@@ -165,7 +165,8 @@ KC_FN void kc_fetch_settings(kc_walk *walk)
     kc_shelf_get(shelf, (kc_wide *)&me->settings, KC_WORDS(kc_settings));
 }
 
-KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
+/* Gives the innovation. */
+KC_FN kc_wide kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
 {
     kc_whole_lane *me = &walk->me;
     kc_fetch_settings(walk);
@@ -193,9 +194,13 @@ KC_FN void kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
     kc_score_soc(score, &me->trial.given, &believed, kc_reference(walk, KC_CHANNEL_REFERENCE_SOC, row), started, late);
     if (KC_ESTIMATES_CAPACITY)
         kc_score_capacity(score, &believed, kc_reference(walk, KC_CHANNEL_REFERENCE_CAPACITY, row), late);
-    if (walk->wants_likelihood)
-        kc_score_likelihood(score, innovation, late & sample->has_voltage);
+    if (walk->likelihood == KC_LIKELIHOOD_OF_VOLTAGE)
+        kc_score_likelihood(score, innovation.miss_v, innovation.variance, late & sample->has_voltage);
+    if (walk->likelihood == KC_LIKELIHOOD_OF_SOC)
+        kc_score_likelihood(score, score->last_error, believed.soc_variance,
+                            late & kc_is_number(kc_reference(walk, KC_CHANNEL_REFERENCE_SOC, row)));
 #endif
+    return innovation.miss_v;
 }
 
 /* Starts the lanes that can: those that were given an SOC, and those that have their first usable voltage. */
@@ -328,7 +333,7 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
 #if KC_STUDY
     walk.first_row = block->first_row;
     KC_ZERO(walk.logged_step);
-    walk.wants_likelihood = kc_any(me->trial.given.wants_likelihood != 0.0);
+    walk.likelihood = (int)kc_lane_value(me->trial.given.likelihood, 0);
     walk.corrupter = kc_corrupter_open(&me->trial.given, tile->cell_key);
     kc_corrupt_model(&walk.cell, &me->trial.given.faults);
 #endif
@@ -352,8 +357,9 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
             walk.cell.memory.live = kc_live_lanes(input, block, tile, me, row);
         }
         const uint unsettled = kc_any(!kc_is_calm(cleaner, rules, sensed, &sample));
+        kc_wide innovation_v;
         for (;;) {
-            kc_step_and_score(&walk, &sample, row);
+            innovation_v = kc_step_and_score(&walk, &sample, row);
             is_sensed = !(marks[row++] | unsettled);
             if (!is_sensed)
                 break;
@@ -372,6 +378,7 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
                                      kc_sum_value(cleaner->gaps),
                                      sensed.current_a,
                                      sensed.voltage_v,
+                                     sample.voltage_v - innovation_v,
                                      kc_reference(&walk, KC_CHANNEL_REFERENCE_SOC, row - 1)};
         if (mark & KC_MARK_TRACE) {
             kc_shelf_put(trace, (const kc_wide *)&traced, KC_TRACE_WORDS);

@@ -25,12 +25,11 @@ KC_FN void kc_score_capacity(kc_trial_progress *score, const kc_belief *estimate
     kc_sum_nudge(&score->capacity_scored, kc_one_if(scored));
 }
 
-KC_FN void kc_score_likelihood(kc_trial_progress *score, kc_innovation innovation, kc_mask scored)
+KC_FN void kc_score_likelihood(kc_trial_progress *score, kc_wide error, kc_wide variance, kc_mask scored)
 {
-    const kc_wide surprise =
-        0.5 * (kc_ln(2.0 * KC_PI * innovation.variance) + kc_square(innovation.miss_v) / innovation.variance);
-    kc_sum_add(&score->surprise, kc_select(scored, kc_select(innovation.variance > 0.0, surprise, NAN), 0.0));
-    kc_sum_nudge(&score->surprises, kc_one_if(scored));
+    const kc_wide term = 0.5 * (kc_ln(2.0 * KC_PI * variance) + kc_square(error) / variance);
+    kc_sum_add(&score->negative_log_likelihood, kc_select(scored, kc_select(variance > 0.0, term, NAN), 0.0));
+    kc_sum_nudge(&score->likelihood_scored, kc_one_if(scored));
 }
 
 /* Folds the counts, as kc_cleaner_settle does. */
@@ -39,5 +38,5 @@ KC_FN void kc_score_settle(kc_trial_progress *score)
     kc_sum_add(&score->scored, 0.0);
     kc_sum_add(&score->covered, 0.0);
     kc_sum_add(&score->capacity_scored, 0.0);
-    kc_sum_add(&score->surprises, 0.0);
+    kc_sum_add(&score->likelihood_scored, 0.0);
 }

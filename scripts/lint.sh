@@ -13,5 +13,5 @@ files '*.sh' '*.bash' .ci/run | xargs -0 shellcheck --shell=bash
 build/lint/bin/ruff check --no-cache .
 build/lint/bin/ruff format --no-cache --check .
 build/lint/bin/mypy --cache-dir build/mypy --disallow-untyped-defs --ignore-missing-imports bench scripts python examples
-# The files in data/ are compiled only beside a user's, or an export's.
-files '*.c' ':!data/firmware' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet --extra-arg="-I$PWD" --extra-arg="-I$PWD/include" 2> >(grep -v 'warnings\? generated' >&2)
+# These two folders are compiled only beside a user's file, or an export.
+files '*.c' ':!data/firmware' ':!tests/firmware' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet --extra-arg="-I$PWD" --extra-arg="-I$PWD/include" 2> >(grep -v 'warnings\? generated' >&2)

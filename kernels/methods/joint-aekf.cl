@@ -65,6 +65,8 @@ KC_FN void spread(kc_state *state, const kc_settings *settings, const kc_sample 
     KC_UNROLL
     for (int n = 0; n < SIZE; n++)
         state->p[KC_AT(n, n)] += noise[n];
+    /* The adapted noise of the SOH is held to its walk. Otherwise a gap, or a knee in the curve, feeds its own gain. */
+    state->gain[SOH] *= sqrt(kc_min(noise[SOH] / kc_max(kc_square(state->gain[SOH]) * state->mean_square, 1e-30), 1.0));
     kc_covariance_add_outer(SIZE, state->p, state->gain, state->mean_square);
     kc_cross_gap(state->p, sample, next);
 }

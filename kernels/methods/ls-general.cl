@@ -5,7 +5,10 @@
 //! uses soc-window
 //! cursors 2
 //! setting start_sigma | 0.3 | 0 | 1 | 1 | How far the first SOC may be off; it shapes the sigma alone
-//! setting ridge_c | 0.01 | 1e-6 | 10 | C | A pass whose current varies by less than this leaves R0 as it was
+//! setting ridge_c | 0.1 | 1e-6 | 10 | C | A pass whose current varies by less than this leaves R0 as it was
+
+#define MOST_CHANGE 1.5 /* of the capacity, in one pass */
+#define LOST_SOC 0.15
 
 /* Over a pass, the voltage less the polarisation is  u = alpha + beta (SOC0 + p q) + dR I,  where q is the counted SOC
  * and p the model's capacity over the cell's. That is the paper's 55 with both sides filtered by its own RC pair, which
@@ -68,7 +71,8 @@ KC_FN void solve(kc_state *state, kc_cell *cell, const kc_settings *settings, co
         error_v = kc_max(0.5 * (above.voltage_error_v + below.voltage_error_v), 0.002);
         found = kc_clamp(per_q / beta, 0.25, 10.0);
     }
-    good &= kc_is_number(found);
+    /* A wild answer would shrink the counted SOC so far that no later pass could cross the window and mend it. */
+    good &= (found * MOST_CHANGE > state->inverse_capacity) & (found < MOST_CHANGE * state->inverse_capacity);
     const kc_sum soc = kc_sum_of(middle + found * (sums->q - sums->mean_q));
     KC_KEEP_WHERE(good, state->circuit.soc, soc);
     state->known_soc = kc_select(good, middle, state->known_soc);
@@ -76,6 +80,21 @@ KC_FN void solve(kc_state *state, kc_cell *cell, const kc_settings *settings, co
     state->inverse_capacity = kc_select(good, found, state->inverse_capacity);
     state->capacity_variance = kc_select(good, kc_square(0.5 * error_v / (beta * spread)), state->capacity_variance);
     state->added_ohm += kc_select(good, ohm, 0.0);
+}
+
+/* The paper is given the SOC that opens its window. Here it is counted, so it must be found again when it is far off.
+ */
+KC_FN void find_soc_if_lost(kc_state *state, kc_cell *cell, const kc_sample *sample, const kc_prediction *next,
+                            kc_wide error_v)
+{
+    const kc_wide counted = state->circuit.soc.high;
+    kc_mask is_lost = sample->has_voltage & (fabs(error_v) > LOST_SOC * kc_max(next->model.per_soc.ocv_v, 0.2));
+    if (!kc_rarely_any(is_lost))
+        return;
+    const kc_sum told = kc_sum_of(kc_soc_at_ocv(cell, 1, kc_select(is_lost, next->model.at.ocv_v + error_v, NAN),
+                                                counted, sample->temperature_c, cell->soh / state->inverse_capacity));
+    is_lost &= fabs(told.high - counted) > LOST_SOC;
+    KC_KEEP_WHERE(is_lost, state->circuit.soc, told);
 }
 
 KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_sample *sample)
@@ -93,6 +112,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
               gathering & !inside & kc_crossed_window(settings, state->sums.q * state->inverse_capacity));
         KC_KEEP_WHERE(gathering & !inside, state->sums, empty);
     }
+    find_soc_if_lost(state, cell, sample, &next, innovation.miss_v);
     state->soc_variance += kc_square(sample->gap_soc_sigma);
     return innovation;
 }

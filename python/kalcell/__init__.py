@@ -4,6 +4,7 @@ from kalcell._jobs import (
     backtest,
     devices,
     estimate,
+    export,
     fit,
     inspect,
     load,
@@ -22,6 +23,6 @@ from kalcell._result import Result
 from kalcell.pybamm_models import from_pybamm, to_pybamm
 
 __version__: str = library.kc_version().decode()
-__all__ = ["backtest", "devices", "estimate", "fit", "inspect", "load", "load_model", "methods"]
+__all__ = ["backtest", "devices", "estimate", "export", "fit", "inspect", "load", "load_model", "methods"]
 __all__ += ["models", "read", "report", "simulate", "train", "trials", "tune"]
 __all__ += ["Error", "InputError", "Result", "from_pybamm", "to_pybamm"]

@@ -17,7 +17,16 @@ from kalcell._inputs import open_fleet
 from kalcell._library import call, options_for, take
 from kalcell._result import Result
 from kalcell._structs import as_text, settable
-from kalcell.options import EstimateOptions, FitOptions, Reading, Simulating, TrainOptions, TrialsOptions, TuneOptions
+from kalcell.options import (
+    EstimateOptions,
+    FitOptions,
+    Reading,
+    Running,
+    Simulating,
+    TrainOptions,
+    TrialsOptions,
+    TuneOptions,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -40,6 +49,19 @@ def _as_file(table: Any, name: str) -> Any:
     return file
 
 
+def _as_methods(given: Any, kept: list[Result]) -> Any:
+    """Source text becomes a file, which lasts as long as `kept`."""
+    if isinstance(given, list | tuple):
+        return [_as_methods(method, kept) for method in given]
+    if not (isinstance(given, str) and "\n" in given):
+        return given
+    kept.append(
+        file := Result(ending=f"mine{len(kept) + 1 if kept else ''}.{'c' if 'estimator_step' in given else 'cl'}")
+    )
+    Path(file).write_text(given, "utf-8")
+    return file
+
+
 def _structs(jobs: str, given: Mapping[str, Any]) -> list[Any]:
     options = dict(given)
     structs = [options_for(job, options) for job in jobs.split()]
@@ -52,7 +74,10 @@ def _structs(jobs: str, given: Mapping[str, Any]) -> list[Any]:
 
 def _run(job: str, logs: Logs, result: Result, options: Mapping[str, Any]) -> Result:
     on_device = job in ("estimate", "trials", "tune")
+    sources: list[Result] = []
     given = {**options, "output": result.path}
+    if "method" in given:
+        given["method"] = _as_methods(given["method"], sources)
     keep_going = job == "estimate" and given.pop("keep_going", False)
     reading, *structs = _structs(f"read {'run' * on_device} {job}", given)
     if job == "estimate":
@@ -84,6 +109,8 @@ def fit(logs: Logs, output: File | None = None, **options: Unpack[FitOptions]) -
 def estimate(logs: Logs, model: Model, output: File | None = None, **options: Unpack[EstimateOptions]) -> Result:
     """Estimates every cell. Gives `cells`, `findings`, `cleared`, `packs`, `fleet`, `cleaning` and `problems`."""
     result = Result(output, None if options.get("trace") == "none" else "result.h5")
+    reading: Any = {name: value for name, value in options.items() if name in Reading.__annotations__}
+    result.read_again = lambda name: read(logs, name, **reading)
     sisters = _as_file(options.get("sisters"), "sisters.csv")
     return _run("estimate", logs, result, {**options, "model": _model_text(model), "sisters": sisters})
 
@@ -123,6 +150,18 @@ def simulate(
     return result
 
 
+def export(model: Model, output: File, **options: Unpack[Running]) -> dict[str, Any]:
+    """Writes a method with its model and settings as C99, into a folder. Gives its `state_bytes` and `table_bytes`."""
+    sources: list[Result] = []
+    given = {
+        **options,
+        "model": _model_text(model),
+        "output": output,
+        "method": _as_methods(options.get("method"), sources),
+    }
+    return take(call("kc_export", *map(c.byref, _structs("run export", given))))[0]
+
+
 def report(source: Model, output: File, pack: str | None = None) -> Path:
     """Writes the page of a result, a study or a model."""
     (struct,) = _structs("report", {"input": _model_text(source), "output": output, "pack": pack})
@@ -149,7 +188,8 @@ def models() -> pd.DataFrame:
 
 def methods(name: File | None = None) -> pd.DataFrame:
     """The estimators, or the settings of one."""
-    tables = take(call("kc_list_methods", None if name is None else as_text(name)))[1]
+    file = _as_methods(name, [])
+    tables = take(call("kc_list_methods", None if name is None else as_text(file)))[1]
     return tables["methods" if name is None else "settings"]
 
 

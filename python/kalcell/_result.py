@@ -1,21 +1,21 @@
 """What a job gives."""
 
+import html
 import json
 import os
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from kalcell._library import InputError, call, take
+from kalcell._plots import PLOTS, plot_trace
 from kalcell._structs import as_text
 
-PLOTS = [
-    ("soc", "soc_sigma", 100, "SOC, %"),
-    ("capacity_ah", "capacity_sigma_ah", 1, "Capacity, Ah"),
-    ("resistance_ohm", "resistance_sigma_ohm", 1000, "Resistance, mΩ"),
-]
+SHOWN_ROWS = 12
+SHOWN_TABLES = "ranking", "packs", "findings", "models", "settings", "scores", "truth", "problems"
 
 
 class Result(os.PathLike[str]):
@@ -27,6 +27,7 @@ class Result(os.PathLike[str]):
         self.facts: dict[str, Any] = {}
         self.tables: dict[str, pd.DataFrame] = {}
         self.path = None if output is None else Path(output)
+        self.read_again: Callable[[str | None], pd.DataFrame] | None = None
         if output is None and ending:
             self._folder = tempfile.TemporaryDirectory(prefix="kalcell-")
             self.path = Path(self._folder.name, ending)
@@ -48,31 +49,46 @@ class Result(os.PathLike[str]):
     def __repr__(self) -> str:
         return f"<kalcell.Result: {', '.join(f'{name} ({len(table)} rows)' for name, table in self.tables.items())}>"
 
+    def _repr_html_(self) -> str:
+        """A notebook shows the main tables, and names the rest."""
+        shown = {name: self.tables[name] for name in SHOWN_TABLES if len(self.tables.get(name, []))}
+        parts = [
+            f"<h4>{name}</h4>"
+            + table.drop(columns="model", errors="ignore")
+            .dropna(axis=1, how="all")
+            .to_html(max_rows=SHOWN_ROWS, index=False)
+            for name, table in shown.items()
+        ]
+        return "".join(parts) + f"<p>Its tables are {html.escape(', '.join(self.tables))}. Draw it with .plot().</p>"
+
     @property
     def model(self) -> dict[str, Any]:
         """The first model of a fit, as its JSON holds it."""
         return dict(json.loads(self.models["model"][0]))
 
-    def traces(self, log: str | None = None) -> pd.DataFrame:
-        """A row for each cell and time of one log, or of the first."""
-        return take(call("kc_read_traces", as_text(self), None if log is None else as_text(log)))[1]["traces"]
+    def traces(self, log: str | None = None, measured: bool = False) -> pd.DataFrame:
+        """A row for each cell and time of one log, or of the first. `measured` reads that log again, to add its
+        current, its voltage and any references."""
+        traces = take(call("kc_read_traces", as_text(self), None if log is None else as_text(log)))[1]["traces"]
+        if not measured:
+            return traces
+        if not self.read_again:
+            raise InputError("this result does not know its logs; join kalcell.read(logs) to its traces by time")
+        rows = self.read_again(self.cells["log"][0] if log is None else log)
+        rows = rows.drop_duplicates("time", keep="last").set_index("time")
+        parts = []
+        for name, own in traces.groupby("name", sort=False):
+            columns = {key.partition(".")[0]: key for key in rows if key.partition(".")[2] in ("", name)}
+            parts += [own.join(rows[list(columns.values())].set_axis(list(columns), axis=1), on="time")]
+        return pd.concat(parts)
 
-    def plot(self, log: str | None = None, cell: str | None = None) -> Any:
-        """A matplotlib figure of one cell, or the first, with two sigma either way."""
-        import matplotlib.pyplot as plt
-
-        traces = self.traces(log)
-        name = traces["name"][0] if cell is None else cell
-        rows = traces[traces["name"] == name]
+    def plot(self, log: str | None = None, cell: str | None = None, measured: bool = False) -> Any:
+        """A matplotlib figure. For an estimate it shows one cell, or the first, with two sigma either way."""
+        for table, draw in PLOTS.items():
+            if table in self.tables and "packs" not in self.tables:
+                return draw(self.tables)
+        traces = self.traces(log, measured)
+        rows = traces[traces["name"] == (traces["name"].iloc[0] if cell is None else cell)]
         if rows.empty:
-            raise InputError(f"there is no cell {name!r}; name one such as {traces['name'][0]!r}")
-        plots = [plot for plot in PLOTS if plot[0] == "soc" or rows[plot[0]].notna().any()]
-        figure, axes = plt.subplots(len(plots), sharex=True, squeeze=False, layout="constrained")
-        hours = (rows["time"] - rows["time"].iloc[0]) / 3600
-        for axis, (value, sigma, factor, label) in zip(axes[:, 0], plots):
-            axis.plot(hours, factor * rows[value])
-            axis.fill_between(hours, *(factor * (rows[value] + k * rows[sigma]) for k in (-2, 2)), alpha=0.2)
-            axis.set_ylabel(label)
-        axes[0, 0].set_title(name, parse_math=False)
-        axes[-1, 0].set_xlabel("Hours")
-        return figure
+            raise InputError(f"there is no cell {cell!r}; name one such as {traces['name'].iloc[0]!r}")
+        return plot_trace(rows)

@@ -83,6 +83,7 @@ class Tuning(TypedDict, total=False):
     candidates: Count
     draws: Count
     seed: Count
+    aim: Choice
 
 
 class Fitting(TypedDict, total=False):

@@ -10,8 +10,9 @@ enum { DROPPED_BITS = 18, SMALLEST_BITS = (127 - 20) << 23, HALF = 22 << (23 - D
 
 typedef struct {
     double time_s, least, most;
-    int64_t errors, sigmas;
-    uint32_t count, sigma_count, bins[BINS];
+    double least_ah, most_ah;
+    int64_t errors, sigmas, capacities; /* the last as shares of the model's */
+    uint32_t count, sigma_count, capacity_count, bins[BINS];
 } point_in_time;
 
 struct kc_envelope {
@@ -48,6 +49,17 @@ void kc_envelope_add(kc_envelope *envelope, size_t point, double time_s, double 
     }
 }
 
+void kc_envelope_add_capacity(kc_envelope *envelope, size_t point, double capacity_ah, double model_ah)
+{
+    point_in_time *p = &envelope->points[point];
+    if (!(capacity_ah > 0.0 && isfinite(capacity_ah)))
+        return;
+    p->least_ah = p->capacity_count ? fmin(p->least_ah, capacity_ah) : capacity_ah;
+    p->most_ah = fmax(p->most_ah, capacity_ah);
+    p->capacities += (int64_t)(fmin(capacity_ah / model_ah, LARGEST) * FIXED_POINT);
+    p->capacity_count++;
+}
+
 size_t kc_envelope_bytes(const kc_envelope *envelope)
 {
     return sizeof *envelope + envelope->count * (sizeof(point_in_time) + sizeof(double));
@@ -60,6 +72,11 @@ void kc_envelope_merge(kc_envelope *envelope, const kc_envelope *other)
         const point_in_time *more = &other->points[n];
         p->least = !p->count || (more->count && more->least < p->least) ? more->least : p->least;
         p->most = !p->count || (more->count && more->most > p->most) ? more->most : p->most;
+        p->least_ah =
+            !p->capacity_count || (more->capacity_count && more->least_ah < p->least_ah) ? more->least_ah : p->least_ah;
+        p->most_ah = fmax(p->most_ah, more->most_ah);
+        p->capacities += more->capacities;
+        p->capacity_count += more->capacity_count;
         p->errors += more->errors;
         p->sigmas += more->sigmas;
         p->count += more->count;
@@ -81,9 +98,12 @@ static double quantile(const point_in_time *p, double share)
     return fmin(fmax(at < HALF ? -size : size, p->least), p->most);
 }
 
-void kc_envelope_write(kc_envelope *envelope, kc_h5_output *out, hid_t group)
+void kc_envelope_write(kc_envelope *envelope, double model_ah, kc_h5_output *out, hid_t group)
 {
-    static const char *const names[] = {"time", "mean", "sigma", "min", "p05", "p50", "p95", "max"};
+    static const char *const names[] = {
+        "time",           "mean", "sigma", "min", "p05", "p50", "p95", "max", "capacity_ah", "capacity_min_ah",
+        "capacity_max_ah"};
+    const size_t first_of_capacity = 8;
     double *column = (double *)(void *)(envelope->points + envelope->count);
     for (size_t field = 0; field < KC_COUNT(names); field++) {
         for (size_t n = 0; n < envelope->count; n++) {
@@ -95,8 +115,11 @@ void kc_envelope_write(kc_envelope *envelope, kc_h5_output *out, hid_t group)
                                      quantile(p, 0.05),
                                      quantile(p, 0.5),
                                      quantile(p, 0.95),
-                                     p->most};
-            column[n] = p->count || field == 0 ? values[field] : NAN;
+                                     p->most,
+                                     (double)p->capacities / FIXED_POINT / p->capacity_count * model_ah,
+                                     p->least_ah,
+                                     p->most_ah};
+            column[n] = (field < first_of_capacity ? p->count : p->capacity_count) || field == 0 ? values[field] : NAN;
         }
         kc_h5_write_array(out, group, names[field], H5T_NATIVE_DOUBLE, envelope->count, 0, column);
     }

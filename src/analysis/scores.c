@@ -115,12 +115,13 @@ static size_t rank_of(const kc_table *results, const char *column, size_t method
     return rank;
 }
 
-void kc_rank_methods(kc_table *ranking, const kc_table *results, size_t methods)
+void kc_rank_methods(kc_table *ranking, const kc_table *results, size_t methods, const char *ranked_by)
 {
     for (size_t method = 0; method < methods; method++) {
-        const size_t row = rank_of(results, "soc_rmse.mean", method, methods);
+        const size_t row = rank_of(results, "ranked_error", method, methods);
+        const double error = mean_over_points(results, "ranked_error", method, methods);
         kc_put_text(ranking, row, "method", kc_table_texts(results, "method")[method]);
-        kc_put_count(ranking, row, "rank_by_error", (double)row + 1.0);
+        kc_put_count(ranking, row, "rank_by_error", isnan(error) ? 0.0 : (double)row + 1.0);
         kc_put(ranking, row, "soc_rmse", KC_SINGLES, mean_over_points(results, "soc_rmse.mean", method, methods));
         kc_put(ranking, row, "capacity_rmse", KC_SINGLES,
                mean_over_points(results, "capacity_rmse.mean", method, methods));
@@ -128,5 +129,7 @@ void kc_rank_methods(kc_table *ranking, const kc_table *results, size_t methods)
                mean_over_points(results, "divergence.share", method, methods));
         kc_put_count(ranking, row, "rank_by_cost", (double)rank_of(results, "ns_per_step", method, methods) + 1.0);
         kc_put(ranking, row, "ns_per_step", KC_SINGLES, mean_over_points(results, "ns_per_step", method, methods));
+        kc_put(ranking, row, "ranked_error", KC_SINGLES, error);
+        kc_put_text(ranking, row, "ranked_by", isnan(error) ? "" : ranked_by);
     }
 }

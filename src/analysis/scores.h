@@ -29,7 +29,8 @@ void kc_tabulate_scores(kc_table *table, size_t row, const kc_scores *scores, si
 void kc_tabulate_difference(kc_table *table, size_t row, const kc_scores *scores, float *first_rmse, size_t count,
                             double *scratch, bool is_first);
 size_t kc_worst_trial(const kc_scores *scores, size_t count);
-/* A row for each method, the most accurate first, over all the points of `results`. */
-void kc_rank_methods(kc_table *ranking, const kc_table *results, size_t methods);
+/* A row for each method, the most accurate first, by the "ranked_error" over all the points of `results`. One that has
+ * none gets the rank 0, and comes last. */
+void kc_rank_methods(kc_table *ranking, const kc_table *results, size_t methods, const char *ranked_by);
 
 #endif

@@ -12,6 +12,7 @@ const kc_trace_field kc_trace_fields[] = {{"soc", false},
                                           {"gaps", false},
                                           {"current", false},
                                           {"voltage", false},
+                                          {"predicted_voltage", false},
                                           {"reference_soc", false}};
 
 bool kc_is_format(kc_file_format format, const char *name)

@@ -31,4 +31,10 @@ typedef struct {
 extern const kc_trace_field kc_trace_fields[KC_WORDS(kc_trace_row)];
 enum { KC_CELL_TRACE_FIELDS = KC_WORDS(kc_belief) }; /* the first ones, which a result has for each cell */
 
+/* It has the predicted voltage too, from version 2 on. */
+static inline bool kc_is_stored_trace_field(size_t field)
+{
+    return field < KC_CELL_TRACE_FIELDS || field == offsetof(kc_trace_row, predicted_v) / sizeof(double);
+}
+
 #endif

@@ -33,13 +33,9 @@ static void show_scores(const kc_table *table, const char *title)
 
 static void show(const kc_result *result)
 {
-    static const shown_column ranks[] = {{"rank_by_error", "#", 1, 0},
-                                         {"method", "method", 1, 0},
-                                         {"soc_rmse", "SOC RMSE", 100, 3},
-                                         {"capacity_rmse", "capacity %", 100, 2},
-                                         {"diverged_share", "diverged %", 100, 2},
-                                         {"ns_per_step", "ns a step", 1, 2},
-                                         {"rank_by_cost", "# by cost", 1, 0}};
+    static const shown_column ranks[] = {{"rank_by_error", "#", 1, 0},        {"method", "method", 1, 0},
+                                         {"ranked_error", "error %", 100, 3}, {"diverged_share", "diverged %", 100, 2},
+                                         {"ns_per_step", "ns a step", 1, 2},  {"rank_by_cost", "# by cost", 1, 0}};
     const kc_table *results = kc_result_table(result, "results"), *logs = kc_result_table(result, "logs");
     const kc_table *ranking = kc_result_table(result, "ranking");
     const size_t methods = kc_table_rows(ranking);
@@ -52,8 +48,12 @@ static void show(const kc_result *result)
     if (kc_table_rows(logs) > methods && kc_table_rows(results) == methods)
         show_scores(logs, "\nBy log:\n");
     if (methods > 1) {
-        puts("\nRanking:");
-        print_table(ranking, ranks, COUNT(ranks), NULL, methods);
+        const char *by = kc_table_texts(ranking, "ranked_by")[0];
+        if (*by)
+            printf("\nRanked against the %s. A trial that diverged counts as 100 %%, and 0 is no rank:\n", by);
+        else
+            puts("\nNot ranked, as nothing was scored against a measurement:");
+        print_table(ranking, ranks + !*by, COUNT(ranks) - !*by, NULL, methods);
     }
     putchar('\n');
     print_speed(result);

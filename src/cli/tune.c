@@ -6,8 +6,11 @@
 static void show(const kc_result *result)
 {
     const bool by_soc = strcmp(kc_result_text(result, "objective"), "soc_rmse") == 0;
-    const shown_column settings[] = {
-        {"name", "setting", 1, 0}, {"before", "before", 1, -1}, {"after", "after", 1, -1}, {"unit", "unit", 1, 0}};
+    const shown_column settings[] = {{"name", "setting", 1, 0},
+                                     {"before", "before", 1, -1},
+                                     {"found", "found", 1, -1},
+                                     {"after", "written", 1, -1},
+                                     {"unit", "unit", 1, 0}};
     const shown_column scores[] = {{"data", by_soc ? "SOC RMSE in points" : "negative log-likelihood", 1, 0},
                                    {"before", "before", by_soc ? 100 : 1, 3},
                                    {"after", "after", by_soc ? 100 : 1, 3},
@@ -19,7 +22,9 @@ static void show(const kc_result *result)
     print_table(kc_result_table(result, "scores"), scores, COUNT(scores), NULL, 2);
     printf("\n%.0f candidates. Held out: ", kc_result_number(result, "candidates"));
     print_text(kc_result_text(result, "held_out"));
-    putchar('\n');
+    puts(strcmp(kc_result_text(result, "kept"), "tuned") == 0
+             ? ""
+             : "\nWhat was found lost there, so the settings are unchanged.");
     print_speed(result);
 }
 
@@ -34,6 +39,8 @@ static int run(session *s)
         {"draws", "N", "of the disturbances, the same for each candidate (default: 4)", OPTION_COUNT,
          offsetof(kc_tune_def, draws)},
         {"seed", "S", "of every random draw (default: 0)", OPTION_COUNT, offsetof(kc_tune_def, seed)},
+        {"aim", "error|sigma", "at the least error (the default), or at a small one with an honest sigma", OPTION_TEXT,
+         offsetof(kc_tune_def, aim)},
         {0}};
     kc_tune_def def;
     kc_read_def read;

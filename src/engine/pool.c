@@ -122,7 +122,12 @@ static kc_status make_device_buffers(kc_pool *p, size_t state_bytes)
     KC_TRY(upload(p, p->pass->models, p->pass->model_reals, &p->models));
     KC_TRY(upload(p, p->pass->run->weights, p->pass->run->weight_count, &p->weights));
     p->states = clCreateBuffer(p->device->context, CL_MEM_READ_WRITE, state_bytes, NULL, &code);
-    KC_TRY(kc_cl_check(p->context, code, "making its buffers"));
+    return kc_cl_check(p->context, code, "making its buffers");
+}
+
+static kc_status claim_device_memory(const kc_pool *p)
+{
+    cl_int code = CL_SUCCESS;
     /* A driver may find memory for a buffer only when it is first used. */
     const cl_mem made[] = {p->states, p->flights[0].input.device, p->flights[0].output.device,
                            p->flights[1].input.device, p->flights[1].output.device};
@@ -137,16 +142,18 @@ static kc_status make_device_buffers(kc_pool *p, size_t state_bytes)
 static kc_status make_buffers(kc_pool *p)
 {
     const kc_bytes per_tile = kc_bytes_per_tile(p->pass);
+    if (is_plain_c(p))
+        KC_NEED(p->context, p->host_states, kc_alloc(p->arena, p->tiles, per_tile.output));
+    else
+        KC_TRY(make_device_buffers(p, p->tiles * per_tile.output));
     for (kc_flight *f = p->flights; f < p->flights + 2; f++) {
         KC_TRY(make_twin(p, &f->input, p->tiles * per_tile.input + p->for_rows.input, CL_MEM_READ_ONLY));
         KC_TRY(make_twin(p, &f->output, p->tiles * per_tile.output + p->for_rows.output, CL_MEM_WRITE_ONLY));
         f->slice.input = f->input.host;
         f->slice.output = f->output.host;
     }
-    if (is_plain_c(p))
-        KC_NEED(p->context, p->host_states, kc_alloc(p->arena, p->tiles, per_tile.output));
-    else
-        KC_TRY(make_device_buffers(p, p->tiles * per_tile.output));
+    if (!is_plain_c(p))
+        KC_TRY(claim_device_memory(p));
     KC_NEW(p->context, p->arena, p->free_slots, p->tiles);
     for (; p->free_count < p->tiles; p->free_count++)
         p->free_slots[p->free_count] = (uint32_t)((p->tiles - 1 - p->free_count) * state_strides(p).tile);

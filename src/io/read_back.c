@@ -83,9 +83,11 @@ static kc_status read_fields(kc_context *context, kc_arena *scratch, hid_t group
     double *time_s;
     size_t points, count;
     KC_TRY(kc_h5_read_numbers(context, scratch, group, "time", &time_s, &points));
-    for (size_t field = 0; field < KC_CELL_TRACE_FIELDS; field++) {
+    for (size_t field = 0; field < KC_COUNT(kc_trace_fields); field++) {
         const char *name = kc_trace_fields[field].name;
         double *traced;
+        if (!kc_is_stored_trace_field(field) || (field >= KC_CELL_TRACE_FIELDS && !kc_h5_has(group, name)))
+            continue;
         KC_TRY(kc_h5_read_numbers(context, scratch, group, name, &traced, &count));
         const size_t columns = points ? count / points : 0;
         if (columns > cells)

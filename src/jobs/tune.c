@@ -123,7 +123,8 @@ static kc_status split_data(tuning *t, kc_builder *held_out)
         keep_cells(&t->held_out, n, is_held || fleet->log_count == 1 ? cells : 0);
         if (is_held && cells)
             kc_append_item(held_out, ", ", fleet->logs[n].name);
-        t->plan.wants_likelihood |= cells && !fleet->logs[n].columns[KC_CHANNEL_REFERENCE_SOC];
+        if (cells && !fleet->logs[n].columns[KC_CHANNEL_REFERENCE_SOC])
+            t->plan.likelihood = KC_LIKELIHOOD_OF_VOLTAGE;
     }
     if (fleet->log_count > 1)
         return KC_OK;
@@ -161,8 +162,9 @@ static void finish(const kc_work *work, const kc_part *part, kc_instance instanc
     const kc_trial_progress *sums = &words.trial->progress;
     const kc_scores scores = kc_trial_scores(work->method, words);
     const size_t at = instance.copy * fleet->cell_count + fleet->logs[part->log].first_cell + instance.cell;
-    t->losses[at] = t->plan.wants_likelihood ? kc_sum_value(sums->surprise) / kc_sum_value(sums->surprises)
-                                             : scores.each[KC_SOC_RMSE];
+    t->losses[at] = t->plan.likelihood
+                        ? kc_sum_value(sums->negative_log_likelihood) / kc_sum_value(sums->likelihood_scored)
+                        : scores.each[KC_SOC_RMSE];
     t->coverages[at] = scores.each[KC_COVERAGE];
 }
 
@@ -216,10 +218,11 @@ static kc_status run_round(tuning *t, unsigned round)
     KC_TRY(evaluate(t, &t->searched, count));
     qsort(t->outcomes, count, sizeof *t->outcomes, by_loss);
     if (isinf(t->outcomes[0].loss))
-        return kc_bad_input(t->run->context,
-                            "no candidate could be scored; the logs must last over %g s, and without a "
-                            "reference SOC the method must be a Kalman filter",
-                            t->plan.score_after_s);
+        return kc_bad_input(
+            t->run->context,
+            "no candidate could be scored; the logs must last over %g s, and without a "
+            "reference SOC the method must be a Kalman filter in OpenCL C; --aim sigma needs one that gives a sigma",
+            t->plan.score_after_s);
     for (size_t n = 0; n < axes; n++) {
         axis *a = &t->axes[n];
         double sum = 0.0, squares = 0.0;
@@ -249,15 +252,19 @@ static kc_status conclude(tuning *t, kc_result *result)
         kc_put_number(scores, row, "within_two_sigma_before", t->outcomes[0].coverage);
         kc_put_number(scores, row, "within_two_sigma_after", t->outcomes[1].coverage);
     }
-    if (!(t->outcomes[1].loss <= t->outcomes[0].loss))
+    const bool wins = t->outcomes[1].loss <= t->outcomes[0].loss;
+    kc_result_set_text(result, "kept", wins ? "tuned" : "given");
+    if (!wins)
         kc_note(t->run->context, KC_NOTE_WARNING,
-                "the tuned settings do worse on the data that was held out; give more logs, or search fewer settings");
+                "the tuned settings do worse on the data that was held out, so those that it began with are kept; give "
+                "more logs, or search fewer settings");
     for (size_t n = 0; n < t->axis_count; n++) {
         kc_setting *setting = &method->settings[t->axes[n].setting];
         kc_put_text(settings, n, "name", setting->name);
         kc_put_number(settings, n, "before", setting->value);
-        kc_put_number(settings, n, "after", setting->value = t->candidates[t->axis_count + n]);
+        kc_put_number(settings, n, "after", setting->value = t->candidates[(wins ? t->axis_count : 0) + n]);
         kc_put_text(settings, n, "unit", setting->unit);
+        kc_put_number(settings, n, "found", t->candidates[t->axis_count + n]);
     }
     char *text;
     cJSON *root = kc_json_new_document(KC_SETTINGS_FILE);
@@ -274,11 +281,15 @@ static kc_status read_def(tuning *t, const kc_tune_def *given)
     KC_TRY(kc_check_range(run->context, "--draws", (double)t->def.draws, 1, 256));
     KC_TRY(
         kc_check_range(run->context, "--candidates", t->def.candidates ? (double)t->def.candidates : NAN, 16, 1 << 16));
+    int aims_at_sigmas = 0;
+    if (t->def.aim)
+        KC_TRY(
+            kc_choose(run->context, "--aim", t->def.aim, (const char *const[]){"error", "sigma"}, 2, &aims_at_sigmas));
     run->def.settings_file = NULL; /* it has been read, and tuning may well replace it */
     KC_TRY(kc_run_check_output(run, t->def.output));
     KC_TRY(kc_try_output(run->context, t->def.output));
-    t->plan =
-        (kc_trial_plan){kc_no_disturbances(), t->def.seed, KC_USUAL_SCORE_AFTER_S, KC_USUAL_SETTLED_WITHIN, false};
+    t->plan = (kc_trial_plan){kc_no_disturbances(), t->def.seed, KC_USUAL_SCORE_AFTER_S, KC_USUAL_SETTLED_WITHIN,
+                              aims_at_sigmas ? KC_LIKELIHOOD_OF_SOC : KC_LIKELIHOOD_NONE};
     KC_TRY(kc_disturbances_assign(run->context, &run->arena, &t->plan.disturbances, t->def.disturbances,
                                   t->def.disturbance_count));
     /* From a right start, the best filter is one that ignores the voltage. */
@@ -309,7 +320,9 @@ static kc_status tune(tuning *t, const kc_tune_def *given, kc_result *result)
     for (unsigned round = 0; round < ROUNDS; round++)
         KC_TRY(run_round(t, round));
     kc_result_set_text(result, "method", run->methods->name);
-    kc_result_set_text(result, "objective", t->plan.wants_likelihood ? "negative_log_likelihood" : "soc_rmse");
+    kc_result_set_text(result, "objective",
+                       (const char *const[]){"soc_rmse", "negative_log_likelihood",
+                                             "soc_negative_log_likelihood"}[t->plan.likelihood]);
     kc_result_set_text(result, "held_out", kc_built(&held_out));
     kc_result_set_number(result, "candidates", (double)t->def.candidates * ROUNDS);
     KC_TRY(conclude(t, result));

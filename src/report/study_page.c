@@ -38,6 +38,9 @@ kc_status kc_study_page(kc_page *page)
             kc_page_number(page, "result", (double)entry, 0);
             kc_page_text(page, "log", logs[n]);
             KC_TRY(kc_page_table(page, "curves", path, NULL));
+            KC_NEED(page->context, path, kc_format(&page->arena, "measured/%s", logs[n]));
+            if (!entry && kc_h5_has(page->file, "measured") && kc_h5_has(page->file, path))
+                KC_TRY(kc_page_table(page, "measured", path, NULL));
             kc_page_close(page, '}');
         }
     }

@@ -270,11 +270,9 @@ class JointAekf(Aekf):
             np.diag(Ekf.process_noise(self, row, self.cell.decays(self.x[0], row, self.inverse)))
             * self.settings["fixed_share"]
         )
-        self.p = (
-            a @ self.p @ a.T
-            + np.diag(np.r_[fixed, self.settings["capacity_walk"] ** 2 * abs(self.x[0] - before)])
-            + self.adapted
-        )
+        walk, adapted = self.settings["capacity_walk"] ** 2 * abs(self.x[0] - before), self.adapted + 0 * self.p
+        held = np.r_[np.ones(len(fixed)), np.sqrt(min(walk / max(adapted[-1, -1], 1e-30), 1))]
+        self.p = a @ self.p @ a.T + np.diag(np.r_[fixed, walk]) + np.outer(held, held) * adapted
 
     def correct(self, row):
         prior, noise = self.x, self.noise(row)

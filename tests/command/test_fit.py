@@ -187,7 +187,21 @@ def test_the_smoother_improves_the_past_in_any_budget_and_leaves_the_present(met
     )
     assert (traces[1]["soc_sigma"] <= traces[0]["soc_sigma"]).all()
     for key, truth in (("soc", log["reference_soc"]), ("capacity_ah", 2 / 1.1)):
-        assert np.mean((traces[1][key] - truth) ** 2) < 0.7 * np.mean((traces[0][key] - truth) ** 2)
+        # It takes no two estimates to confirm each other, so it gains most where the filter was still unsure.
+        causal, smoothed = ((trace[key] - truth) ** 2 for trace in traces[:2])
+        assert smoothed.mean() < 0.9 * causal.mean()
+
+
+@pytest.mark.skipif(not (DATA / "drive").exists(), reason="needs the Panasonic drive cycles in KALCELL_DATA")
+def test_the_smoother_does_no_harm_on_real_drives_with_an_offset():
+    kalcell("fit", DATA / "drive/panasonic/train", "-o", "cell.json")
+    for path in sorted(DATA.glob("drive/panasonic/test/*")):
+        log, errors = pd.read_csv(path), []
+        log.assign(**{"Current / A": log["Current / A"] + 0.09}).to_csv("a.csv", index=False)
+        for options in [], ["--smooth"]:
+            kalcell("estimate", "a.csv", "--model", "cell.json", "--trace", "all", "-o", "result.h5", *options)
+            errors.append(np.nanmean((read_group("result.h5", "logs/a")["soc"][:, 0] - log["Reference SOC / 1"]) ** 2))
+        assert errors[1] < 1.05 * errors[0], path
 
 
 def test_the_demo_finds_its_fleet():

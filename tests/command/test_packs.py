@@ -135,8 +135,8 @@ def test_large_traces_are_announced():
     log = {"time": np.arange(rows), "current": np.zeros(rows), "voltage": np.full((rows, 96), 3.7, np.float32)}
     job = "estimate", write_fleet("a.h5", {"a": log}), "--model", "nca", "-o", "result.h5"
     assert "traces will take" not in kalcell(*job, "--trace", 600)["stderr"]
-    assert "traces will take up to 230 MB" in kalcell(*job, "--trace", "all")["stderr"]
-    assert Path("result.h5").stat().st_size == pytest.approx(230e6, rel=0.02)
+    assert "traces will take up to 269 MB" in kalcell(*job, "--trace", "all")["stderr"]
+    assert Path("result.h5").stat().st_size == pytest.approx(269e6, rel=0.02)
 
 
 def extremes(days, **faults):

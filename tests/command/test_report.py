@@ -200,6 +200,32 @@ def test_paper_gets_every_pack(browser):
     assert len(browser.find_elements(By.XPATH, rows)) == 30
 
 
+def test_a_study_of_an_aging_log_is_ranked_and_drawn_by_its_measured_capacities(browser):
+    soh = with_knee(400)[:60]
+    Path("cell.capacity.csv").write_text(
+        "Time (s),Capacity (Ah)\n" + "".join(f"{7500 * n},{soh[n]}\n" for n in range(5, 60))
+    )
+    forecast({"cell": cycled(soh)})
+    job = (
+        "trials",
+        "fleet.h5",
+        "--model",
+        "model.json",
+        "--method",
+        "coulomb,multiscale",
+        "--trials",
+        8,
+        "-o",
+        "study.h5",
+    )
+    kalcell(*job, "--voltage-noise", 0.005, "--reference-capacity", "cell.capacity.csv")
+    text = open_report(browser, "study.h5")
+    assert re.search(r"multiscale comes closest, at \S+ % of the capacity", text) and "Measured" in text
+    assert "coulomb, against the undisturbed run" in text and pictures(browser)[0].startswith("Capacity, Ah")
+    kalcell(*job)
+    assert "the methods are not ranked" in open_report(browser, "study.h5")
+
+
 def test_a_forecast_is_drawn_with_its_sisters_and_the_fleets_retirements(browser):
     lives = {f"<b>van{n}": with_knee(300 + 20 * n)[: 290 - 15 * n] for n in range(8)}
     forecast({name: cycled(soh, np.arange(len(soh)) / 2) for name, soh in lives.items()})

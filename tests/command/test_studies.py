@@ -1,5 +1,6 @@
 """trials, tune and simulate."""
 
+import json
 from functools import cache
 from pathlib import Path
 
@@ -296,3 +297,46 @@ def test_tudoroius_formula_is_tabulated_faithfully():
         )
         formula = 4.23 - 0.0000386 / soc - 0.24 * soc + 0.22 * np.log(soc) - 0.04 * np.log(1 - soc)
         assert read_group("made.h5", "logs/pack1")["voltage"][0] == pytest.approx(formula, abs=5e-5)
+
+
+def test_noise_changes_no_gap():
+    """A rest between long steps is no gap, and one with 100 mV of noise must not become one."""
+    rows = np.arange(200)
+    log = {"time": 400.0 * rows, "current": np.where(rows % 20 < 10, -0.1, 0.1), "voltage": np.full(200, 3.7)}
+    job = write_fleet("a.h5", {"a": log}), "--model", write_json("model.json", LINEAR), "--method", "coulomb"
+    result = kalcell("trials", *job, "--soc0", 0.5, "--trials", 20, "--voltage-noise", 0.1)["results"][0]
+    assert result["soc_rmse"]["max"] < 1e-6
+
+
+def test_methods_are_ranked_only_by_what_was_measured_and_divergence_counts():
+    log = reference.simulate(LINEAR, driving(2500, -1.0), 2.0, inverse=1.2, noise=0.002)
+    job = "--model", write_json("model.json", LINEAR), "--trials", 200, "--method", "coulomb,ekf,multiscale"
+    study = kalcell("trials", write_fleet("a.h5", {"a": log}), *job, "--soc-error", "normal:0:0.15")
+    coulomb, ranking = study["results"][0], {row["method"]: row for row in study["ranking"]}
+    assert coulomb["diverged"] > 10 and ranking["coulomb"]["ranked_error"] > coulomb["divergence"]["share"]
+    assert ranking["coulomb"]["rank_by_error"] == 3 and ranking["ekf"]["ranked_by"] == "reference SOC"
+
+    bare = write_fleet("b.h5", {"a": {name: log[name] for name in ("time", "current", "voltage")}})
+    study = kalcell("trials", bare, *job, "--voltage-noise", 0.01)
+    assert not column(study["ranking"], "rank_by_error").any() and "not ranked" in study["stderr"]
+
+    Path("a.capacity.csv").write_text(f"Time (s),Capacity (Ah)\n4000,{2 / 1.2}\n4900,{2 / 1.2}\n")
+    study = kalcell("trials", "a.h5", *job, "--reference-capacity", "a.capacity.csv", "-o", "study.h5")
+    assert [(row["method"], row["rank_by_error"]) for row in study["ranking"]][:2] == [
+        ("multiscale", 1),
+        ("coulomb", 0),
+    ]
+    assert read_group("study.h5", "measured/a")["time"] == pytest.approx([4000, 4900], abs=2)
+    assert read_group("study.h5", "envelopes/2/a")["capacity_ah"][-1] == pytest.approx(2 / 1.2, rel=0.03)
+
+
+def test_tune_keeps_its_start_when_it_loses_and_can_aim_at_honest_sigmas():
+    """The log that is searched has a true voltage, and the one that is held out a wild one."""
+    clean, wild = (reference.simulate(LINEAR, driving(1500, -1.0), 2.0, noise=noise) for noise in (0.0, 0.05))
+    clean["current"] = clean["current"] + 0.5
+    job = "--model", write_json("model.json", LINEAR), "--method", "ekf", "--candidates", 64, "-o", "settings.json"
+    tuned = kalcell("tune", write_fleet("a.h5", {"a": clean, "b": wild}), *job, "--search", "soc_walk=0.001:1")
+    assert tuned["kept"] == "given" and "are kept" in tuned["stderr"] and tuned["settings"][0]["found"] > 0.004
+    assert json.loads(Path("settings.json").read_text())["settings"]["soc_walk"] == 0.002
+    held_out = kalcell("tune", write_fleet("b.h5", {"a": wild, "b": wild}), *job, "--aim", "sigma")["scores"][1]
+    assert held_out["within_two_sigma_before"] < 0.8 and held_out["within_two_sigma_after"] > 0.9

@@ -216,3 +216,41 @@ def test_a_night_keeps_going_and_reads_as_before(made, tmp_path):
         result = kalcell.estimate([{"van": frame[3000:]}, tmp_path / "absent.csv"], "lco", **job)
     assert list(result.cells.samples) == [len(frame)] and list(result.problems.problem) == ["unreadable"]
     assert result.fleet.end_of_life_soh[0] == 0.7
+
+
+def test_every_result_shows_and_plots_itself(made):
+    drive = kalcell.simulate("lco", duration_s=1500)
+    ages = np.linspace(0, 1.05, 60)
+    results = [
+        made,
+        kalcell.fit(made),
+        kalcell.estimate({"<i>$x": kalcell.read(made)}, "lco"),
+        kalcell.trials(drive, "lco", method=["ekf", "pi"], trials=8),
+        kalcell.trials(drive, "lco", method="ekf", trials=8, sweeps={"voltage-noise": [0.001, 0.01]}),
+        kalcell.tune(drive, "lco", method="ekf", candidates=16),
+        kalcell.backtest(pd.DataFrame({"cycles": 300 * ages, "soh": 1 - 0.2 * ages**2})),
+    ]
+    for result in results:
+        figure = result.plot()
+        figure.savefig("plot.png")
+        assert all(axis.has_data() for axis in figure.axes)
+        assert "<table" in result._repr_html_() and "<i>" not in result._repr_html_()
+
+
+def test_traces_beside_what_was_measured():
+    drive = kalcell.simulate("lco", cells=2, duration_s=2000, voltage_noise_v=0.002)
+    result = kalcell.estimate(drive, "lco", method="ekf", trace="all")
+    traces = result.traces(measured=True)
+    errors = (traces.voltage - traces.predicted_voltage).pow(2).groupby(traces["name"]).mean() ** 0.5
+    assert list(errors) == pytest.approx(list(result.cells.voltage_rmse_v), rel=1e-3)
+    assert (traces.soc - traces.reference_soc).abs().median() < 0.02 and len(result.plot(measured=True).axes) == 2
+
+
+def test_a_method_may_be_source_text_and_errors_name_arguments(made):
+    starters = [(ROOT / f"data/starter.{kind}").read_text() for kind in ("c", "cl")]
+    assert list(kalcell.trials(made, "lco", method=starters, trials=2).results.method) == ["mine", "mine2"]
+    assert kalcell.export("lco", "firmware", method=starters[1])["state_bytes"] < 200
+    with pytest.raises(kalcell.InputError, match=r"^end_of_life_soh \(a fraction"):
+        kalcell.estimate(made, "lco", end_of_life_soh=80)
+    with pytest.raises(kalcell.InputError, match=r"make one with kalcell.train\(\), and give it with network$"):
+        kalcell.estimate(made, "lco", method="narx")

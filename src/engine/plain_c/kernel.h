@@ -1,7 +1,9 @@
 /* The run kernel on the host, with the user's estimator as its method. Expects KC_STUDY and KC_PLAIN_KERNEL, its name.
  */
+#define KC_HOST_KERNEL
 #include "engine/plain_c/plain_c.h"
 
+#include "engine/plain_c/draws.h"
 #include "model/host_cell.h"
 
 #include <stddef.h>

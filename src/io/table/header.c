@@ -204,7 +204,7 @@ static kc_status find_first_row(kc_table_sample *s, size_t widest)
             layout->has_header = true;
             if (line)
                 KC_TRY(kc_split_line(s, line - 1, *delimiter, &s->arena, &above));
-            if (above.count >= widest)
+            if (above.count >= KC_MAX(widest, 2))
                 return take_names(s, (place){line - 1, 1, *delimiter}, layout->arena);
             layout->delimiter = *delimiter;
             layout->last_header_line = line;

@@ -60,7 +60,7 @@ static kc_status add_destination(reading *in)
 static kc_status take_row(void *user, const kc_table_row *row)
 {
     reading *in = user;
-    if (row->log == in->log_count)
+    while (row->log >= in->log_count)
         KC_TRY(add_destination(in));
     kc_pages *pages = &in->logs[row->log].wide;
     if (in->logs[row->log].tall) {

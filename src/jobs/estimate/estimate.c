@@ -75,7 +75,8 @@ static kc_status warn_of_size(const kc_estimating *j, kc_trace_rule rule)
             kc_log_reader_close(&reader);
             KC_TRY(status);
         }
-        values += kc_likely_trace_points(rule, log, fabs(last_s - first_s)) * (double)log->cells * KC_CELL_TRACE_FIELDS;
+        values +=
+            kc_likely_trace_points(rule, log, fabs(last_s - first_s)) * (double)log->cells * (KC_CELL_TRACE_FIELDS + 1);
     }
     const double megabytes = 1e-6 * values * (double)kc_run_real_size(j->run);
     if (megabytes > LARGE_MB)

@@ -55,8 +55,10 @@ static kc_status write_placed(const kc_trace_writer *writer, const placing *plac
     hid_t dataset = kc_h5_dataset(writer->out, group, "time", H5T_NATIVE_DOUBLE, place->points, 0);
     kc_h5_write_window(writer->out, dataset, H5T_NATIVE_DOUBLE, window, time_s);
     kc_h5_close(dataset);
-    for (size_t field = 0; field < (place->is_own_filter ? KC_FIELD(estimate.resistance_ohm) : KC_CELL_TRACE_FIELDS);
-         field++) {
+    for (size_t field = 0;
+         field < (place->is_own_filter ? KC_FIELD(estimate.resistance_ohm) : KC_COUNT(kc_trace_fields)); field++) {
+        if (!kc_is_stored_trace_field(field))
+            continue;
         char *values = all_values + field * place->room * window.columns * kc_run_real_size(run);
         for (size_t n = 0; kc_trace_fields[field].is_variance && n < window.rows * window.columns; n++)
             kc_run_set_real(run, values, n, sqrt(kc_run_real(run, values, n)));
@@ -172,7 +174,7 @@ static void smooth_window(const kc_run *run, const kc_part *part, const kc_smoot
         if (held->written + at / cells + 1 < part->thinner.points)
             kc_smooth_point(smoothing, &point, &later[at % cells]);
         else
-            kc_hindsight_start(smoothing, &point, &later[at % cells]);
+            kc_hindsight_start(&point, &later[at % cells]);
         memcpy(words, &point, sizeof point);
         for (size_t word = 0; word < KC_CELL_TRACE_FIELDS; word++)
             kc_run_set_real(run, held->values, word * held->room * cells + at, words[word]);
@@ -190,7 +192,7 @@ static kc_status smooth_backwards(kc_trace_writer *writer, const kc_part *part)
     kc_run *run = writer->run;
     const kc_smoothing smoothing = {kc_run_model(run, part->log)->capacity_ah, setting_or(run, "count_noise", 0.01),
                                     setting_or(run, "soc_walk", 0.002), setting_or(run, "capacity_walk", 0.01),
-                                    setting_or(run, "offset_walk", 0.0)};
+                                    setting_or(run, "resistance_walk", 0.03)};
     buffer *held = part->user;
     kc_hindsight *later;
     KC_NEW(run->context, &run->arena, later, part->stream.cells);

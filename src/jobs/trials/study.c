@@ -32,6 +32,17 @@ static void finish(const kc_work *work, const kc_part *part, kc_instance instanc
     s->finished[part->log]++;
 }
 
+static void warn_of_own_model(const kc_study *s, const kc_method *method)
+{
+    static const char *const of_the_model[] = {"capacity-error", "resistance-error", "ocv-shift", "ocv-tilt"};
+    for (size_t n = 0; method->is_plain_c && !s->run->context->team.rank && n < KC_COUNT(of_the_model); n++) {
+        const kc_disturbance *given = &s->plan.disturbances.each[kc_find_disturbance(of_the_model[n])];
+        if (given->is_given)
+            kc_note(s->run->context, KC_NOTE_WARNING, "%s has a model of its own, which --%s does not reach",
+                    method->name, of_the_model[n]);
+    }
+}
+
 static kc_status run_entry(kc_study *s, size_t point, size_t which)
 {
     kc_run *run = s->run;
@@ -43,6 +54,8 @@ static kc_status run_entry(kc_study *s, size_t point, size_t which)
                     .fill = fill,
                     .finish = finish};
     run->fleet = &s->views[which].fleet;
+    if (point == 0)
+        warn_of_own_model(s, method);
     if (point == 0 || s->sweeps.change_estimator)
         KC_TRY(kc_run_undisturbed(run, method, s->views[which].stood_in, &s->spool));
     if (s->def.output)
@@ -86,7 +99,8 @@ static kc_status read_def(kc_study *s, const kc_trials_def *given)
     kc_trials_def *def = &s->def;
     double number;
     KC_TRY(KC_ADOPT(context, kc_trials_def, def, given));
-    s->plan = (kc_trial_plan){kc_no_disturbances(), def->seed, def->score_after_s, def->settled_within, false};
+    s->plan =
+        (kc_trial_plan){kc_no_disturbances(), def->seed, def->score_after_s, def->settled_within, KC_LIKELIHOOD_NONE};
     if (!(def->score_after_s >= 0.0) || !(def->settled_within > 0.0))
         return kc_bad_input(context, "--score-after cannot be negative, and --settled-within must be positive");
     KC_TRY(kc_disturbances_assign(context, &s->run->arena, &s->plan.disturbances, def->disturbances,
@@ -123,6 +137,7 @@ static kc_status run_entries(kc_study *s, kc_result *result)
         kc_plan_stand_ins(&s->views[n].fleet, s->fleet, &run->methods[n], s->def.against_undisturbed, &s->spool,
                           s->views[n].stood_in);
     }
+    s->ranked_channel = kc_choose_ranked_channel(s);
     s->results = kc_result_add_table(result, "results");
     kc_table *ranking = kc_result_add_table(result, "ranking");
     s->logs = kc_result_add_table(result, "logs");
@@ -140,7 +155,11 @@ static kc_status run_entries(kc_study *s, kc_result *result)
     if (isnan(kc_table_numbers(s->results, "soc_rmse.mean")[0]) && kc_table_numbers(s->results, "diverged")[0] == 0.0)
         kc_note(context, KC_NOTE_WARNING,
                 "nothing was scored, as the logs end within %g s; give a smaller --score-after", s->def.score_after_s);
-    kc_rank_methods(ranking, s->results, run->method_count);
+    kc_rank_methods(ranking, s->results, run->method_count, kc_ranked_by(s));
+    if (s->ranked_channel == KC_LOG_CHANNELS && run->method_count > 1 && !s->def.against_undisturbed)
+        kc_note(context, KC_NOTE_WARNING,
+                "the logs hold nothing that was measured, so the methods are not ranked; give "
+                "--reference-soc or --reference-capacity");
     return KC_OK;
 }
 
@@ -157,6 +176,8 @@ kc_status kc_trials_run(kc_run *run, const void *trials_def, kc_result *result)
     kc_status status = writes ? kc_h5_create(run->context, &s->out, s->def.output, KC_STUDY_FILE) : KC_OK;
     if (status == KC_OK)
         status = run_entries(s, result);
+    if (status == KC_OK && writes)
+        status = kc_study_write_measured(s);
     if (status == KC_OK && writes)
         status = kc_study_write_tables(s, settings, result);
     else

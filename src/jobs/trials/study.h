@@ -30,6 +30,7 @@ typedef struct {
     kc_spool spool;
     kc_h5_output out;
     kc_table *results, *logs, *cells;
+    int ranked_channel; /* the reference that ranks the methods, or KC_LOG_CHANNELS for none */
 
     size_t entry;      /* the method and point that is running: a row of `results` */
     kc_scores *scores; /* [cell][trial] */
@@ -45,6 +46,8 @@ typedef struct {
 
 /* ---- study_tables.c */
 
+int kc_choose_ranked_channel(const kc_study *study);
+const char *kc_ranked_by(const kc_study *study);
 /* Gives the entry's worst trial. */
 kc_trial_id kc_study_tabulate(const kc_study *study, const kc_method *method, size_t point, double ns_per_step);
 
@@ -55,6 +58,7 @@ void kc_study_trace_envelopes(kc_work *work);
 /* Writes and frees a log's envelope, if it has one. */
 kc_status kc_study_write_envelope(kc_study *study, size_t log);
 kc_status kc_study_write_entry(kc_study *study, const kc_method *method, kc_trial_id worst);
+kc_status kc_study_write_measured(kc_study *study);
 /* Adds the study's own options to `settings`, and deletes that tree. */
 kc_status kc_study_write_tables(kc_study *study, cJSON *settings, const kc_result *result);
 

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-enum { ENVELOPE_POINTS = 100 };
+enum { ENVELOPE_POINTS = 100, MEASURED_POINTS = 300 };
 
 static hid_t entry_group(kc_study *s, const char *kind)
 {
@@ -28,6 +28,10 @@ static kc_status add_to_envelope(const kc_work *work, const kc_traced *traced)
                         kc_traced_value(run, traced, KC_FIELD(estimate.soc), lane) -
                             kc_traced_value(run, traced, KC_FIELD(reference_soc), lane),
                         kc_traced_value(run, traced, KC_FIELD(estimate.soc_variance), lane));
+    for (size_t lane = 0; work->method->estimates_capacity && lane < traced->lanes; lane++)
+        kc_envelope_add_capacity(*envelope, traced->point,
+                                 kc_traced_value(run, traced, KC_FIELD(estimate.capacity_ah), lane),
+                                 kc_run_model(run, traced->first.log)->capacity_ah);
     return KC_OK;
 }
 
@@ -37,7 +41,7 @@ kc_status kc_study_write_envelope(kc_study *s, size_t index)
     if (!s->envelopes[index])
         return KC_OK;
     const hid_t parent = entry_group(s, "envelopes"), group = kc_h5_group(&s->out, parent, log->name);
-    kc_envelope_write(s->envelopes[index], &s->out, group);
+    kc_envelope_write(s->envelopes[index], kc_run_model(s->run, index)->capacity_ah, &s->out, group);
     kc_h5_close(group);
     kc_h5_close(parent);
     kc_release(&s->run->arena, s->envelopes[index]);
@@ -78,6 +82,46 @@ kc_status kc_study_write_entry(kc_study *s, const kc_method *method, kc_trial_id
     const kc_status status = kc_replay(s->run, method, &s->plan, worst, &s->out, group);
     kc_h5_close(group);
     return status;
+}
+
+/* The first cell's, at one row of each stretch of the log that has any. */
+static kc_status write_measured(kc_study *s, kc_log_reader *reader)
+{
+    kc_context *context = s->run->context;
+    const kc_log *log = reader->log;
+    const size_t stretch = KC_MAX((log->rows + MEASURED_POINTS - 1) / MEASURED_POINTS, 1);
+    double time_s[MEASURED_POINTS], capacity_ah[MEASURED_POINTS];
+    float *values;
+    size_t count = 0;
+    KC_NEW(context, &s->run->arena, values, stretch);
+    for (size_t first = 0; first < log->rows; first += stretch) {
+        size_t rows = KC_MIN(stretch, log->rows - first);
+        KC_TRY(kc_log_read(context, reader, KC_CHANNEL_REFERENCE_CAPACITY, (kc_hyperslab){first, rows, 0, 1}, values));
+        while (rows && !(values[rows - 1] > 0.0f))
+            rows--;
+        if (!rows)
+            continue;
+        KC_TRY(kc_log_read_time(context, reader, first + rows - 1, 1, &time_s[count]));
+        capacity_ah[count++] = values[rows - 1];
+    }
+    kc_release(&s->run->arena, values);
+    const hid_t parent = kc_h5_group(&s->out, s->out.file, "measured"), group = kc_h5_group(&s->out, parent, log->name);
+    kc_h5_write_array(&s->out, group, "time", H5T_NATIVE_DOUBLE, count, 0, time_s);
+    kc_h5_write_array(&s->out, group, "capacity_ah", H5T_NATIVE_DOUBLE, count, 0, capacity_ah);
+    kc_h5_close(group);
+    kc_h5_close(parent);
+    return KC_OK;
+}
+
+kc_status kc_study_write_measured(kc_study *s)
+{
+    for (const kc_log *log = s->fleet->logs; log < s->fleet->logs + s->fleet->log_count; log++) {
+        kc_log_reader reader = {.fleet = s->fleet, .log = log};
+        const kc_status status = log->columns[KC_CHANNEL_REFERENCE_CAPACITY] ? write_measured(s, &reader) : KC_OK;
+        kc_log_reader_close(&reader);
+        KC_TRY(status);
+    }
+    return KC_OK;
 }
 
 kc_status kc_study_write_tables(kc_study *s, cJSON *settings, const kc_result *result)

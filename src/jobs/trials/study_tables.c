@@ -3,6 +3,51 @@
 
 #include <string.h>
 
+#define DIVERGED_ERROR 1.0
+
+/* Capacities that were measured now and then mark an aging log. A method's own undisturbed run never ranks it, since
+ * one that ignores its sensors is always nearest to that. */
+int kc_choose_ranked_channel(const kc_study *s)
+{
+    bool has_soc = false, has_capacity = false, is_aging = false, estimates_capacity = false;
+    for (const kc_log *log = s->fleet->logs; log < s->fleet->logs + s->fleet->log_count; log++) {
+        has_soc |= log->columns[KC_CHANNEL_REFERENCE_SOC] > 0;
+        has_capacity |= log->columns[KC_CHANNEL_REFERENCE_CAPACITY] > 0;
+        is_aging |= log->check_count > 0;
+    }
+    for (size_t n = 0; n < s->run->method_count; n++)
+        estimates_capacity |= s->run->methods[n].estimates_capacity;
+    return s->def.against_undisturbed                                     ? KC_LOG_CHANNELS
+           : has_capacity && estimates_capacity && (is_aging || !has_soc) ? KC_CHANNEL_REFERENCE_CAPACITY
+           : has_soc                                                      ? KC_CHANNEL_REFERENCE_SOC
+                                                                          : KC_LOG_CHANNELS;
+}
+
+const char *kc_ranked_by(const kc_study *s)
+{
+    return s->ranked_channel == KC_CHANNEL_REFERENCE_SOC        ? "reference SOC"
+           : s->ranked_channel == KC_CHANNEL_REFERENCE_CAPACITY ? "measured capacities"
+                                                                : "";
+}
+
+/* The mean RMSE over the logs that have that reference, in which a trial that diverged counts as wholly wrong. */
+static double ranked_error(const kc_study *s, const kc_method *method)
+{
+    const bool is_capacity = s->ranked_channel == KC_CHANNEL_REFERENCE_CAPACITY;
+    double sum = 0.0, count = 0.0;
+    if (s->ranked_channel == KC_LOG_CHANNELS || (is_capacity && !method->estimates_capacity))
+        return NAN;
+    for (const kc_log *log = s->fleet->logs; log < s->fleet->logs + s->fleet->log_count; log++)
+        for (size_t n = 0; log->columns[s->ranked_channel] && n < log->cells * s->def.trials; n++) {
+            const float *scores = s->scores[log->first_cell * s->def.trials + n].each;
+            const double error =
+                scores[KC_DIVERGED] > 0.0f ? DIVERGED_ERROR : scores[is_capacity ? KC_CAPACITY_RMSE : KC_SOC_RMSE];
+            sum += isnan(error) ? 0.0 : error;
+            count += !isnan(error);
+        }
+    return sum / count;
+}
+
 static const char *reference_of(const kc_log *log, int channel, const kc_method *method)
 {
     if (channel == KC_CHANNEL_REFERENCE_CAPACITY && !method->estimates_capacity)
@@ -59,6 +104,7 @@ kc_trial_id kc_study_tabulate(const kc_study *s, const kc_method *method, size_t
                            method == s->run->methods);
     tabulate_references(s, method, KC_CHANNEL_REFERENCE_SOC, "soc_against");
     tabulate_references(s, method, KC_CHANNEL_REFERENCE_CAPACITY, "capacity_against");
+    kc_put(s->results, s->entry, "ranked_error", KC_SINGLES, ranked_error(s, method));
     kc_put_text(s->results, s->entry, "worst.log", s->fleet->logs[id.log].name);
     kc_put_text(s->results, s->entry, "worst.name", s->fleet->logs[id.log].cell_names[id.cell]);
     kc_put_count(s->results, s->entry, "worst.trial", (double)id.number);

@@ -13,7 +13,7 @@ typedef struct {
     kc_disturbances disturbances;
     uint64_t seed;
     double score_after_s, settled_within;
-    bool wants_likelihood;
+    int likelihood; /* KC_LIKELIHOOD_* */
 } kc_trial_plan;
 
 kc_faults kc_trial_faults(const kc_trial_plan *plan, const kc_log *log, size_t cell, size_t number);
