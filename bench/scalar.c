@@ -44,7 +44,7 @@ static inline void step(const scalar_tuning *t, filter *f, double current_a, dou
     const double place = f->x[0] * (OCV_KNOTS - 1);
     const int knot = place < 0.0 ? 0 : place >= OCV_KNOTS - 1 ? OCV_KNOTS - 2 : (int)place;
     const double per_knot = t->ocv_v[knot + 1] - t->ocv_v[knot], h[3] = {per_knot * (OCV_KNOTS - 1), 1.0, 1.0};
-    const double miss_v =
+    const double innovation_v =
         voltage_v - t->ocv_v[knot] - per_knot * (place - knot) - f->x[1] - f->x[2] - R0_OHM * current_a;
     double spread[3], variance = t->measurement;
     for (int row = 0; row < 3; row++) {
@@ -53,7 +53,7 @@ static inline void step(const scalar_tuning *t, filter *f, double current_a, dou
     }
     const double weight = 1.0 / variance;
     for (int row = 0; row < 3; row++) {
-        f->x[row] += spread[row] * weight * miss_v;
+        f->x[row] += spread[row] * weight * innovation_v;
         for (int column = 0; column < 3; column++)
             f->p[row][column] -= spread[row] * spread[column] * weight;
     }

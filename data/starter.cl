@@ -27,10 +27,10 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
 
     kc_wide gain;
     kc_innovation innovation;
-    innovation.miss_v = sample->voltage_v - next.voltage_v;
+    innovation.value_v = sample->voltage_v - next.voltage_v;
     innovation.variance =
         kc_kalman_update(1, &state->variance, next.slope, kc_square(settings->noise_v), sample->has_voltage, &gain);
-    kc_sum_nudge(&state->circuit.soc, gain * innovation.miss_v);
+    kc_sum_nudge(&state->circuit.soc, gain * innovation.value_v);
     return innovation;
 }
 

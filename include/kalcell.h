@@ -250,8 +250,9 @@ KC_API kc_status kc_read_tables(kc_context *context, const char *path, kc_result
 /* The table "traces" of one log in a result file: a row for each cell and time. */
 KC_API kc_status kc_read_traces(kc_context *context, const char *path, const char *log, kc_result **result);
 
-/* Checks each built-in method's answers on a device, and unless `quick`, times it. Gives the table "methods", and the
- * number that were "wrong". It takes the device, precision, width and method from `run`. */
+/* Checks each built-in method's answers on a device, and unless `quick`, times it. Gives the table "methods", unless
+ * one is named also "paths", and the number that were "wrong". It takes the device, precision, width and method from
+ * `run`. */
 KC_API kc_status kc_selftest(kc_context *context, const kc_run_def *run, int quick, kc_result **result);
 
 typedef struct {

@@ -19,8 +19,9 @@ typedef struct {
 
 /* The measured voltage less the predicted one, and the variance that the method expected of that. */
 typedef struct {
-    kc_wide miss_v, variance;
+    kc_wide value_v, variance;
 } kc_innovation;
+#define miss_v value_v /* its first name, which methods may still use */
 
 KC_FN kc_circuit kc_circuit_at_rest(kc_wide soc)
 {

@@ -13,7 +13,7 @@ enum { KC_TIMING_AUTO, KC_TIMING_MEAN, KC_TIMING_INSTANT, KC_TIMING_HELD, KC_TIM
 #define KC_NOISY_CHANGE_V 0.025  /* between two readings that each have 5 mV of noise */
 #define KC_LARGEST_C_RATE 200.0  /* a larger current is a sentinel */
 #define KC_UNKNOWN_SOC_SIGMA 0.3 /* the spread of an SOC that could be anything */
-#define KC_STUCK_JOLTS 8.0       /* this many large changes of current must move the voltage */
+#define KC_STUCK_LOAD_STEPS 8.0  /* this many large changes of current must move the voltage */
 
 /* A row as it was logged. The step is negative where the clock restarted. */
 typedef struct {
@@ -43,7 +43,7 @@ typedef struct {
     kc_wide current_a, voltage_v, temperature_c; /* the last usable of each */
     kc_wide dropped_s;                           /* time that has passed in dropped rows */
     kc_wide last_dt_s, earlier_dt_s;
-    kc_wide jolts; /* large changes of current since the voltage last changed */
+    kc_wide load_steps; /* large changes of current since the voltage last changed */
     kc_sum rejected, bad_currents, stuck_voltages, bad_temperatures, gaps;
 } kc_cleaner;
 
@@ -148,7 +148,7 @@ KC_FN kc_mask kc_is_temperature(kc_wide temperature_c)
 }
 
 /* Whether the current changed by enough to move any working voltage sensor. */
-KC_FN kc_mask kc_is_jolt(const kc_cleaner *cleaner, const kc_clean_rules *rules, kc_wide current_a)
+KC_FN kc_mask kc_is_load_step(const kc_cleaner *cleaner, const kc_clean_rules *rules, kc_wide current_a)
 {
     return fabs(current_a - cleaner->current_a) > 0.25 * rules->capacity_ah;
 }
@@ -160,8 +160,9 @@ KC_FN kc_mask kc_is_odd_step(const kc_clean_rules *rules, kc_wide dt_s)
 
 KC_FN kc_wide kc_mean_current(const kc_cleaner *cleaner, const kc_clean_rules *rules, kc_wide current_a)
 {
-    const kc_mask sampled = (rules->timing == (kc_real)KC_TIMING_INSTANT) |
-                            ((rules->timing == (kc_real)KC_TIMING_CYCLER) & !kc_is_jolt(cleaner, rules, current_a));
+    const kc_mask sampled =
+        (rules->timing == (kc_real)KC_TIMING_INSTANT) |
+        ((rules->timing == (kc_real)KC_TIMING_CYCLER) & !kc_is_load_step(cleaner, rules, current_a));
     const kc_wide earlier_share = kc_select(sampled, 0.5, kc_one_if(rules->timing == (kc_real)KC_TIMING_HELD));
     return current_a - earlier_share * (current_a - cleaner->current_a);
 }
@@ -189,9 +190,10 @@ KC_FN kc_sample kc_clean_by(kc_cleaner *cleaner, const kc_clean_rules *rules, kc
                         .temperature_c = kc_select(has_temperature, row.temperature_c, cleaner->temperature_c)};
     sample.mean_current_a = kc_mean_current(cleaner, rules, sample.current_a);
 
-    const kc_wide jolts = cleaner->jolts + kc_one_if(in_range & kc_is_jolt(cleaner, rules, sample.current_a));
-    cleaner->jolts = kc_select(sample.voltage_v == cleaner->voltage_v, jolts, 0.0);
-    const kc_mask stuck = in_range & (cleaner->jolts > KC_STUCK_JOLTS);
+    const kc_wide load_steps =
+        cleaner->load_steps + kc_one_if(in_range & kc_is_load_step(cleaner, rules, sample.current_a));
+    cleaner->load_steps = kc_select(sample.voltage_v == cleaner->voltage_v, load_steps, 0.0);
+    const kc_mask stuck = in_range & (cleaner->load_steps > KC_STUCK_LOAD_STEPS);
     sample.has_voltage = in_range & !stuck;
 
     if (kc_any((!sample.has_voltage) | (!has_temperature) | kc_is_odd_step(rules, row.dt_s) |
@@ -238,14 +240,14 @@ KC_FN kc_reading kc_last_reading(kc_reading before, const kc_clean_rules *rules,
 KC_FN kc_mask kc_is_calm(const kc_cleaner *cleaner, const kc_clean_rules *rules, kc_row row, const kc_sample *sample)
 {
     return sample->has_voltage & (sample->dt_s == row.dt_s) & (cleaner->earlier_dt_s == row.dt_s) &
-           (cleaner->last_dt_s == row.dt_s) & (cleaner->jolts == 0.0) & !kc_is_odd_step(rules, row.dt_s);
+           (cleaner->last_dt_s == row.dt_s) & (cleaner->load_steps == 0.0) & !kc_is_odd_step(rules, row.dt_s);
 }
 
 KC_FN kc_mask kc_stays_calm(const kc_cleaner *cleaner, const kc_clean_rules *rules, kc_row row)
 {
     return kc_is_current(rules, row.current_a) & kc_is_voltage(rules, row.voltage_v) &
            kc_is_temperature(row.temperature_c) &
-           !((row.voltage_v == cleaner->voltage_v) & kc_is_jolt(cleaner, rules, row.current_a));
+           !((row.voltage_v == cleaner->voltage_v) & kc_is_load_step(cleaner, rules, row.current_a));
 }
 
 KC_FN void kc_clean_calmly(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_row row, kc_sample *sample)

@@ -10,7 +10,7 @@ typedef struct {
 } kc_normals;
 
 typedef struct {
-    kc_dice dice;
+    kc_random_key random_key;
     kc_normals white, slow;
     bool has_white, has_slow, has_events, has_steps; /* in any lane; the rest is not drawn */
 } kc_corrupter;
@@ -24,9 +24,9 @@ KC_FN kc_corrupter kc_corrupter_open(const kc_trial_given *trial, uint cell_key)
 {
     const kc_faults *faults = &trial->faults;
     const kc_corrupter corrupter = {
-        .dice = {{kc_join_halves(trial->seed[0]), kc_join_halves(trial->seed[1])},
-                 kc_join_halves(trial->number),
-                 cell_key},
+        .random_key = {{kc_join_halves(trial->seed[0]), kc_join_halves(trial->seed[1])},
+                       kc_join_halves(trial->number),
+                       cell_key},
         .has_white = kc_any((faults->current.noise != 0.0) | (faults->voltage.noise != 0.0)),
         .has_slow = kc_any((faults->slow_v != 0.0) | (faults->temperature_noise_c != 0.0)),
         .has_events = kc_any((faults->drop_share != 0.0) | (faults->spike_share != 0.0)),
@@ -34,18 +34,18 @@ KC_FN kc_corrupter kc_corrupter_open(const kc_trial_given *trial, uint cell_key)
     return corrupter;
 }
 
-KC_FN void kc_normals_advance(kc_normals *normals, const kc_dice *dice, uint stream, uint row, bool opening)
+KC_FN void kc_normals_advance(kc_normals *normals, const kc_random_key *random_key, uint stream, uint row, bool opening)
 {
 #ifdef KC_HOST_KERNEL
     const uint place = row % (2 * KC_HOST_DRAWN_BLOCKS);
     if (opening || place == 0)
-        kc_draw_normals((const uint[]){dice->seed[0], dice->seed[1], dice->trial, dice->cell}, stream,
-                        (row - place) / 2, normals->drawn);
+        kc_draw_normals((const uint[]){random_key->seed[0], random_key->seed[1], random_key->trial, random_key->cell},
+                        stream, (row - place) / 2, normals->drawn);
     normals->now[0] = normals->drawn[2 * place];
     normals->now[1] = normals->drawn[2 * place + 1];
 #else
     if (opening || row % 2 == 0)
-        kc_roll_normals(dice, stream, row / 2, (kc_wide *)normals);
+        kc_random_normals(random_key, stream, row / 2, (kc_wide *)normals);
     if (row % 2) {
         normals->now[0] = normals->next[0];
         normals->now[1] = normals->next[1];
@@ -71,13 +71,13 @@ KC_FN kc_row kc_corrupt(kc_corrupter *corrupter, const kc_faults *faults, kc_tri
     kc_sum_add(&progress->elapsed_s, dt_s);
     const kc_wide hours = progress->elapsed_s.high * (1.0 / KC_SECONDS_PER_HOUR);
     if (corrupter->has_white)
-        kc_normals_advance(&corrupter->white, &corrupter->dice, KC_STREAM_WHITE, row, opening);
+        kc_normals_advance(&corrupter->white, &corrupter->random_key, KC_STREAM_WHITE, row, opening);
     kc_row sensed = {logged.dt_s, kc_sense(logged.current_a, &faults->current, hours, corrupter->white.now[0]),
                      kc_sense(logged.voltage_v, &faults->voltage, hours, corrupter->white.now[1]),
                      logged.temperature_c + faults->temperature_offset_c};
 
     if (corrupter->has_slow) {
-        kc_normals_advance(&corrupter->slow, &corrupter->dice, KC_STREAM_SLOW, row, opening);
+        kc_normals_advance(&corrupter->slow, &corrupter->random_key, KC_STREAM_SLOW, row, opening);
         const kc_wide rise = row == 0 ? (kc_wide)1.0 : kc_rise(dt_s / faults->slow_time_s); /* Gauss-Markov */
         progress->slow_v +=
             faults->slow_v * sqrt(rise * (2.0 - rise)) * corrupter->slow.now[0] - rise * progress->slow_v;
@@ -85,7 +85,7 @@ KC_FN kc_row kc_corrupt(kc_corrupter *corrupter, const kc_faults *faults, kc_tri
         sensed.temperature_c += faults->temperature_noise_c * corrupter->slow.now[1];
     }
     if (corrupter->has_events) {
-        const kc_quad block = kc_roll(&corrupter->dice, KC_STREAM_EVENTS, row);
+        const kc_quad block = kc_random_bits(&corrupter->random_key, KC_STREAM_EVENTS, row);
         const kc_wide spike_v = kc_select(kc_uniform(block.word[2]) < 0.5, -faults->spike_v, faults->spike_v);
         const kc_mask dropped = kc_uniform(block.word[0]) < faults->drop_share;
         sensed.voltage_v += kc_select(kc_uniform(block.word[1]) < faults->spike_share, spike_v, 0.0);

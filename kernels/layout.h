@@ -117,7 +117,7 @@ typedef struct {
 
 typedef struct {
     kc_wide started;
-    kc_sum miss_v2; /* squared innovations */
+    kc_sum innovation_v2; /* squared innovations */
     kc_sum throughput_ah;
     kc_wide offset_c, offset_variance; /* of the current sensor, from a method that says */
     kc_cleaner cleaner;
@@ -183,7 +183,7 @@ typedef struct {
 typedef struct {
     kc_sum counted_soc, swing, counted_hours, gap_variance;
     kc_drift drift;
-} kc_odometer;
+} kc_running_totals;
 
 /* A traced row. It ends with what the estimator was told, what it predicted and, only in a study, the truth. */
 typedef struct {

@@ -57,18 +57,18 @@ enum { KC_STREAM_WHITE, KC_STREAM_EVENTS, KC_STREAM_SLOW, KC_STREAM_DRAWS, KC_ST
 
 typedef struct {
     kc_bits seed[2], trial, cell;
-} kc_dice;
+} kc_random_key;
 
-KC_FN kc_quad kc_roll(const kc_dice *dice, unsigned int stream, unsigned int index)
+KC_FN kc_quad kc_random_bits(const kc_random_key *random_key, unsigned int stream, unsigned int index)
 {
-    const kc_quad counter = {{index, stream, dice->trial, dice->cell}};
-    const kc_quad key = {{dice->seed[0], dice->seed[1], 0, 0}};
+    const kc_quad counter = {{index, stream, random_key->trial, random_key->cell}};
+    const kc_quad key = {{random_key->seed[0], random_key->seed[1], 0, 0}};
     return kc_threefry(counter, key);
 }
 
-KC_FN void kc_roll_normals(const kc_dice *dice, unsigned int stream, unsigned int index, kc_wide *four)
+KC_FN void kc_random_normals(const kc_random_key *random_key, unsigned int stream, unsigned int index, kc_wide *four)
 {
-    const kc_quad block = kc_roll(dice, stream, index);
+    const kc_quad block = kc_random_bits(random_key, stream, index);
     kc_normal_pair(block.word[0], block.word[1], &four[0], &four[1]);
     kc_normal_pair(block.word[2], block.word[3], &four[2], &four[3]);
 }

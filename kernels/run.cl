@@ -11,7 +11,7 @@ typedef struct {
     kc_trial trial;
 #endif
 #if KC_SMOOTHS
-    kc_odometer odometer;
+    kc_running_totals totals;
 #endif
     kc_settings settings;
     kc_state state;
@@ -24,7 +24,7 @@ typedef struct {
 #define KC_TRACE_WORDS KC_TRACED_WORDS(KC_STUDY)
 #define KC_PREFETCHED_ROWS 12
 #ifdef __OPENCL_VERSION__ /* it has no offsetof, and a private null pointer is not zero on every device */
-#define KC_WORD_OF(member) ((int)((const kc_wide *)&me->member - (const kc_wide *)me))
+#define KC_WORD_OF(member) ((int)((const kc_wide *)&self->member - (const kc_wide *)self))
 #else
 #define KC_WORD_OF(member) ((int)(offsetof(kc_whole_lane, member) / sizeof(kc_wide)))
 #endif
@@ -47,34 +47,34 @@ typedef struct {
 typedef struct {
     global kc_real *first;
     size_t lanes;
-} kc_shelf;
+} kc_strided;
 
-KC_FN void kc_shelf_get(kc_shelf shelf, kc_wide *words, int count)
+KC_FN void kc_strided_load(kc_strided view, kc_wide *words, int count)
 {
     KC_UNROLL
-    for (int word = 0; word < count; word++, shelf.first += shelf.lanes)
-        words[word] = kc_load(shelf.first);
+    for (int word = 0; word < count; word++, view.first += view.lanes)
+        words[word] = kc_load(view.first);
 }
 
-KC_FN void kc_shelf_put(kc_shelf shelf, const kc_wide *words, int count)
+KC_FN void kc_strided_store(kc_strided view, const kc_wide *words, int count)
 {
     KC_UNROLL
-    for (int word = 0; word < count; word++, shelf.first += shelf.lanes)
-        kc_store(words[word], shelf.first);
+    for (int word = 0; word < count; word++, view.first += view.lanes)
+        kc_store(words[word], view.first);
 }
 
-KC_FN void kc_shelf_put_where(kc_shelf shelf, kc_mask lanes, int first_word, const kc_wide *words, int count)
+KC_FN void kc_strided_store_where(kc_strided view, kc_mask lanes, int first_word, const kc_wide *words, int count)
 {
-    shelf.first += first_word * shelf.lanes;
+    view.first += first_word * view.lanes;
     KC_UNROLL
-    for (int word = 0; word < count; word++, shelf.first += shelf.lanes)
-        kc_store(kc_select(lanes, words[word], kc_load(shelf.first)), shelf.first);
+    for (int word = 0; word < count; word++, view.first += view.lanes)
+        kc_store(kc_select(lanes, words[word], kc_load(view.first)), view.first);
 }
 
 /* Found anew for each use. Otherwise the compiler keeps every word's address in registers, which a GPU lacks. */
-KC_FN kc_shelf kc_slot_of(global const kc_tile *tile, global kc_real *states, uint state_lanes)
+KC_FN kc_strided kc_slot_of(global const kc_tile *tile, global kc_real *states, uint state_lanes)
 {
-    const kc_shelf slot = {states + *(volatile global const kc_index *)&tile->slot, state_lanes};
+    const kc_strided slot = {states + *(volatile global const kc_index *)&tile->slot, state_lanes};
     return slot;
 }
 
@@ -84,42 +84,43 @@ KC_FN void kc_copy_lane(global const kc_real *from, size_t from_lanes, global kc
         kc_store(kc_load(from + word * from_lanes), to + word * to_lanes);
 }
 
-#define KC_PUT_MEMBER(shelf, lanes, member, value)                                                                     \
-    kc_shelf_put_where(shelf, lanes, KC_WORD_OF(member), (const kc_wide *)&(value), KC_WORDS(value))
+#define KC_STORE_MEMBER(view, lanes, member, value)                                                                    \
+    kc_strided_store_where(view, lanes, KC_WORD_OF(member), (const kc_wide *)&(value), KC_WORDS(value))
 
 /* One tile's columns of a matrix in the slice. */
 typedef struct {
     global const float *first;
     size_t columns;
-} kc_feed;
+} kc_channel_view;
 
-KC_FN kc_feed kc_feed_open(global const uint *input, kc_matrix matrix, uint column)
+/* Filled and passed by its address, as Mesa 25.0 miscompiles the copying of this struct. */
+KC_FN void kc_channel_open(kc_channel_view *channel, global const uint *input, global const kc_matrix *matrix,
+                           uint column)
 {
-    const kc_feed feed = {(global const float *)input + matrix.offset + (matrix.columns > 1 ? column : 0),
-                          matrix.columns};
-    return feed;
+    channel->first = (global const float *)input + matrix->offset + (matrix->columns > 1 ? column : 0);
+    channel->columns = matrix->columns;
 }
 
-KC_FN kc_wide kc_feed_row(kc_feed feed, size_t row)
+KC_FN kc_wide kc_channel_row(const kc_channel_view *channel, size_t row)
 {
-    global const float *at = feed.first + row * feed.columns;
-    if (KC_STUDY || KC_WIDTH == 1 || feed.columns <= 1)
+    global const float *at = channel->first + row * channel->columns;
+    if (KC_STUDY || KC_WIDTH == 1 || channel->columns <= 1)
         return (kc_real)*at;
 #if KC_ON_CPU
     /* The rows of a wide pack are too far apart for the processor to see them coming. */
-    __builtin_prefetch((const void *)(size_t)(at + KC_PREFETCHED_ROWS * feed.columns + KC_WIDTH - 1));
+    __builtin_prefetch((const void *)(size_t)(at + KC_PREFETCHED_ROWS * channel->columns + KC_WIDTH - 1));
 #endif
     return kc_to_wide(kc_load(at));
 }
 
 /* A tile on its way through a slice. */
 typedef struct {
-    kc_whole_lane me;
+    kc_whole_lane self;
     global const kc_tile *tile;
     global kc_real *states;
     uint state_lanes;
     kc_cell cell;
-    kc_feed feeds[KC_CHANNEL_PACK];
+    kc_channel_view channels[KC_CHANNEL_PACK];
     global const kc_pack_row *pack_rows;
 #if KC_STUDY
     kc_corrupter corrupter;
@@ -127,87 +128,89 @@ typedef struct {
     uint first_row;
     int likelihood;
 #endif
-} kc_walk;
+} kc_tile_context;
 
 /* A row as the estimator's sensors give it. Call it once for each row. */
-KC_FN kc_row kc_sense_row(kc_walk *walk, size_t row, kc_wide dt_s)
+KC_FN kc_row kc_sense_row(kc_tile_context *context, size_t row, kc_wide dt_s)
 {
-    kc_row logged = {dt_s, kc_feed_row(walk->feeds[KC_CHANNEL_CURRENT], row),
-                     kc_feed_row(walk->feeds[KC_CHANNEL_VOLTAGE], row), KC_ROOM_TEMPERATURE_C};
+    kc_row logged = {dt_s, kc_channel_row(&context->channels[KC_CHANNEL_CURRENT], row),
+                     kc_channel_row(&context->channels[KC_CHANNEL_VOLTAGE], row), KC_ROOM_TEMPERATURE_C};
     if (KC_READS_TEMPERATURE)
-        logged.temperature_c = kc_feed_row(walk->feeds[KC_CHANNEL_TEMPERATURE], row);
+        logged.temperature_c = kc_channel_row(&context->channels[KC_CHANNEL_TEMPERATURE], row);
 #if KC_STUDY
-    walk->logged_step.start = walk->me.trial.progress.logged;
-    walk->me.trial.progress.logged = kc_last_reading(walk->logged_step.start, &walk->me.lane.given.rules, logged);
-    walk->logged_step.end = walk->me.trial.progress.logged;
-    logged = kc_corrupt(&walk->corrupter, &walk->me.trial.given.faults, &walk->me.trial.progress, logged,
-                        walk->first_row + (uint)row, row == 0);
+    context->logged_step.start = context->self.trial.progress.logged;
+    context->self.trial.progress.logged =
+        kc_last_reading(context->logged_step.start, &context->self.lane.given.rules, logged);
+    context->logged_step.end = context->self.trial.progress.logged;
+    logged = kc_corrupt(&context->corrupter, &context->self.trial.given.faults, &context->self.trial.progress, logged,
+                        context->first_row + (uint)row, row == 0);
     if (!KC_READS_TEMPERATURE)
         logged.temperature_c = KC_ROOM_TEMPERATURE_C;
 #endif
     return logged;
 }
 
-KC_FN kc_wide kc_reference(const kc_walk *walk, int channel, size_t row)
+KC_FN kc_wide kc_reference(const kc_tile_context *context, int channel, size_t row)
 {
-    return KC_STUDY ? kc_feed_row(walk->feeds[channel], row) : (kc_wide)NAN;
+    return KC_STUDY ? kc_channel_row(&context->channels[channel], row) : (kc_wide)NAN;
 }
 
 /* A GPU has no registers to spare for many settings. Loaded before each use, they are fetched only where they are read.
  */
-KC_FN void kc_fetch_settings(kc_walk *walk)
+KC_FN void kc_fetch_settings(kc_tile_context *context)
 {
     if (KC_ON_CPU || KC_WORDS(kc_settings) <= 16)
         return;
-    kc_whole_lane *me = &walk->me;
-    kc_shelf shelf = kc_slot_of(walk->tile, walk->states, walk->state_lanes);
-    shelf.first += KC_WORD_OF(settings) * shelf.lanes;
-    kc_shelf_get(shelf, (kc_wide *)&me->settings, KC_WORDS(kc_settings));
+    kc_whole_lane *self = &context->self;
+    kc_strided view = kc_slot_of(context->tile, context->states, context->state_lanes);
+    view.first += KC_WORD_OF(settings) * view.lanes;
+    kc_strided_load(view, (kc_wide *)&self->settings, KC_WORDS(kc_settings));
 }
 
 /* Gives the innovation. */
-KC_FN kc_wide kc_step_and_score(kc_walk *walk, const kc_sample *sample, size_t row)
+KC_FN kc_wide kc_step_and_score(kc_tile_context *context, const kc_sample *sample, size_t row)
 {
-    kc_whole_lane *me = &walk->me;
-    kc_fetch_settings(walk);
-    walk->cell.pack = walk->pack_rows + row;
-    const kc_innovation innovation = kc_step(&me->state, &walk->cell, &me->settings, sample);
-    kc_sum_add(&me->lane.progress.miss_v2, kc_select(sample->has_voltage, kc_square(innovation.miss_v), 0.0));
+    kc_whole_lane *self = &context->self;
+    kc_fetch_settings(context);
+    context->cell.pack = context->pack_rows + row;
+    const kc_innovation innovation = kc_step(&self->state, &context->cell, &self->settings, sample);
+    kc_sum_add(&self->lane.progress.innovation_v2, kc_select(sample->has_voltage, kc_square(innovation.value_v), 0.0));
     if (!KC_STUDY)
-        kc_sum_add(&me->lane.progress.throughput_ah,
+        kc_sum_add(&self->lane.progress.throughput_ah,
                    fabs(sample->mean_current_a) * (sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR)));
 #if KC_SMOOTHS
-    const kc_wide counted =
-        kc_counted_soc(&walk->cell, sample, kc_read(&me->state, &walk->cell, &me->settings).soc, walk->cell.soh);
-    kc_sum_add(&me->odometer.counted_soc, kc_select(me->lane.progress.started != 0.0, counted, 0.0));
-    kc_sum_add(&me->odometer.swing,
-               fabs(sample->mean_current_a) * sample->dt_s / (KC_SECONDS_PER_HOUR * walk->cell.capacity_ah));
-    kc_sum_add(&me->odometer.counted_hours,
+    const kc_wide counted = kc_counted_soc(
+        &context->cell, sample, kc_read(&self->state, &context->cell, &self->settings).soc, context->cell.soh);
+    kc_sum_add(&self->totals.counted_soc, kc_select(self->lane.progress.started != 0.0, counted, 0.0));
+    kc_sum_add(&self->totals.swing,
+               fabs(sample->mean_current_a) * sample->dt_s / (KC_SECONDS_PER_HOUR * context->cell.capacity_ah));
+    kc_sum_add(&self->totals.counted_hours,
                kc_select(sample->gap_soc_sigma > 0.0, 0.0, sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR)));
-    kc_sum_add(&me->odometer.gap_variance, kc_square(sample->gap_soc_sigma));
+    kc_sum_add(&self->totals.gap_variance, kc_square(sample->gap_soc_sigma));
 #endif
 #if KC_STUDY
-    kc_trial_progress *score = &me->trial.progress;
-    const kc_belief believed = kc_read(&me->state, &walk->cell, &me->settings);
-    const kc_mask started = me->lane.progress.started != 0.0;
-    const kc_mask late = started & (score->elapsed_s.high >= me->trial.given.score_after_s);
-    kc_score_soc(score, &me->trial.given, &believed, kc_reference(walk, KC_CHANNEL_REFERENCE_SOC, row), started, late);
+    kc_trial_progress *score = &self->trial.progress;
+    const kc_belief believed = kc_read(&self->state, &context->cell, &self->settings);
+    const kc_mask started = self->lane.progress.started != 0.0;
+    const kc_mask late = started & (score->elapsed_s.high >= self->trial.given.score_after_s);
+    kc_score_soc(score, &self->trial.given, &believed, kc_reference(context, KC_CHANNEL_REFERENCE_SOC, row), started,
+                 late);
     if (KC_ESTIMATES_CAPACITY)
-        kc_score_capacity(score, &believed, kc_reference(walk, KC_CHANNEL_REFERENCE_CAPACITY, row), late);
-    if (walk->likelihood == KC_LIKELIHOOD_OF_VOLTAGE)
-        kc_score_likelihood(score, innovation.miss_v, innovation.variance, late & sample->has_voltage);
-    if (walk->likelihood == KC_LIKELIHOOD_OF_SOC)
+        kc_score_capacity(score, &believed, kc_reference(context, KC_CHANNEL_REFERENCE_CAPACITY, row), late);
+    if (context->likelihood == KC_LIKELIHOOD_OF_VOLTAGE)
+        kc_score_likelihood(score, innovation.value_v, innovation.variance, late & sample->has_voltage);
+    if (context->likelihood == KC_LIKELIHOOD_OF_SOC)
         kc_score_likelihood(score, score->last_error, believed.soc_variance,
-                            late & kc_is_number(kc_reference(walk, KC_CHANNEL_REFERENCE_SOC, row)));
+                            late & kc_is_number(kc_reference(context, KC_CHANNEL_REFERENCE_SOC, row)));
 #endif
-    return innovation.miss_v;
+    return innovation.value_v;
 }
 
 /* Starts the lanes that can: those that were given an SOC, and those that have their first usable voltage. */
-KC_FN void kc_start_lanes(kc_whole_lane *me, kc_cell *cell, kc_sample *sample, kc_mask live)
+KC_FN void kc_start_lanes(kc_whole_lane *self, kc_cell *cell, kc_sample *sample, kc_mask live)
 {
-    const kc_wide first_soc = me->lane.given.first_soc;
-    const kc_mask unstarted = me->lane.progress.started == 0.0, given = kc_is_number(first_soc);
+    const kc_wide first_soc = self->lane.given.first_soc;
+    const kc_mask unstarted = self->lane.progress.started == 0.0, given = kc_is_number(first_soc);
     const kc_mask starting = unstarted & (given | sample->has_voltage);
     sample->dt_s = kc_select(unstarted, 0.0, sample->dt_s); /* a lane that starts late has no past to step over */
     sample->gap_soc_sigma = kc_select(unstarted, 0.0, sample->gap_soc_sigma);
@@ -215,88 +218,90 @@ KC_FN void kc_start_lanes(kc_whole_lane *me, kc_cell *cell, kc_sample *sample, k
         return;
     kc_wide soc = kc_select(given, first_soc, kc_soc_of_first_voltage(cell, sample, starting & !given));
 #if KC_STUDY
-    soc += me->trial.given.faults.soc_error;
+    soc += self->trial.given.faults.soc_error;
 #endif
     cell->memory.live = live & starting;
     kc_state fresh;
     KC_ZERO(fresh);
-    kc_init(&fresh, cell, &me->settings, sample, soc);
-    KC_KEEP_WHERE(starting, me->state, fresh);
-    me->lane.progress.started = kc_select(starting, 1.0, me->lane.progress.started);
+    kc_init(&fresh, cell, &self->settings, sample, soc);
+    KC_KEEP_WHERE(starting, self->state, fresh);
+    self->lane.progress.started = kc_select(starting, 1.0, self->lane.progress.started);
 }
 
 /* Goes on from the last belief, in the lanes whose state is of no use. A method that cannot do so starts again. */
-KC_FN void kc_migrate_lanes(kc_whole_lane *me, kc_cell *cell, const kc_sample *sample, kc_mask live)
+KC_FN void kc_migrate_lanes(kc_whole_lane *self, kc_cell *cell, const kc_sample *sample, kc_mask live)
 {
-    kc_lane_progress *progress = &me->lane.progress;
+    kc_lane_progress *progress = &self->lane.progress;
     const kc_mask migrated = progress->is_migrated != 0.0;
     if (!kc_any(migrated))
         return;
 #ifdef KC_ADOPT_BELIEF
-    const kc_belief *last = &me->lane.estimate;
+    const kc_belief *last = &self->lane.estimate;
     const kc_mask is_sound = kc_is_number(last->soc + last->soc_variance + last->capacity_ah + last->capacity_variance);
     progress->started = kc_select(migrated & !is_sound, 0.0, progress->started);
     cell->memory.live = live & migrated & is_sound;
     kc_state adopted;
     KC_ZERO(adopted);
-    kc_init(&adopted, cell, &me->settings, sample, last->soc);
-    KC_ADOPT_BELIEF(&adopted, cell, &me->settings, last, progress->offset_c);
-    KC_KEEP_WHERE(migrated, me->state, adopted);
+    kc_init(&adopted, cell, &self->settings, sample, last->soc);
+    KC_ADOPT_BELIEF(&adopted, cell, &self->settings, last, progress->offset_c);
+    KC_KEEP_WHERE(migrated, self->state, adopted);
 #else
     progress->started = kc_select(migrated, 0.0, progress->started);
 #endif
     progress->is_migrated = 0.0;
 }
 
-KC_FN kc_belief kc_read_started(const kc_whole_lane *me, kc_cell *cell)
+KC_FN kc_belief kc_read_started(const kc_whole_lane *self, kc_cell *cell)
 {
-    kc_belief estimate = kc_read(&me->state, cell, &me->settings);
+    kc_belief estimate = kc_read(&self->state, cell, &self->settings);
     const kc_belief unknown = kc_belief_of_soc(NAN, NAN);
-    KC_KEEP_WHERE(me->lane.progress.started == 0.0, estimate, unknown);
+    KC_KEEP_WHERE(self->lane.progress.started == 0.0, estimate, unknown);
     return estimate;
 }
 
 /* Stores the lanes whose last row of the slice this was. They run on over padding, and are never stored again. */
-KC_FN void kc_store_lanes(kc_shelf slot, kc_mask ending, const kc_whole_lane *me, const kc_cell *cell,
+KC_FN void kc_store_lanes(kc_strided slot, kc_mask ending, const kc_whole_lane *self, const kc_cell *cell,
                           kc_belief estimate)
 {
-    kc_lane_progress progress = me->lane.progress;
+    kc_lane_progress progress = self->lane.progress;
     kc_cleaner_settle(&progress.cleaner);
 #ifdef KC_READ_DRIFT
-    progress.offset_c = KC_READ_DRIFT(&me->state).offset_c;
-    progress.offset_variance = KC_READ_DRIFT(&me->state).offset;
+    progress.offset_c = KC_READ_DRIFT(&self->state).offset_c;
+    progress.offset_variance = KC_READ_DRIFT(&self->state).offset;
 #else
     progress.offset_c = progress.offset_variance = NAN;
 #endif
 #ifdef KC_READ_DIAGNOSIS
-    progress.diagnosis = KC_READ_DIAGNOSIS(&me->state);
+    progress.diagnosis = KC_READ_DIAGNOSIS(&self->state);
 #endif
 #ifdef KC_READ_APART
-    progress.apart = KC_READ_APART(&me->state, cell);
+    progress.apart = KC_READ_APART(&self->state, cell);
 #endif
-    KC_PUT_MEMBER(slot, ending, lane.estimate, estimate);
-    KC_PUT_MEMBER(slot, ending, lane.progress, progress);
-    KC_PUT_MEMBER(slot, ending, state, me->state);
+    KC_STORE_MEMBER(slot, ending, lane.estimate, estimate);
+    KC_STORE_MEMBER(slot, ending, lane.progress, progress);
+    KC_STORE_MEMBER(slot, ending, state, self->state);
 #if KC_SMOOTHS
-    KC_PUT_MEMBER(slot, ending, odometer, me->odometer);
+    KC_STORE_MEMBER(slot, ending, totals, self->totals);
 #endif
 #if KC_STUDY
-    kc_trial_progress score = me->trial.progress;
+    kc_trial_progress score = self->trial.progress;
     kc_score_settle(&score);
-    KC_PUT_MEMBER(slot, ending, trial.progress, score);
+    KC_STORE_MEMBER(slot, ending, trial.progress, score);
 #endif
 }
 
 KC_FN kc_wide kc_lane_rows(global const uint *input, global const kc_slice_block *block, global const kc_tile *tile)
 {
-    return kc_feed_row(kc_feed_open(input, block->lane_rows, tile->column), 0);
+    kc_channel_view lane_rows;
+    kc_channel_open(&lane_rows, input, &block->lane_rows, tile->column);
+    return kc_channel_row(&lane_rows, 0);
 }
 
 /* Those that have started, and for which this row is their own. */
 KC_FN kc_mask kc_live_lanes(global const uint *input, global const kc_slice_block *block, global const kc_tile *tile,
-                            const kc_whole_lane *me, size_t row)
+                            const kc_whole_lane *self, size_t row)
 {
-    return (me->lane.progress.started != 0.0) & (kc_lane_rows(input, block, tile) > (kc_real)row);
+    return (self->lane.progress.started != 0.0) & (kc_lane_rows(input, block, tile) > (kc_real)row);
 }
 
 #if KC_ON_CPU
@@ -311,59 +316,59 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
                         global kc_real *states, uint state_lanes, KC_TABLES kc_real *models,
                         global const kc_real *weights, global kc_real *output)
 {
-    kc_shelf trace = {output + block->trace_out + tile->lane, block->lanes};
+    kc_strided trace = {output + block->trace_out + tile->lane, block->lanes};
     global const uint *marks = input + block->marks;
     const size_t rows = block->rows;
-    kc_walk walk;
-    walk.tile = tile;
-    walk.states = states;
-    walk.state_lanes = state_lanes;
-    kc_whole_lane *me = &walk.me;
-    kc_cleaner *cleaner = &me->lane.progress.cleaner;
-    const kc_clean_rules *rules = &me->lane.given.rules;
-    kc_shelf_get(kc_slot_of(tile, states, state_lanes), (kc_wide *)me, KC_WORDS(kc_whole_lane));
-    walk.cell = kc_cell_open(models, weights, me->lane.given.model);
-    walk.cell.scope = me->lane.given.scope;
-    walk.cell.memory.first = states + tile->slot + KC_WORDS(kc_whole_lane) * (size_t)state_lanes;
-    walk.cell.memory.lanes = state_lanes;
-    walk.cell.memory.live = kc_live_lanes(input, block, tile, me, 0);
+    kc_tile_context context;
+    context.tile = tile;
+    context.states = states;
+    context.state_lanes = state_lanes;
+    kc_whole_lane *self = &context.self;
+    kc_cleaner *cleaner = &self->lane.progress.cleaner;
+    const kc_clean_rules *rules = &self->lane.given.rules;
+    kc_strided_load(kc_slot_of(tile, states, state_lanes), (kc_wide *)self, KC_WORDS(kc_whole_lane));
+    context.cell = kc_cell_open(models, weights, self->lane.given.model);
+    context.cell.scope = self->lane.given.scope;
+    context.cell.memory.first = states + tile->slot + KC_WORDS(kc_whole_lane) * (size_t)state_lanes;
+    context.cell.memory.lanes = state_lanes;
+    context.cell.memory.live = kc_live_lanes(input, block, tile, self, 0);
     KC_UNROLL
     for (int channel = 0; channel < KC_CHANNEL_PACK; channel++)
-        walk.feeds[channel] = kc_feed_open(input, block->channels[channel], tile->column);
+        kc_channel_open(&context.channels[channel], input, &block->channels[channel], tile->column);
 #if KC_STUDY
-    walk.first_row = block->first_row;
-    KC_ZERO(walk.logged_step);
-    walk.likelihood = (int)kc_lane_value(me->trial.given.likelihood, 0);
-    walk.corrupter = kc_corrupter_open(&me->trial.given, tile->cell_key);
-    kc_corrupt_model(&walk.cell, &me->trial.given.faults);
+    context.first_row = block->first_row;
+    KC_ZERO(context.logged_step);
+    context.likelihood = (int)kc_lane_value(self->trial.given.likelihood, 0);
+    context.corrupter = kc_corrupter_open(&self->trial.given, tile->cell_key);
+    kc_corrupt_model(&context.cell, &self->trial.given.faults);
 #endif
 
-    walk.pack_rows = (global const kc_pack_row *)(input + block->channels[KC_CHANNEL_PACK].offset);
+    context.pack_rows = (global const kc_pack_row *)(input + block->channels[KC_CHANNEL_PACK].offset);
     kc_row sensed = {0.0};
     bool is_sensed = false;
     for (size_t row = 0; row < rows;) {
         if (!is_sensed)
-            sensed = kc_sense_row(&walk, row, kc_feed_row(walk.feeds[KC_CHANNEL_STEP], row));
+            sensed = kc_sense_row(&context, row, kc_channel_row(&context.channels[KC_CHANNEL_STEP], row));
 #if KC_STUDY
-        kc_sample sample = kc_clean_by(cleaner, rules, sensed, true, walk.logged_step);
+        kc_sample sample = kc_clean_by(cleaner, rules, sensed, true, context.logged_step);
 #else
         kc_sample sample = kc_clean(cleaner, rules, sensed);
 #endif
-        if (kc_rarely_any((me->lane.progress.started == 0.0) | (me->lane.progress.is_migrated != 0.0))) {
-            kc_fetch_settings(&walk);
+        if (kc_rarely_any((self->lane.progress.started == 0.0) | (self->lane.progress.is_migrated != 0.0))) {
+            kc_fetch_settings(&context);
             const kc_mask has_row = kc_lane_rows(input, block, tile) > (kc_real)row;
-            kc_migrate_lanes(me, &walk.cell, &sample, has_row);
-            kc_start_lanes(me, &walk.cell, &sample, has_row);
-            walk.cell.memory.live = kc_live_lanes(input, block, tile, me, row);
+            kc_migrate_lanes(self, &context.cell, &sample, has_row);
+            kc_start_lanes(self, &context.cell, &sample, has_row);
+            context.cell.memory.live = kc_live_lanes(input, block, tile, self, row);
         }
         const uint unsettled = kc_any(!kc_is_calm(cleaner, rules, sensed, &sample));
         kc_wide innovation_v;
         for (;;) {
-            innovation_v = kc_step_and_score(&walk, &sample, row);
+            innovation_v = kc_step_and_score(&context, &sample, row);
             is_sensed = !(marks[row++] | unsettled);
             if (!is_sensed)
                 break;
-            sensed = kc_sense_row(&walk, row, sensed.dt_s);
+            sensed = kc_sense_row(&context, row, sensed.dt_s);
             if (kc_rarely_any(!kc_stays_calm(cleaner, rules, sensed)))
                 break;
             kc_clean_calmly(cleaner, rules, sensed, &sample);
@@ -372,29 +377,29 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
         const uint mark = marks[row - 1];
         if (!(mark & (KC_MARK_TRACE | KC_MARK_LANE_ENDS)))
             continue;
-        kc_fetch_settings(&walk);
-        const kc_trace_row traced = {kc_read_started(me, &walk.cell),
-                                     kc_sum_value(me->lane.progress.throughput_ah),
+        kc_fetch_settings(&context);
+        const kc_trace_row traced = {kc_read_started(self, &context.cell),
+                                     kc_sum_value(self->lane.progress.throughput_ah),
                                      kc_sum_value(cleaner->gaps),
                                      sensed.current_a,
                                      sensed.voltage_v,
                                      sample.voltage_v - innovation_v,
-                                     kc_reference(&walk, KC_CHANNEL_REFERENCE_SOC, row - 1)};
+                                     kc_reference(&context, KC_CHANNEL_REFERENCE_SOC, row - 1)};
         if (mark & KC_MARK_TRACE) {
-            kc_shelf_put(trace, (const kc_wide *)&traced, KC_TRACE_WORDS);
+            kc_strided_store(trace, (const kc_wide *)&traced, KC_TRACE_WORDS);
             trace.first += KC_TRACE_WORDS * trace.lanes;
 #if KC_SMOOTHS
 #ifdef KC_READ_DRIFT
-            me->odometer.drift = KC_READ_DRIFT(&me->state);
+            self->totals.drift = KC_READ_DRIFT(&self->state);
 #endif
-            kc_shelf_put(trace, (const kc_wide *)&me->odometer, KC_WORDS(kc_odometer));
-            trace.first += KC_WORDS(kc_odometer) * trace.lanes;
+            kc_strided_store(trace, (const kc_wide *)&self->totals, KC_WORDS(kc_running_totals));
+            trace.first += KC_WORDS(kc_running_totals) * trace.lanes;
 #endif
         }
         if (mark & KC_MARK_LANE_ENDS) {
-            kc_store_lanes(kc_slot_of(tile, states, state_lanes), kc_lane_rows(input, block, tile) == (kc_real)row, me,
-                           &walk.cell, traced.estimate);
-            walk.cell.memory.live = kc_live_lanes(input, block, tile, me, row);
+            kc_store_lanes(kc_slot_of(tile, states, state_lanes), kc_lane_rows(input, block, tile) == (kc_real)row,
+                           self, &context.cell, traced.estimate);
+            context.cell.memory.live = kc_live_lanes(input, block, tile, self, row);
         }
     }
 }
@@ -409,7 +414,7 @@ kernel void kc_run(global const uint *restrict input, KC_TABLES kc_real *restric
         return;
     global const kc_tile *tile = (global const kc_tile *)input + get_global_id(0);
     global const kc_slice_block *block = (global const kc_slice_block *)(input + tile->block);
-    const kc_shelf slot = kc_slot_of(tile, states, state_lanes);
+    const kc_strided slot = kc_slot_of(tile, states, state_lanes);
     if (block->stage & KC_FIRST_SLICE)
         kc_copy_lane((global const kc_real *)(input + block->words_in) + tile->lane, block->lanes, slot.first,
                      slot.lanes);
@@ -421,7 +426,7 @@ kernel void kc_run(global const uint *restrict input, KC_TABLES kc_real *restric
 kernel void kc_measure(global kc_lane_layout *layout)
 {
     kc_whole_lane lane;
-    const kc_whole_lane *me = &lane;
+    const kc_whole_lane *self = &lane;
     const kc_lane_layout measured = KC_LANE_LAYOUT;
     *layout = measured;
 }

@@ -10,7 +10,8 @@ ROOT = Path(__file__).resolve().parent.parent
 
 if __name__ == "__main__":
     command = [str(ROOT / "build/kalcell"), "selftest", "--quick", "--device", "cpu", "--precision", "double", "--json"]
-    rows = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout)["methods"]
+    found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout)
+    rows = found["methods"] + [row | {"method": row["path"]} for row in found["paths"]]
     answers = {
         row["method"]: {key: round(row[key], 9) for key in ("soc", "capacity_ah", "resistance_ohm") if row[key]}
         for row in rows

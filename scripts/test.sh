@@ -9,7 +9,7 @@ pytest=(/usr/bin/python3 -B -m pytest -q -rs -p no:cacheprovider -n "$(nproc)")
 build/unit_tests
 "${pytest[@]}" tests/command
 [ -x build/python/bin/pip ] || /usr/bin/python3 -m venv build/python
-build/python/bin/pip install --quiet pytest pandas pyarrow polars duckdb matplotlib pybamm
+build/python/bin/pip install --quiet pytest pandas pyarrow polars duckdb matplotlib pybamm dask
 PYTHONPATH=python KALCELL_LIBRARY=$PWD/build/libkalcell.so build/python/bin/python -B -m pytest -q -p no:cacheprovider tests/python
 
 cmake -S . -B build-sanitized -DKALCELL_TESTS=ON -DKALCELL_SANITIZE=ON -DCMAKE_BUILD_TYPE=Debug >/dev/null

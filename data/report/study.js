@@ -4,7 +4,9 @@ const results = range(R.method.length), methods = [...new Set(R.method)];
 const swept = Object.keys(R).filter((name) => name.startsWith("sweep."));
 const sweptName = (name) => name.slice("sweep.".length);
 const pointOf = (row, names = swept) => names.map((name) => `${sweptName(name)} ${R[name][row]}`).join(", ");
-const colourOf = (method) => colour(methods.indexOf(method));
+// Black is kept for what was measured. Beyond the other six colours, the lines are dashed.
+const colourOf = (method) => colour(methods.indexOf(method) % 6), isDashed = (method) => methods.indexOf(method) >= 6;
+const lineOf = (method) => ({ colour: colourOf(method), dashed: isDashed(method), name: isDashed(method) ? `${method} (dashed)` : method });
 const number = (source, title, name, factor, format) => ({ title, value: (row) => times(source[name]?.[row], factor), ...format });
 
 function groups(items, key) {
@@ -32,7 +34,7 @@ function sweepChart(name) {
     const place = (row) => (isNumeric ? R[name][row] : values.indexOf(R[name][row]));
     const series = groups(rest[n][1], (row) => R.method[row]).map(([method, rows]) => {
       const column = (score) => rows.sort((a, b) => place(a) - place(b)).map((row) => times(R[`${SCORE}.${score}`][row], 100));
-      return { y: column("mean"), low: column("p05"), high: column("p95"), x: rows.map(place), dots: 3, joined: true, colour: colourOf(method), name: method };
+      return { y: column("mean"), low: column("p05"), high: column("p95"), x: rows.map(place), dots: 3, joined: true, ...lineOf(method) };
     });
     const spansDecades = (list) => list.every((value) => value > 0) && Math.max(...list) > 20 * Math.min(...list);
     const x = { label: [sweptName(name), data.units[sweptName(name)]].filter(Boolean).join(", "), log: isNumeric && spansDecades(values), text: isNumeric ? null : (tick) => values[tick] ?? "" };
@@ -44,7 +46,7 @@ function sweepChart(name) {
 function envelopeCharts(envelopes) {
   const late = envelopes.flatMap(({ curves }) => ["min", "max"].flatMap((name) => scaled(curves[name], 100).slice(curves.time.length >> 4))
     .concat(scaled(curves.sigma, 200).slice(curves.time.length >> 2)));
-  const reach = 1.1 * Math.max(0.01, ...late.filter(known).map(Math.abs));
+  const reach = 1.1 * Math.min(100, Math.max(0.01, ...late.filter(known).map(Math.abs)));
   return pair(envelopes.map(({ result, log, curves }) => {
     const { label, x } = timeAxis(curves.time), points = (name, factor = 100) => scaled(curves[name], factor), own = colourOf(R.method[result]);
     const against = data.logs.soc_against[data.logs.log.findIndex((name, row) => name === log && data.logs.result[row] === result)];
@@ -60,9 +62,9 @@ function capacityChart(envelopes) {
   const { label, x } = timeAxis(time), scale = x[x.length - 1] / (time[time.length - 1] - time[0]);
   const usual = median(measured?.capacity_ah ?? []), shown = (values) => values?.map((ah) => (known(ah) && usual ? Math.min(ah, 2 * usual) : ah));
   return chart({ wide: true, x: { label }, y: { label: "Capacity, Ah" }, series: [
-    measured && { x: measured.time.map((at) => (at - time[0]) * scale), y: measured.capacity_ah, colour: COLOURS[6], dots: 2, name: "Measured" },
     ...envelopes.filter(hasCapacity).map(({ result, curves }) => ({ x, y: shown(curves.capacity_ah), low: shown(curves.capacity_min_ah), high: shown(curves.capacity_max_ah),
-      colour: colourOf(R.method[result]), name: `${R.method[result]}: the mean, and all trials` }))] });
+      ...lineOf(R.method[result]) })),
+    measured && { x: measured.time.map((at) => (at - time[0]) * scale), y: measured.capacity_ah, colour: COLOURS[6], dots: 2, name: "Measured" }] });
 }
 
 const hasCapacity = (envelope) => envelope.curves.capacity_ah?.some(known);
@@ -85,8 +87,8 @@ function start() {
     section(rankedBy ? "Ranking" : "Methods", table(range(K.method.length), [{ title: "Rank", decimals: 0, value: (row) => (rankedBy && K.rank_by_error[row]) || null }, method(K),
       number(K, SCORE_LABEL, K.ranked_error ? "ranked_error" : "soc_rmse", 100, { decimals: 3 }), text(K, "Against", "ranked_by"),
       number(K, "Diverged, %", "diverged_share", 100, { decimals: 1 }), number(K, "Cost, ns a step", "ns_per_step", 1, { decimals: 1 })]),
-    K.ranked_error && rankedBy ? note("Here a trial that diverged counts as an error of 100.") : null),
-    data.envelopes.some(hasCapacity) && section("Capacity over time", chooser(cases.map(([label]) => label), (n) => capacityChart(cases[n][1]))),
+    K.ranked_error && rankedBy ? note("Here a trial that diverged counts as an error of at least 100.") : null),
+    data.envelopes.some(hasCapacity) && section("Capacity over time", chooser(cases.map(([label]) => label), (n) => capacityChart(cases[n][1])), note("A line is the mean of the trials, and its band holds them all.")),
     swept.length > 0 && pair(swept.map(sweepChart)),
     cases.length > 0 && section("Error over time", chooser(cases.map(([label]) => label), (n) => envelopeCharts(cases[n][1]))),
     section("Every result", table(results, [method(R), ...swept.map((name) => ({ title: sweptName(name), value: (row) => R[name][row], ...(known(R[name][0]) && { digits: 6 }) })), ...scoreColumns(R)])),

@@ -41,8 +41,8 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     state->p[KC_AT(1, 1)] += kc_square(settings->resistance_walk) * fabs(next.soc_change);
     kc_kalman_update(2, state->p, slopes, innovation.variance, sample->has_voltage, parameter_gain);
     kc_sum_add(&state->inverse_capacity,
-               kc_capacity_change(state->inverse_capacity, parameter_gain[0] * innovation.miss_v));
-    kc_sum_add(&state->r0_ratio, kc_max(parameter_gain[1] * innovation.miss_v, 0.05 - state->r0_ratio.high));
+               kc_capacity_change(state->inverse_capacity, parameter_gain[0] * innovation.value_v));
+    kc_sum_add(&state->r0_ratio, kc_max(parameter_gain[1] * innovation.value_v, 0.05 - state->r0_ratio.high));
     return innovation;
 }
 

@@ -104,11 +104,11 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     const kc_innovation innovation = {
         sample->voltage_v - next.voltage_v,
         kc_kalman_update(SIZE, state->p, slopes, noise, sample->has_voltage, state->gain)};
-    kc_circuit_correct(&state->circuit, state->gain, innovation.miss_v);
-    kc_sum_nudge(&state->soh, state->gain[SOH] * innovation.miss_v);
-    state->mean_square = kc_innovations_add(&state->window, settings, innovation.miss_v, sample->has_voltage);
+    kc_circuit_correct(&state->circuit, state->gain, innovation.value_v);
+    kc_sum_nudge(&state->soh, state->gain[SOH] * innovation.value_v);
+    state->mean_square = kc_innovations_add(&state->window, settings, innovation.value_v, sample->has_voltage);
     if (KC_AXES(KC_OCV) >> KC_AXIS_SOH & 1)
-        follow_map(state, cell, settings, &next, innovation.miss_v * noise / innovation.variance, sample->has_voltage);
+        follow_map(state, cell, settings, &next, innovation.value_v * noise / innovation.variance, sample->has_voltage);
     return innovation;
 }
 

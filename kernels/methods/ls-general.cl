@@ -104,7 +104,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     const kc_mask inside = kc_in_window(settings, sample, state->circuit.soc.high), gathering = state->sums.count > 0.0;
     state->sums.q += kc_select(gathering, next.counted_soc, 0.0);
     pass sums = state->sums;
-    gather(&sums, next.model.at.ocv_v + innovation.miss_v, sample->current_a);
+    gather(&sums, next.model.at.ocv_v + innovation.value_v, sample->current_a);
     KC_KEEP_WHERE(inside & sample->has_voltage, state->sums, sums);
     if (kc_rarely_any(gathering & !inside)) {
         const pass empty = {0.0};
@@ -112,7 +112,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
               gathering & !inside & kc_crossed_window(settings, state->sums.q * state->inverse_capacity));
         KC_KEEP_WHERE(gathering & !inside, state->sums, empty);
     }
-    find_soc_if_lost(state, cell, sample, &next, innovation.miss_v);
+    find_soc_if_lost(state, cell, sample, &next, innovation.value_v);
     state->soc_variance += kc_square(sample->gap_soc_sigma);
     return innovation;
 }

@@ -55,7 +55,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     macro_window *window = &state->window;
     window->samples += 1.0;
     window->swing += fabs(next.soc_change);
-    window->corrections += gain[0] * innovation.miss_v;
+    window->corrections += gain[0] * innovation.value_v;
     window->variance += kc_square(gain[0]) * innovation.variance;
     window->slope += gain[0] * voltage_per_unit;
     const kc_mask due = window->samples >= settings->window;

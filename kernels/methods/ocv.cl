@@ -22,9 +22,9 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     const kc_prediction next = kc_circuit_advance(&state->circuit, cell, sample, 1.0);
     const kc_wide soc = kc_soc_at_ocv(cell, 0, voltage_v, before, sample->temperature_c, cell->soh);
     const kc_lookup model = kc_look_up(cell, 0, soc, sample->temperature_c, cell->soh);
-    const kc_wide doubt_v2 = kc_square(next.voltage_v - next.model.at.ocv_v) + kc_square(settings->voltage_noise_v) +
+    const kc_wide noise_v2 = kc_square(next.voltage_v - next.model.at.ocv_v) + kc_square(settings->voltage_noise_v) +
                              kc_square(model.at.voltage_error_v);
-    const kc_wide variance = kc_min(doubt_v2 / kc_square(model.per_soc.ocv_v), kc_square(KC_UNKNOWN_SOC_SIGMA));
+    const kc_wide variance = kc_min(noise_v2 / kc_square(model.per_soc.ocv_v), kc_square(KC_UNKNOWN_SOC_SIGMA));
     state->circuit.soc = kc_sum_of(soc);
     state->variance = kc_select(sample->has_voltage, variance, state->variance);
     const kc_innovation innovation = {sample->voltage_v - next.model.at.ocv_v, NAN};

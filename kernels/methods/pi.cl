@@ -33,7 +33,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     const kc_wide left =
         1.0 / (1.0 + state->slope * dt_s * (settings->soc_proportional + dt_s * settings->soc_integral));
     const kc_wide error_v =
-        left * (innovation.miss_v - state->slope * dt_s * settings->soc_integral * state->integral_vs);
+        left * (innovation.value_v - state->slope * dt_s * settings->soc_integral * state->integral_vs);
     const kc_wide proportional[1 + KC_MAX_RC] = {settings->soc_proportional, settings->rc1_proportional,
                                                  settings->rc2_proportional};
     const kc_wide integral[1 + KC_MAX_RC] = {settings->soc_integral, settings->rc1_integral, settings->rc2_integral};

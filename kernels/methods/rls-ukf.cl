@@ -34,9 +34,9 @@ KC_FN void follow_step_length(kc_state *state, const kc_settings *settings, cons
 {
     const kc_mask changed = fabs(sample->dt_s - state->dt_s) > 0.2 * state->dt_s;
     const kc_wide rise = kc_rise(sample->dt_s / state->tau_s),
-                  doubt = kc_square(settings->resistance_sigma * (state->r0_ohm + state->r1_ohm));
+                  variance = kc_square(settings->resistance_sigma * (state->r0_ohm + state->r1_ohm));
     const kc_wide theta[3] = {1.0 - rise, state->r0_ohm + state->r1_ohm * rise, (rise - 1.0) * state->r0_ohm};
-    const kc_wide p[KC_TRIANGLE(3)] = {0.1, 0.0, doubt, 0.0, 0.0, doubt};
+    const kc_wide p[KC_TRIANGLE(3)] = {0.1, 0.0, variance, 0.0, 0.0, variance};
     KC_KEEP_WHERE(changed, state->theta, theta);
     KC_KEEP_WHERE(changed, state->p, p);
     state->dt_s = kc_select(changed, sample->dt_s, state->dt_s);
@@ -57,10 +57,10 @@ KC_FN void identify(kc_state *state, const kc_cell *cell, const kc_settings *set
     for (int n = 0; n < KC_TRIANGLE(3); n++)
         state->p[n] *= kc_select(used & (state->p[0] < 0.1), 1.0 / settings->forgetting, 1.0);
     kc_kalman_update(3, state->p, regressors, kc_square(2.0 * settings->voltage_noise_v), used, gain);
-    const kc_wide miss = y - kc_dot(3, regressors, state->theta);
+    const kc_wide error = y - kc_dot(3, regressors, state->theta);
     KC_UNROLL
     for (int n = 0; n < 3; n++)
-        state->theta[n] += gain[n] * miss;
+        state->theta[n] += gain[n] * error;
 
     /* Noise can give coefficients that no circuit has. */
     const kc_wide a = kc_clamp(state->theta[0], 0.02, 0.995), b0 = kc_max(state->theta[1], 0.0);

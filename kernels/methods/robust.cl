@@ -7,7 +7,7 @@
 //! uses soc-filter
 //! uses health
 //! uses diagnosis
-//! setting unseen_shape | 1 | 0 | 10 | 1 | Doubt of a capacity whose empty end has not been seen lately, per unit of shape
+//! setting unseen_shape | 1 | 0 | 10 | 1 | Sigma of a capacity whose empty end has not been seen lately, per unit of shape
 //! setting unseen_wear | 0.03 | 0 | 10 | 1 | And per unit by which it differs from the model's
 
 /* Two estimators side by side. The SOC filter follows every window. The health is learnt from whole stretches, which
@@ -240,27 +240,27 @@ KC_FN void correct(kc_state *state, kc_cell *cell, const kc_settings *settings, 
     const kc_mask emptying = (soc < KC_KNEE_SOC) & (window.counted_soc * KC_SECONDS_PER_HOUR < -0.01 * window.seconds);
     state->swing_since_empty = kc_select(emptying, 0.0, state->swing_since_empty + window.swing);
 
-    const kc_mask heard = window.heard.voltages > 0.0;
-    const kc_wide overpotential_v = window.heard.r0_v + window.heard.rc_v,
-                  open_v = window.heard.voltage_v - overpotential_v;
+    const kc_mask measured = window.measured.voltages > 0.0;
+    const kc_wide overpotential_v = window.measured.r0_v + window.measured.rc_v,
+                  open_v = window.measured.voltage_v - overpotential_v;
     const kc_bin means = {stretch->count,
-                          window.heard.voltage_v,
+                          window.measured.voltage_v,
                           sample->temperature_c,
                           filter->circuit.hysteresis + filter->past.unturned * filter->x[KC_X_PAST_HYSTERESIS],
-                          (overpotential_v - window.heard.slow_v) / kc_max(kc_fast_ohm(p), 1e-9),
+                          (overpotential_v - window.measured.slow_v) / kc_max(kc_fast_ohm(p), 1e-9),
                           state->slow_a,
-                          window.heard.slow_v};
-    const kc_mask emptied = heard & (soc < KC_KNEE_SOC) & (sample->current_a > -0.01 * cell->capacity_ah) &
+                          window.measured.slow_v};
+    const kc_mask emptied = measured & (soc < KC_KNEE_SOC) & (sample->current_a > -0.01 * cell->capacity_ah) &
                             ((stretch->highest - stretch->count.charge) * state->inverse_capacity > 0.5);
-    kc_stretch_add(stretch, means, kc_select(heard & !unjudged & !emptied, kc_min(window.seconds, 60.0), 0.0), open_v,
-                   PAST_C * kc_past_voltage(&filter->past, cell, p).all_v);
+    kc_stretch_add(stretch, means, kc_select(measured & !unjudged & !emptied, kc_min(window.seconds, 60.0), 0.0),
+                   open_v, PAST_C * kc_past_voltage(&filter->past, cell, p).all_v);
     const kc_mask parked_charged =
-        heard & unjudged & (stretch->bins > 0.0) & (stretch->count.charge >= stretch->highest - TURN_SOC) &
+        measured & unjudged & (stretch->bins > 0.0) & (stretch->count.charge >= stretch->highest - TURN_SOC) &
         (stretch->highest > stretch->lowest) &
         ((filter->parking.is_night != 0.0) | (stretch->full.is_set != 0.0) | (soc > 1.0 - 2.0 * OVERFILLED_SOC));
     const kc_mask closing =
         verdict.broken | parked_charged | emptied |
-        (heard & kc_bin_is_full(stretch, state->inverse_capacity, kc_circuit_soc(&filter->circuit), open_v));
+        (measured & kc_bin_is_full(stretch, state->inverse_capacity, kc_circuit_soc(&filter->circuit), open_v));
     if (kc_rarely_any(closing))
         close_bin(state, cell, settings, sample, closing, verdict.broken, parked_charged, emptied, soc);
 }
@@ -273,7 +273,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     const kc_wide change_c = (sample->current_a - state->last_current_a) / cell->capacity_ah;
     step.jitter = kc_select(gap, 0.0, kc_square(change_c * sample->dt_s * (1.0 / KC_SECONDS_PER_HOUR)));
     kc_window_add(&state->window, &step, gap);
-    kc_innovation innovation = {.miss_v = step.heard.miss_v - state->filter.bias_v};
+    kc_innovation innovation = {.value_v = step.measured.innovation_v - state->filter.bias_v};
 
     state->clock_s += sample->dt_s;
     const kc_mask elapsed = state->clock_s >= settings->window_s;
@@ -300,10 +300,10 @@ KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings 
                                    rc_ohm * rc_ohm * p[KC_AT(KC_X_RC_RATIO, KC_X_RC_RATIO)];
     /* Where a worn cell's knee lies is a guess until it is seen, and no number of partial cycles averages that away. */
     const kc_wide since = kc_square(state->swing_since_empty), unseen = since / (since + kc_square(UNSEEN_SWINGS));
-    const kc_wide doubt = kc_square(UNSEEN_KNEE_PER_V) * state->overpotential_v2 +
-                          kc_square(settings->unseen_shape * state->shape) +
-                          kc_square(settings->unseen_wear * (inverse_capacity - 1.0));
-    const kc_wide shares2 = unseen * doubt + kc_capacity_wander(settings, &state->stretch, 0.0);
+    const kc_wide unseen_variance = kc_square(UNSEEN_KNEE_PER_V) * state->overpotential_v2 +
+                                    kc_square(settings->unseen_shape * state->shape) +
+                                    kc_square(settings->unseen_wear * (inverse_capacity - 1.0));
+    const kc_wide shares2 = unseen * unseen_variance + kc_capacity_wander(settings, &state->stretch, 0.0);
     kc_believe_capacity(&estimate, cell, inverse_capacity,
                         state->inverse_variance + shares2 * kc_square(inverse_capacity));
     return estimate;

@@ -93,22 +93,22 @@ KC_FN void spread(kc_state *d, kc_wide days, kc_wide swing)
 
 KC_FN void close_window(kc_state *d, const kc_cell *cell, kc_mask lanes)
 {
-    const kc_mask heard = lanes & (d->open.rows > 0.0);
+    const kc_mask measured = lanes & (d->open.rows > 0.0);
     const kc_wide each = 1.0 / kc_max(d->open.rows, 1.0), seconds = kc_select(lanes, d->seconds, 0.0);
-    const kc_wide soc = kc_select(heard, d->open.soc * each, d->window_soc), moved = fabs(soc - d->window_soc);
+    const kc_wide soc = kc_select(measured, d->open.soc * each, d->window_soc), moved = fabs(soc - d->window_soc);
     const kc_wide slope = cell->pack->slope;
     /* What outlasts the load is hysteresis and the curve's error, which do not grow with a cell's resistance. */
-    d->load_a = kc_select(heard, kc_max(d->open.load_a * each, d->load_a / (1.0 + seconds * (1.0 / KC_D_RELAXING_S))),
-                          d->load_a);
+    d->load_a = kc_select(
+        measured, kc_max(d->open.load_a * each, d->load_a / (1.0 + seconds * (1.0 / KC_D_RELAXING_S))), d->load_a);
     const kc_wide most_v = 4.0 * cell->pack->resistance_ohm * d->load_a;
     const kc_wide overpotential_v = kc_clamp(d->open.overpotential_v * each, -most_v, most_v);
     spread(d, kc_min(seconds * (1.0 / 86400.0), 60.0), moved);
 
-    const kc_wide kept = kc_select(heard & (d->jumps.jumps > KC_D_REMEMBERED_JUMPS), 0.99, 1.0);
+    const kc_wide kept = kc_select(measured & (d->jumps.jumps > KC_D_REMEMBERED_JUMPS), 0.99, 1.0);
     KC_UNROLL
     for (int word = 0; word < KC_WORDS(kc_jump_sums); word++)
         ((kc_wide *)&d->jumps)[word] *= kept;
-    d->ratio = kc_select(heard, resistance_ratio(&d->jumps), d->ratio);
+    d->ratio = kc_select(measured, resistance_ratio(&d->jumps), d->ratio);
 
     const kc_wide slopes[KC_D_SIZE] = {slope, slope * (soc - 0.5), 0.0, overpotential_v, 1.0};
     const kc_wide apart_v = d->open.apart_v * each - (d->ratio - 1.0) * overpotential_v;
@@ -124,25 +124,26 @@ KC_FN void close_window(kc_state *d, const kc_cell *cell, kc_mask lanes)
     const kc_wide variance =
         kc_kalman_spread(KC_D_SIZE, d->p, slopes, lasting_v2 / kc_max(novelty, 1e-3) + white_v2, reach);
     const kc_wide square = kc_square(innovation_v) / variance;
-    kc_kalman_absorb(KC_D_SIZE, d->p, reach, variance * kc_max(square * (1.0 / KC_D_OUTLIER_SQUARE), 1.0), heard, gain);
+    kc_kalman_absorb(KC_D_SIZE, d->p, reach, variance * kc_max(square * (1.0 / KC_D_OUTLIER_SQUARE), 1.0), measured,
+                     gain);
     KC_UNROLL
     for (int n = 0; n < KC_D_SIZE; n++)
-        d->x[n] += gain[n] * kc_select(heard, innovation_v, 0.0);
+        d->x[n] += gain[n] * kc_select(measured, innovation_v, 0.0);
     d->x[KC_D_SWING] = kc_clamp(d->x[KC_D_SWING], -0.5, 4.0);
 
     const kc_wide side = kc_select(innovation_v > 0.0, 1.0, -1.0);
     const kc_wide outliers = kc_select(square > KC_D_OUTLIER_SQUARE, kc_max(side * d->outliers, 0.0) + 1.0, 0.0);
-    const kc_mask stepped = heard & (outliers >= KC_D_STEP_WINDOWS);
+    const kc_mask stepped = measured & (outliers >= KC_D_STEP_WINDOWS);
     d->p[0] += kc_select(stepped, kc_min(kc_square(innovation_v / slope), kc_square(KC_UNKNOWN_SOC_SIGMA)), 0.0);
-    d->outliers = kc_select(heard, kc_select(stepped, 0.0, side * outliers), d->outliers);
+    d->outliers = kc_select(measured, kc_select(stepped, 0.0, side * outliers), d->outliers);
 
     /* A cell that has gone over a knee alone is far from its pack, whatever a line makes of it. */
     const kc_wide clear_soc = kc_max(fabs(soc_above(d, soc)) - 2.0 * sqrt(soc_above_variance(d, soc)),
                                      -KC_D_SOC_PER_V * apart_v * kc_one_if(d->windows > 8.0));
-    d->farthest_soc = kc_select(heard, kc_max(d->farthest_soc, clear_soc), d->farthest_soc);
-    d->level_v = kc_select(heard, slope * soc_above(d, soc) + d->x[KC_D_OFFSET_V], d->level_v);
+    d->farthest_soc = kc_select(measured, kc_max(d->farthest_soc, clear_soc), d->farthest_soc);
+    d->level_v = kc_select(measured, slope * soc_above(d, soc) + d->x[KC_D_OFFSET_V], d->level_v);
     d->window_soc = soc;
-    d->window_above = kc_select(heard, soc_above(d, soc), d->window_above);
+    d->window_above = kc_select(measured, soc_above(d, soc), d->window_above);
     d->windows += kc_one_if(lanes);
     d->seconds -= seconds;
     const kc_window_sums none = {0.0};
@@ -152,11 +153,11 @@ KC_FN void close_window(kc_state *d, const kc_cell *cell, kc_mask lanes)
 KC_FN kc_innovation kc_step(kc_state *d, kc_cell *cell, const kc_settings *settings, const kc_sample *sample)
 {
     const kc_pack_row pack = *cell->pack;
-    const kc_mask heard = sample->has_voltage & kc_is_number((kc_wide)pack.overpotential_v);
-    const kc_wide apart_v = kc_select(heard, sample->voltage_v - pack.middle_v, 0.0);
-    const kc_wide overpotential_v = kc_select(heard, pack.overpotential_v, 0.0);
+    const kc_mask measured = sample->has_voltage & kc_is_number((kc_wide)pack.overpotential_v);
+    const kc_wide apart_v = kc_select(measured, sample->voltage_v - pack.middle_v, 0.0);
+    const kc_wide overpotential_v = kc_select(measured, pack.overpotential_v, 0.0);
 
-    const kc_mask follows = heard & (d->last_v > 0.0) & (sample->gap_soc_sigma == 0.0);
+    const kc_mask follows = measured & (d->last_v > 0.0) & (sample->gap_soc_sigma == 0.0);
     const kc_wide change_a = fabs(sample->current_a - d->last_current_a), knee = knee_of(d, pack.soc, pack.slope);
     const kc_mask jumped = follows & (kc_max(change_a, d->last_change_a) > KC_D_JUMP_C * cell->capacity_ah);
     const kc_wide cell_v = sample->voltage_v - d->last_v,
@@ -172,7 +173,7 @@ KC_FN kc_innovation kc_step(kc_state *d, kc_cell *cell, const kc_settings *setti
     d->jumps.cell_cell += cell_jump_v * cell_jump_v;
     d->jumps.calm += kc_one_if(is_calm);
     d->jumps.noise_v2 += kc_select(is_calm, kc_square(cell_v - pack_v), 0.0);
-    d->last_v = kc_select(heard, sample->voltage_v, 0.0);
+    d->last_v = kc_select(measured, sample->voltage_v, 0.0);
     d->last_middle_v = pack.middle_v;
     d->last_current_a = sample->current_a;
     d->last_change_a = change_a;
@@ -182,17 +183,17 @@ KC_FN kc_innovation kc_step(kc_state *d, kc_cell *cell, const kc_settings *setti
     if (sample->any_gap)
         KC_KEEP_WHERE(sample->gap_soc_sigma > 0.0, d->open, none);
     d->seconds += sample->dt_s;
-    d->open.rows += kc_one_if(heard);
+    d->open.rows += kc_one_if(measured);
     d->open.apart_v += apart_v;
     d->open.overpotential_v += overpotential_v;
-    d->open.soc += kc_select(heard, pack.soc, 0.0);
-    d->open.load_a += kc_select(heard, fabs(sample->current_a), 0.0);
+    d->open.soc += kc_select(measured, pack.soc, 0.0);
+    d->open.load_a += kc_select(measured, fabs(sample->current_a), 0.0);
     d->open.lively_v2 += pack_v * pack_v;
     const kc_mask due = d->seconds >= kc_min(2.0 * d->windows, KC_D_WINDOW_S);
     if (kc_rarely_any(due))
         close_window(d, cell, due);
     const kc_innovation innovation = {
-        kc_select(heard, (1.0 - knee) * (apart_v - d->level_v - (d->ratio - 1.0) * overpotential_v), 0.0), 1.0};
+        kc_select(measured, (1.0 - knee) * (apart_v - d->level_v - (d->ratio - 1.0) * overpotential_v), 0.0), 1.0};
     return innovation;
 }
 

@@ -11,13 +11,15 @@ typedef struct {
 } kc_innovations;
 
 /* Takes in an innovation where there was a voltage, and gives D. */
-KC_FN kc_wide kc_innovations_add(kc_innovations *window, const kc_settings *settings, kc_wide miss_v, kc_mask used)
+KC_FN kc_wide kc_innovations_add(kc_innovations *window, const kc_settings *settings, kc_wide innovation_v,
+                                 kc_mask used)
 {
     kc_wide sums[4] = {0.0};
     window->count = kc_min(window->count + kc_one_if(used), rint(settings->window));
     KC_UNROLL
     for (int n = KC_LONGEST_WINDOW - 1; n >= 0; n--) {
-        window->squares[n] = kc_select(used, n ? window->squares[n ? n - 1 : 0] : miss_v * miss_v, window->squares[n]);
+        window->squares[n] =
+            kc_select(used, n ? window->squares[n ? n - 1 : 0] : innovation_v * innovation_v, window->squares[n]);
         sums[n % 4] += kc_select(window->count > (kc_real)n, window->squares[n], 0.0);
     }
     return ((sums[0] + sums[1]) + (sums[2] + sums[3])) / kc_max(window->count, 1.0);
@@ -50,6 +52,6 @@ KC_FN kc_innovation kc_adaptive_step(kc_adaptive_filter *adaptive, kc_cell *cell
     kc_cross_gap(filter->p, sample, next);
     const kc_innovation innovation =
         kc_filter_correct(filter, sample, next, kc_voltage_noise(cell, settings, &next->model.at), adaptive->gain);
-    adaptive->mean_square = kc_innovations_add(&adaptive->window, settings, innovation.miss_v, sample->has_voltage);
+    adaptive->mean_square = kc_innovations_add(&adaptive->window, settings, innovation.value_v, sample->has_voltage);
     return innovation;
 }

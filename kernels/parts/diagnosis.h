@@ -33,26 +33,26 @@ KC_FN void kc_weigh_pace(kc_evidence *evidence, kc_wide logged_soc, kc_mask lane
 KC_FN void kc_weigh_evidence(kc_evidence *evidence, const kc_cell *cell, const kc_window *window, kc_mask gap,
                              kc_wide soc, const kc_sample *sample)
 {
-    const kc_mask heard = window->heard.voltages > 0.0;
-    const kc_wide overpotential_v = window->heard.r0_v + window->heard.rc_v;
+    const kc_mask measured = window->measured.voltages > 0.0;
+    const kc_wide overpotential_v = window->measured.r0_v + window->measured.rc_v;
     const kc_wide model =
         kc_clamp(overpotential_v - evidence->overpotential_v, -KC_LARGEST_CHANGE_V, KC_LARGEST_CHANGE_V);
     const kc_wide real =
-        kc_clamp(window->heard.voltage_v - evidence->voltage_v, -KC_LARGEST_CHANGE_V, KC_LARGEST_CHANGE_V);
+        kc_clamp(window->measured.voltage_v - evidence->voltage_v, -KC_LARGEST_CHANGE_V, KC_LARGEST_CHANGE_V);
     const kc_mask load_changed = (fabs(model) > KC_LOAD_CHANGE_V) &
                                  (fabs(sample->current_a - evidence->current_a) > KC_LOAD_CHANGE_C * cell->capacity_ah);
     /* A charger that holds the voltage lets the current fall, and the two then say nothing of each other. */
     const kc_mask tapering = (sample->current_a > 0.0) & (sample->current_a < evidence->current_a) &
                              (sample->current_a > 0.5 * evidence->current_a);
-    const kc_wide counts = kc_one_if(heard & !gap & (evidence->voltage_v > 0.0) & load_changed & !tapering);
+    const kc_wide counts = kc_one_if(measured & !gap & (evidence->voltage_v > 0.0) & load_changed & !tapering);
     const kc_wide kept = 1.0 - counts * (1.0 / KC_REMEMBERED_CHANGES);
     evidence->changes = kept * evidence->changes + counts;
     evidence->model_model = kept * evidence->model_model + counts * model * model;
     evidence->model_real = kept * evidence->model_real + counts * model * real;
     evidence->real_real = kept * evidence->real_real + counts * real * real;
-    evidence->voltage_v = kc_select(heard, window->heard.voltage_v, kc_select(gap, 0.0, evidence->voltage_v));
-    evidence->current_a = kc_select(heard, sample->current_a, evidence->current_a);
-    evidence->overpotential_v = kc_select(heard, overpotential_v, evidence->overpotential_v);
+    evidence->voltage_v = kc_select(measured, window->measured.voltage_v, kc_select(gap, 0.0, evidence->voltage_v));
+    evidence->current_a = kc_select(measured, sample->current_a, evidence->current_a);
+    evidence->overpotential_v = kc_select(measured, overpotential_v, evidence->overpotential_v);
 
     const kc_mask outside = (soc < cell->scope.lowest_soc - 0.03) | (soc > cell->scope.highest_soc + 0.03);
     const kc_wide lasting = 1.0 - window->swing * (1.0 / KC_REMEMBERED_SWINGS);

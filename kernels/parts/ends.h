@@ -17,9 +17,9 @@
 KC_FN kc_mask kc_is_full(kc_cell *cell, const kc_sample *sample, const kc_window *window, kc_wide sustained_a,
                          kc_wide load_c, kc_wide soh, kc_wide resistance_ratio)
 {
-    const kc_wide voltage_v = window->heard.voltage_v;
+    const kc_wide voltage_v = window->measured.voltage_v;
     const kc_wide current_a = kc_max(kc_max(sample->current_a, sustained_a), load_c * cell->capacity_ah);
-    const kc_mask charging = (window->heard.voltages > 0.0) & (sample->current_a > 0.003 * cell->capacity_ah) &
+    const kc_mask charging = (window->measured.voltages > 0.0) & (sample->current_a > 0.003 * cell->capacity_ah) &
                              (window->counted_soc > 0.9 * window->swing) & (sustained_a > 0.6 * current_a);
     kc_mask full = charging & (voltage_v > cell->scope.full_v - KC_NEAR_LIMIT_V) &
                    (sample->current_a < KC_TAPERED_C * cell->capacity_ah) & (sustained_a > 1.05 * sample->current_a);

@@ -83,9 +83,9 @@ KC_FN kc_innovation kc_filter_correct(kc_filter *filter, const kc_sample *sample
                                       kc_wide noise, kc_wide *gain)
 {
     kc_innovation innovation;
-    innovation.miss_v = sample->voltage_v - next->voltage_v;
+    innovation.value_v = sample->voltage_v - next->voltage_v;
     innovation.variance = kc_kalman_update(KC_STATES, filter->p, next->slope, noise, sample->has_voltage, gain);
-    kc_circuit_correct(&filter->circuit, gain, innovation.miss_v);
+    kc_circuit_correct(&filter->circuit, gain, innovation.value_v);
     return innovation;
 }
 

@@ -64,9 +64,9 @@ typedef struct {
     kc_rest rest;
     kc_wide lost;                  /* the recent innovations' mean, in the sigmas of the model's whole error */
     kc_wide dragged, recent_sigma; /* the sum of the recent corrections of the SOC, and its largest recent sigma */
-    kc_wide untied_sigma; /* more doubt on a flat curve; none while the count runs unbroken from full or empty */
-    kc_wide last_miss_v, scatter_v2; /* the scatter is the white part of the innovations */
-    kc_wide bias_v, variance;        /* of the last correction, for the innovations until the next */
+    kc_wide untied_sigma; /* more uncertainty on a flat curve; none while the count runs unbroken from full or empty */
+    kc_wide last_innovation_v, scatter_v2; /* the scatter is the white part of the innovations */
+    kc_wide bias_v, variance;              /* of the last correction, for the innovations until the next */
 } kc_soc_filter;
 
 /* What a voltage said of the gap before it. */
@@ -171,19 +171,20 @@ KC_FN kc_window kc_soc_filter_predict(kc_soc_filter *filter, kc_cell *cell, cons
     KC_UNROLL
     for (int n = 0; n + 1 < KC_RC; n++)
         rc_v += filter->circuit.rc_v[n];
-    const kc_wide miss_v = sample.voltage_v - (next.voltage_v + x[KC_X_R0_RATIO] * r0_v + x[KC_X_RC_RATIO] * rc_v);
+    const kc_wide innovation_v =
+        sample.voltage_v - (next.voltage_v + x[KC_X_R0_RATIO] * r0_v + x[KC_X_RC_RATIO] * rc_v);
     const kc_window window = {sample.dt_s,
                               kc_select(flowing, sample.dt_s, 0.0),
                               next.counted_soc,
                               fabs(next.counted_soc),
                               0.0,
-                              {kc_one_if(sample.has_voltage), sample.voltage_v, miss_v, r0_v, rc_v, slow_v}};
+                              {kc_one_if(sample.has_voltage), sample.voltage_v, innovation_v, r0_v, rc_v, slow_v}};
     return window;
 }
 
 KC_FN kc_wide kc_overpotential_size(const kc_window *window)
 {
-    return fabs(window->heard.r0_v) + fabs(window->heard.rc_v);
+    return fabs(window->measured.r0_v) + fabs(window->measured.rc_v);
 }
 
 /* The time update of the covariance, over a window. `curve_v2` is the variance of the curve's error. */
@@ -297,11 +298,11 @@ KC_FN kc_wide kc_whole_error_variance(const kc_params *p, const kc_window *windo
 /* Weighs a gap's two stories by the first voltage after it: `line` is the curve if the SOC stayed put, and `moved` its
  * posterior if it did not. */
 KC_FN kc_gap_verdict kc_soc_filter_judge_gap(kc_soc_filter *filter, kc_mask lanes, const kc_line *line,
-                                             const kc_posterior *moved, kc_wide miss_v, kc_wide others)
+                                             const kc_posterior *moved, kc_wide innovation_v, kc_wide others)
 {
     const kc_wide unseen = kc_square(filter->parking.soc_sigma);
     const kc_wide if_parked = kc_heavy_density(
-        kc_square(miss_v), others + kc_square(line->slope) * KC_VARIANCE_OF(filter, KC_X_SOC) + line->variance);
+        kc_square(innovation_v), others + kc_square(line->slope) * KC_VARIANCE_OF(filter, KC_X_SOC) + line->variance);
     const kc_wide chance = kc_judge_gap(&filter->parking, lanes, if_parked, moved->likelihood);
     const kc_mask broken = (chance > 0.5) | (chance * unseen > KC_BREAKING_CHANCE * kc_square(KC_UNKNOWN_SOC_SIGMA));
     const kc_gap_verdict verdict = {
@@ -313,12 +314,12 @@ KC_FN kc_gap_verdict kc_soc_filter_judge_gap(kc_soc_filter *filter, kc_mask lane
 }
 
 /* A voltage that stays far from the model's means that the SOC is lost, whatever its sigma says. */
-KC_FN void kc_soc_filter_doubt(kc_soc_filter *filter, const kc_params *p, const kc_window *window, kc_mask lanes,
-                               kc_wide miss_v, kc_wide curve_v2)
+KC_FN void kc_soc_filter_widen(kc_soc_filter *filter, const kc_params *p, const kc_window *window, kc_mask lanes,
+                               kc_wide innovation_v, kc_wide curve_v2)
 {
     const kc_wide allowed = kc_whole_error_variance(p, window, curve_v2);
     const kc_wide share = kc_select(lanes, kc_min(window->seconds * (1.0 / KC_LOST_S), 0.2), 0.0);
-    filter->lost += share * (kc_clamp(miss_v / sqrt(allowed), -8.0, 8.0) - filter->lost);
+    filter->lost += share * (kc_clamp(innovation_v / sqrt(allowed), -8.0, 8.0) - filter->lost);
     const kc_wide least = kc_select(lanes, kc_clamp(0.02 * (fabs(filter->lost) - KC_LOST_SIGMAS), 0.0, 0.1), 0.0);
     KC_VARIANCE_OF(filter, KC_X_SOC) = kc_max(KC_VARIANCE_OF(filter, KC_X_SOC), kc_square(least));
 }
@@ -327,18 +328,18 @@ KC_FN kc_gap_verdict kc_soc_filter_follow_voltage(kc_soc_filter *filter, kc_cell
                                                   const kc_sample *sample, const kc_params *p, const kc_window *window,
                                                   kc_wear wear, kc_wide curve_v2)
 {
-    const kc_wide soc = filter->circuit.soc.high, r0_v = window->heard.r0_v;
-    const kc_mask heard = window->heard.voltages > 0.0, unjudged = heard & (filter->parking.soc_sigma > 0.0);
+    const kc_wide soc = filter->circuit.soc.high, r0_v = window->measured.r0_v;
+    const kc_mask measured = window->measured.voltages > 0.0, unjudged = measured & (filter->parking.soc_sigma > 0.0);
     kc_past_effect past = kc_past_voltage(&filter->past, cell, p);
     const kc_wide noise = kc_max(kc_white_variance(settings, kc_overpotential_size(window)),
                                  settings->noise_learning * filter->scatter_v2) +
                           kc_square(KC_FAST_PAST_C * past.fast_v);
-    kc_wide miss_v = window->heard.miss_v - kc_bias_v(filter, &past);
+    kc_wide innovation_v = window->measured.innovation_v - kc_bias_v(filter, &past);
     kc_line line = kc_secant_line(cell, settings, wear, p, soc, filter->p[0]);
 
     /* One loop, so that the grid is compiled once: first for the gap, and then for an SOC that is vague. */
     kc_gap_verdict verdict = {0};
-    kc_mask vague = heard & (filter->grid_samples > 0.0) & (filter->p[0] > kc_square(KC_VAGUE_SIGMA));
+    kc_mask vague = measured & (filter->grid_samples > 0.0) & (filter->p[0] > kc_square(KC_VAGUE_SIGMA));
     for (int round = kc_rarely_any(unjudged) ? 0 : 1; round < 2 && (!round || kc_rarely_any(vague)); round++) {
         /* The filter's states for the model's error were learnt under another load, so a gap gets the whole of it. */
         const kc_wide whole =
@@ -347,20 +348,20 @@ KC_FN kc_gap_verdict kc_soc_filter_follow_voltage(kc_soc_filter *filter, kc_cell
             kc_other_variance(filter, &past, r0_v, noise) + (round ? (kc_wide)0.0 : KC_GAP_ERROR_SHARE * whole);
         const kc_posterior found = kc_posterior_on_grid(
             cell, wear, p, soc, round ? filter->p[0] : filter->p[0] + kc_square(filter->parking.soc_sigma),
-            (1.0 + filter->x[KC_X_R0_RATIO]) * sample->current_a, miss_v,
+            (1.0 + filter->x[KC_X_R0_RATIO]) * sample->current_a, innovation_v,
             round ? others : others + kc_square(p->hysteresis_v));
         if (round) {
             KC_KEEP_WHERE(vague, line, found.line);
             continue;
         }
         const kc_wide held_v = p->hysteresis_v * filter->circuit.hysteresis + kc_bias_v(filter, &past);
-        verdict = kc_soc_filter_judge_gap(filter, unjudged, &line, &found, miss_v, others);
+        verdict = kc_soc_filter_judge_gap(filter, unjudged, &line, &found, innovation_v, others);
         past = kc_past_voltage(&filter->past, cell, p);
-        miss_v += kc_select(verdict.broken, held_v - kc_bias_v(filter, &past), 0.0);
-        vague = heard & (filter->grid_samples > 0.0) & (filter->p[0] > kc_square(KC_VAGUE_SIGMA));
+        innovation_v += kc_select(verdict.broken, held_v - kc_bias_v(filter, &past), 0.0);
+        vague = measured & (filter->grid_samples > 0.0) & (filter->p[0] > kc_square(KC_VAGUE_SIGMA));
     }
-    filter->grid_samples = kc_max(filter->grid_samples - kc_one_if(heard), 0.0);
-    miss_v -= line.shift_v;
+    filter->grid_samples = kc_max(filter->grid_samples - kc_one_if(measured), 0.0);
+    innovation_v -= line.shift_v;
 
     const kc_wide slopes[KC_X_SIZE] = {[KC_X_SOC] = line.slope,
                                        [KC_X_PAST_C] = past.all_v,
@@ -369,18 +370,18 @@ KC_FN kc_gap_verdict kc_soc_filter_follow_voltage(kc_soc_filter *filter, kc_cell
                                        [KC_X_CURVE_V] = 1.0,
                                        [KC_X_OFFSET_C] = -kc_steady_ohm(p) * cell->capacity_ah,
                                        [KC_X_R0_RATIO] = r0_v,
-                                       [KC_X_RC_RATIO] = window->heard.rc_v};
+                                       [KC_X_RC_RATIO] = window->measured.rc_v};
     kc_wide reach[KC_X_SIZE];
     const kc_wide variance = kc_kalman_spread(KC_X_SIZE, filter->p, slopes, noise + line.variance, reach);
-    const kc_wide damped = kc_max(variance, kc_square(miss_v / settings->outlier_sigmas));
-    kc_soc_filter_absorb(filter, cell, reach, kc_select(vague, variance, damped), miss_v, heard);
-    filter->bias_v = kc_select(heard, kc_bias_v(filter, &past), filter->bias_v);
-    filter->variance = kc_select(heard, variance, filter->variance);
-    const kc_wide scatter_v2 = kc_min(0.5 * kc_square(miss_v - filter->last_miss_v), 9.0 * noise);
-    filter->scatter_v2 += kc_select(heard, (scatter_v2 - filter->scatter_v2) * (1.0 / KC_SCATTER_WINDOWS), 0.0);
-    filter->last_miss_v = kc_select(heard, miss_v, filter->last_miss_v);
-    kc_soc_filter_doubt(filter, p, window, heard & !vague, window->heard.miss_v - kc_past_bias_v(filter, &past),
-                        curve_v2);
+    const kc_wide damped = kc_max(variance, kc_square(innovation_v / settings->outlier_sigmas));
+    kc_soc_filter_absorb(filter, cell, reach, kc_select(vague, variance, damped), innovation_v, measured);
+    filter->bias_v = kc_select(measured, kc_bias_v(filter, &past), filter->bias_v);
+    filter->variance = kc_select(measured, variance, filter->variance);
+    const kc_wide scatter_v2 = kc_min(0.5 * kc_square(innovation_v - filter->last_innovation_v), 9.0 * noise);
+    filter->scatter_v2 += kc_select(measured, (scatter_v2 - filter->scatter_v2) * (1.0 / KC_SCATTER_WINDOWS), 0.0);
+    filter->last_innovation_v = kc_select(measured, innovation_v, filter->last_innovation_v);
+    kc_soc_filter_widen(filter, p, window, measured & !vague,
+                        window->measured.innovation_v - kc_past_bias_v(filter, &past), curve_v2);
     return verdict;
 }
 

@@ -59,7 +59,7 @@ KC_FN kc_wide kc_heavy_density(kc_wide square, kc_wide variance)
 }
 
 KC_FN kc_posterior kc_posterior_on_grid(kc_cell *cell, kc_wear wear, const kc_params *here, kc_wide soc,
-                                        kc_wide variance, kc_wide current_a, kc_wide miss_v, kc_wide noise)
+                                        kc_wide variance, kc_wide current_a, kc_wide innovation_v, kc_wide noise)
 {
     variance = kc_max(variance, 1e-8);
     const kc_wide reach = 4.0 * sqrt(variance), low = kc_clamp(soc - reach, 0.0, 0.99);
@@ -72,7 +72,7 @@ KC_FN kc_posterior kc_posterior_on_grid(kc_cell *cell, kc_wear wear, const kc_pa
         const kc_wide v = model.at.ocv_v + model.at.r0_ohm * current_a - here_v, across_v = model.per_soc.ocv_v * step;
         const kc_wide spread_v2 = noise + across_v * across_v / 12.0;
         const kc_wide prior = kc_heavy_density(kc_square(at - soc), variance);
-        const kc_wide weight = prior * kc_heavy_density(kc_square(miss_v - v), spread_v2) + 1e-30;
+        const kc_wide weight = prior * kc_heavy_density(kc_square(innovation_v - v), spread_v2) + 1e-30;
         priors += prior;
         total += weight;
         const kc_wide share = weight / total, ds = at - soc - mean, dv = v - mean_v;

@@ -56,7 +56,9 @@ def _as_methods(given: Any, kept: list[Result]) -> Any:
     if not (isinstance(given, str) and "\n" in given):
         return given
     kept.append(
-        file := Result(ending=f"mine{len(kept) + 1 if kept else ''}.{'c' if 'estimator_step' in given else 'cl'}")
+        file := Result(
+            ending=f"mine{len(kept) + 1 if kept else ''}.{'cl' if 'kc_step' in given and 'estimator_step' not in given else 'c'}"
+        )
     )
     Path(file).write_text(given, "utf-8")
     return file
@@ -64,6 +66,8 @@ def _as_methods(given: Any, kept: list[Result]) -> Any:
 
 def _structs(jobs: str, given: Mapping[str, Any]) -> list[Any]:
     options = dict(given)
+    if isinstance(options.get("settings"), Result):  # what tune found
+        options["settings_file"] = options.pop("settings")
     structs = [options_for(job, options) for job in jobs.split()]
     for unknown in options:
         known = [name for struct in structs for name in settable(struct)]

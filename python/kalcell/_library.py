@@ -43,6 +43,15 @@ library.kc_on_parquet(_context, open_parquet, None)
 _turn = threading.RLock()
 
 
+def _renew_turn() -> None:
+    """The thread that held the lock is not in a forked child."""
+    global _turn
+    _turn = threading.RLock()
+
+
+os.register_at_fork(after_in_child=_renew_turn)
+
+
 class Error(RuntimeError):
     """A device, a disk or the memory failed."""
 

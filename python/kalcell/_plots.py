@@ -27,7 +27,7 @@ def _plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def plot_trace(rows: pd.DataFrame) -> Any:
+def plot_trace(rows: pd.DataFrame, title: str) -> Any:
     plots = [plot for plot in ESTIMATES if plot[0] == "soc" or rows[plot[0]].notna().any()]
     figure, axes = _panels(len(plots) + ("voltage" in rows), sharex=True)
     hours = (rows["time"] - rows["time"].iloc[0]) / 3600
@@ -38,12 +38,15 @@ def plot_trace(rows: pd.DataFrame) -> Any:
     if "reference_soc" in rows:
         axes[0].plot(hours, 100 * rows["reference_soc"], "k--", label="Reference")
         axes[0].legend()
+    if "reference_capacity_ah" in rows and ESTIMATES[1] in plots:
+        axes[1].plot(hours, rows["reference_capacity_ah"], "k.", label="Measured")
+        axes[1].legend()
     if "voltage" in rows:
         axes[-1].plot(hours, rows["voltage"], "k", label="Measured")
         axes[-1].plot(hours, rows.get("predicted_voltage", np.nan * hours), label="Predicted")
         axes[-1].set_ylabel("Voltage, V")
         axes[-1].legend()
-    axes[0].set_title(_plain(rows["name"].iloc[0]))
+    axes[0].set_title(_plain(title))
     axes[-1].set_xlabel("Hours")
     return figure
 

@@ -83,7 +83,8 @@ class Result(os.PathLike[str]):
         return pd.concat(parts)
 
     def plot(self, log: str | None = None, cell: str | None = None, measured: bool = False) -> Any:
-        """A matplotlib figure. For an estimate it shows one cell, or the first, with two sigma either way."""
+        """A matplotlib figure. For an estimate it shows one log and cell, or the first, with two sigma either way.
+        `measured` adds the log's own voltage and references."""
         for table, draw in PLOTS.items():
             if table in self.tables and "packs" not in self.tables:
                 return draw(self.tables)
@@ -91,4 +92,5 @@ class Result(os.PathLike[str]):
         rows = traces[traces["name"] == (traces["name"].iloc[0] if cell is None else cell)]
         if rows.empty:
             raise InputError(f"there is no cell {cell!r}; name one such as {traces['name'].iloc[0]!r}")
-        return plot_trace(rows)
+        title = self.cells["log"][0] if log is None else log
+        return plot_trace(rows, title if len(rows) == len(traces) else f"{title}: {rows['name'].iloc[0]}")

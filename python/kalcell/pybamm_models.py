@@ -1,6 +1,7 @@
 """Models to and from PyBaMM's Thevenin model. It has no hysteresis, coulombic efficiency or SOH, and kalcell's
 parameters do not depend on the current."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -8,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from kalcell._jobs import Model, load_model
+from kalcell._library import InputError
 
 KELVIN = 273.15
+EVENT_MARGIN = 1e-6  # in SOC, and in volts
 
 
-def _function(parameter: Any, soh: float) -> Callable[[Any, Any], Any]:
-    """A table as a PyBaMM expression of the SOC and the temperature, whose edges hold."""
+def _function(parameter: Any, soh: float, keeps_slope: bool = False) -> Callable[[Any, Any], Any]:
+    """A table as a PyBaMM expression of the SOC and the temperature, whose edges hold.
+    With `keeps_slope` it goes on straight beyond its first and last SOC, as an OCV does."""
     import pybamm
 
     if not isinstance(parameter, Mapping):
@@ -23,6 +27,11 @@ def _function(parameter: Any, soh: float) -> Callable[[Any, Any], Any]:
         values = np.apply_along_axis(lambda line: np.interp(soh, parameter["soh"], line), -1, values)
     axes = [axis for axis in ("soc", "temperature_c") if axis in parameter]
     knots = [np.array(parameter[axis], float) for axis in axes]
+    if keeps_slope and "soc" in axes:
+        socs = knots[0]
+        below = values[:1] - (values[1:2] - values[:1]) / (socs[1] - socs[0])
+        above = values[-1:] + (values[-1:] - values[-2:-1]) / (socs[-1] - socs[-2])
+        knots[0], values = np.r_[socs[0] - 1, socs, socs[-1] + 1], np.concatenate([below, values, above])
 
     def look_up(soc: Any, temperature_c: Any) -> Any:
         point = {"soc": soc, "temperature_c": temperature_c}
@@ -40,7 +49,7 @@ def to_pybamm(model: Model, soc: float = 0.5, temperature_c: float = 25) -> Any:
     if lost := [key for key in ("hysteresis", "efficiency") if key in cell]:
         warnings.warn(f"PyBaMM's Thevenin model has no {' or '.join(lost)}, which is left out", stacklevel=2)
     soh = cell["capacity_ah"] / cell.get("rated_capacity_ah", cell["capacity_ah"])
-    ocv, r0 = _function(cell["ocv_v"], soh), _function(cell["r0_ohm"], soh)
+    ocv, r0 = _function(cell["ocv_v"], soh, keeps_slope=True), _function(cell["r0_ohm"], soh)
     values = {
         "Cell capacity [A.h]": cell["capacity_ah"],
         "Nominal cell capacity [A.h]": cell["capacity_ah"],
@@ -62,15 +71,31 @@ def to_pybamm(model: Model, soc: float = 0.5, temperature_c: float = 25) -> Any:
         )
         values[f"Element-{number} initial overpotential [V]"] = 0
     parameters = pybamm.ParameterValues({**dict(pybamm.ParameterValues("ECM_Example").items()), **values})
-    return pybamm.equivalent_circuit.Thevenin(options={"number of rc elements": len(cell.get("rc", []))}), parameters
+    thevenin = pybamm.equivalent_circuit.Thevenin(options={"number of rc elements": len(cell.get("rc", []))})
+    # PyBaMM refuses to start on one of its limits, and a cell that is full or empty is on two of them.
+    thevenin.events = [
+        pybamm.Event(event.name, event.expression + EVENT_MARGIN, event.event_type) for event in thevenin.events
+    ]
+    rested_v = np.asarray(ocv(pybamm.Scalar(soc), pybamm.Scalar(temperature_c)).evaluate()).item()
+    limits = {"Lower voltage cut-off [V]": min, "Upper voltage cut-off [V]": max}
+    parameters.update({name: wider(values[name], rested_v) for name, wider in limits.items()})
+    return thevenin, parameters
 
 
 def from_pybamm(
-    parameters: Any, rc_pairs: int = 1, current_a: float = 0, temperatures_c: Sequence[float] = (-10, 0, 10, 25, 40)
+    parameters: Any,
+    rc_pairs: int | None = None,
+    current_a: float = 0,
+    temperatures_c: Sequence[float] = (-10, 0, 10, 25, 40),
 ) -> dict[str, Any]:
-    """Tabulates ParameterValues over SOC and temperature, at one current, which charges if it is positive."""
+    """Tabulates ParameterValues over SOC and temperature, at one current, which charges if it is positive.
+    It takes all of their RC pairs, or the first `rc_pairs`."""
     import pybamm
 
+    held = next(number for number in itertools.count() if f"R{number + 1} [Ohm]" not in parameters.keys())
+    if rc_pairs is not None and rc_pairs > held:
+        raise InputError(f"rc_pairs is {rc_pairs}, but the parameters have no 'R{held + 1} [Ohm]'; give at most {held}")
+    rc_pairs = held if rc_pairs is None else rc_pairs
     socs, degrees = np.linspace(0, 1, 101), np.array(temperatures_c, float)
 
     def sample(name: str, **inputs: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-enum { LEAST_MOMENTS = 8, SIDE = 3 };
+enum { LEAST_CHECKPOINTS = 8, SIDE = 3 };
 #define LEAST_DAYS 2.0
 #define LEAST_SWING 0.03 /* a pack that swung less than this tells nothing of the slope along the SOC */
 #define SPIKE_SOC 0.01
@@ -12,7 +12,7 @@ enum { LEAST_MOMENTS = 8, SIDE = 3 };
 
 typedef struct {
     size_t count;
-    double days[KC_MOST_MOMENTS], soc[KC_MOST_MOMENTS], ahead[KC_MOST_MOMENTS];
+    double days[KC_MOST_CHECKPOINTS], soc[KC_MOST_CHECKPOINTS], ahead[KC_MOST_CHECKPOINTS];
 } series;
 
 static kc_balance regress(const series *s, size_t first, double *per_soc)
@@ -39,23 +39,23 @@ static kc_balance regress(const series *s, size_t first, double *per_soc)
         yy += dy * dy;
     }
     kc_balance found = {NAN, NAN, NAN, today - s->days[first]};
-    const bool has_trend = count >= LEAST_MOMENTS && found.days >= LEAST_DAYS;
+    const bool has_trend = count >= LEAST_CHECKPOINTS && found.days >= LEAST_DAYS;
     const double per_day = has_trend ? (ty - tx * xy / xx) / (tt - tx * tx / xx) : 0.0;
     *per_soc = (xy - per_day * tx) / xx;
     if (has_trend) {
         const double variance = fmax(yy - per_day * ty - *per_soc * xy, 0.0) / (count - 3.0);
         found.per_day = per_day;
-        found.per_day_sigma = sqrt(3.0 * variance / (tt - tx * tx / xx)); /* errors run on between moments */
+        found.per_day_sigma = sqrt(3.0 * variance / (tt - tx * tx / xx)); /* errors run on between checkpoints */
     }
     /* A pack is balanced at full, or at the top of its use. The cell is judged wherever it looks better. */
     found.level = y + per_day * (today - t) + fmax(*per_soc * (top - x), *per_soc * (1.0 - x));
     return found;
 }
 
-/* The first moment after the last jump. */
+/* The first checkpoint after the last jump. */
 static size_t after_last_step(const series *s, size_t first, double per_soc)
 {
-    double level[KC_MOST_MOMENTS], steps[KC_MOST_MOMENTS], sorted[KC_MOST_MOMENTS], largest = 0.0;
+    double level[KC_MOST_CHECKPOINTS], steps[KC_MOST_CHECKPOINTS], sorted[KC_MOST_CHECKPOINTS], largest = 0.0;
     size_t count = 0;
     for (size_t n = first; n < s->count; n++)
         level[n] = s->ahead[n] - per_soc * s->soc[n];
@@ -74,16 +74,16 @@ static size_t after_last_step(const series *s, size_t first, double per_soc)
 /* Just after a gap, one cell's SOC can be far from its neighbours' for a moment. */
 static void mend_spikes(series *s, double per_soc)
 {
-    double level[KC_MOST_MOMENTS];
+    double level[KC_MOST_CHECKPOINTS];
     for (size_t n = 0; n < s->count; n++)
         level[n] = s->ahead[n] - per_soc * s->soc[n];
-    for (size_t n = 0; n < s->count && s->count >= LEAST_MOMENTS; n++) {
+    for (size_t n = 0; n < s->count && s->count >= LEAST_CHECKPOINTS; n++) {
         const double usual = kc_median_of_three(level + KC_MIN(KC_MAX(n, 1), s->count - 2) - 1);
         s->ahead[n] += fabs(level[n] - usual) > SPIKE_SOC ? usual - level[n] : 0.0;
     }
 }
 
-kc_balance kc_balance_of(const kc_date *dates, const kc_moment *cell, const kc_moment *pack, size_t count)
+kc_balance kc_balance_of(const kc_date *dates, const kc_checkpoint *cell, const kc_checkpoint *pack, size_t count)
 {
     series s;
     s.count = 0;

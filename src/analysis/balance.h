@@ -11,7 +11,7 @@ typedef struct {
     double days;                   /* that the trend covers */
 } kc_balance;
 
-/* `pack` has the median of the cells at each moment. */
-kc_balance kc_balance_of(const kc_date *dates, const kc_moment *cell, const kc_moment *pack, size_t count);
+/* `pack` has the median of the cells at each checkpoint. */
+kc_balance kc_balance_of(const kc_date *dates, const kc_checkpoint *cell, const kc_checkpoint *pack, size_t count);
 
 #endif

@@ -35,10 +35,10 @@ double kc_voltage_rmse(const kc_cell_record *record)
 
 double kc_own_voltage_rmse(const kc_cell_record *record)
 {
-    return sqrt(kc_sum_value(record->progress.miss_v2) / (kc_used_voltages(record) - record->earlier_voltages));
+    return sqrt(kc_sum_value(record->progress.innovation_v2) / (kc_used_voltages(record) - record->earlier_voltages));
 }
 
-double kc_capacity_doubt(const kc_cell_record *record)
+double kc_relative_capacity_sigma(const kc_cell_record *record)
 {
     return sqrt(record->estimate.capacity_variance) / record->estimate.capacity_ah;
 }
@@ -129,7 +129,7 @@ kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_resul
     kc_table *cleaning = tabulate_cleaning(run->context, ledger, result);
     double vague = 0.0;
     KC_EACH_CELL (ledger, log, cell)
-        vague += kc_capacity_doubt(&cell->record) > KC_VAGUE_CAPACITY;
+        vague += kc_relative_capacity_sigma(&cell->record) > KC_VAGUE_CAPACITY;
     kc_result_set_number(result, "capacity_unknown", vague);
     for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         const char *misfit = kc_log_warning(run, log);

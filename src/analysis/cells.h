@@ -16,7 +16,7 @@ double kc_voltage_rmse(const kc_cell_record *record);
 /* Less what it shares with its pack, if it follows one. */
 double kc_own_voltage_rmse(const kc_cell_record *record);
 /* The capacity's sigma, as a share of it. */
-double kc_capacity_doubt(const kc_cell_record *record);
+double kc_relative_capacity_sigma(const kc_cell_record *record);
 /* Gives the table "cells". */
 kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_result *result);
 

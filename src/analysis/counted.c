@@ -50,8 +50,8 @@ static kc_counted weigh(const vote *votes, size_t count)
     /* Scatter that noise does not explain is a trend, an offset or an uneven SOC, and does not average away. */
     const double unexplained = fmax(scatter - (double)count / total, 0.0);
     const double capacity_ah = median_ah > 0.0 ? median_ah * (1.0 + shift) : NAN;
-    const double doubt = sqrt(SENSOR_ERROR * SENSOR_ERROR + bias * bias + unexplained + 1.0 / total);
-    return capacity_ah > 0.0 ? (kc_counted){capacity_ah, capacity_ah * doubt} : (kc_counted){NAN, NAN};
+    const double relative_sigma = sqrt(SENSOR_ERROR * SENSOR_ERROR + bias * bias + unexplained + 1.0 / total);
+    return capacity_ah > 0.0 ? (kc_counted){capacity_ah, capacity_ah * relative_sigma} : (kc_counted){NAN, NAN};
 }
 
 kc_counted kc_counted_capacity(const kc_counter *counter, double now_s)

@@ -105,16 +105,17 @@ static double log_capacity(const kc_verdict *v, size_t cell)
     return log(v->log->cells[cell].record.estimate.capacity_ah);
 }
 
-static double capacity_doubt(const kc_verdict *v, size_t cell)
+static double relative_capacity_sigma(const kc_verdict *v, size_t cell)
 {
-    return kc_capacity_doubt(&v->log->cells[cell].record);
+    return kc_relative_capacity_sigma(&v->log->cells[cell].record);
 }
 
 /* The sigmas of a cell's differences from its pack. With a filter of its own, they are those of its estimates. */
 static double capacity_apart_sigma(const kc_verdict *v, size_t cell)
 {
     const kc_cell_record *record = &v->log->cells[cell].record;
-    return record->follows_pack != 0.0 ? sqrt(record->progress.apart.capacity_variance) : capacity_doubt(v, cell);
+    return record->follows_pack != 0.0 ? sqrt(record->progress.apart.capacity_variance)
+                                       : relative_capacity_sigma(v, cell);
 }
 
 static double resistance_apart_sigma(const kc_verdict *v, size_t cell)
@@ -181,8 +182,8 @@ static void judge_noise(kc_verdict *v)
 
 static void find_middle(kc_verdict *v)
 {
-    enum { WORDS = sizeof(kc_moment) / sizeof(float) };
-    for (size_t n = 0; n < (size_t)v->log->record.moments; n++) {
+    enum { WORDS = sizeof(kc_checkpoint) / sizeof(float) };
+    for (size_t n = 0; n < (size_t)v->log->record.checkpoints; n++) {
         float middle[WORDS], own[WORDS];
         for (size_t word = 0; word < WORDS; word++) {
             for (size_t cell = 0; cell < v->log->cell_count; cell++) {
@@ -195,27 +196,27 @@ static void find_middle(kc_verdict *v)
     }
 }
 
-/* The moment, soon after the cell's history began or it was replaced, that its present is compared with. */
-static const kc_moment *early_moment(const kc_verdict *v, size_t cell, const kc_moment **pack)
+/* The checkpoint, soon after the cell's history began or it was replaced, that its present is compared with. */
+static const kc_checkpoint *early_checkpoint(const kc_verdict *v, size_t cell, const kc_checkpoint **pack)
 {
-    const kc_moment *history = v->log->cells[cell].history;
+    const kc_checkpoint *history = v->log->cells[cell].history;
     kc_fade fade;
-    kc_fade_of(v->log->dates, history, (size_t)v->log->record.moments, kc_nominal_ah(v->log), &fade);
+    kc_fade_of(v->log->dates, history, (size_t)v->log->record.checkpoints, kc_nominal_ah(v->log), &fade);
     kc_fade_drop_replaced(&fade);
-    *pack = fade.count < 8 ? NULL : &v->middle[fade.moment[fade.count / 8]];
+    *pack = fade.count < 8 ? NULL : &v->middle[fade.checkpoint[fade.count / 8]];
     return *pack ? history + (*pack - v->middle) : NULL;
 }
 
 static void judge_capacities(kc_verdict *v)
 {
-    const double doubt = compare(v, capacity_apart_sigma, INFINITY).median;
-    const kc_peers peers = compare(v, log_capacity, fmax(0.03, doubt));
-    const double least = fmax(fmax(-log1p(-LOW_CAPACITY), doubt), peers.outlying);
+    const double usual_sigma = compare(v, capacity_apart_sigma, INFINITY).median;
+    const kc_peers peers = compare(v, log_capacity, fmax(0.03, usual_sigma));
+    const double least = fmax(fmax(-log1p(-LOW_CAPACITY), usual_sigma), peers.outlying);
     report_modules(v, &peers, true, "module-capacity", "% in capacity");
     for (size_t cell = 0; cell < v->log->cell_count; cell++) {
         const kc_belief *last = &v->log->cells[cell].record.estimate;
         const double share = expm1(v->values[cell]), soh = last->capacity_ah / v->log->record.rated_capacity_ah;
-        const kc_moment *pack, *early = share < -0.3 * LOW_CAPACITY ? early_moment(v, cell, &pack) : NULL;
+        const kc_checkpoint *pack, *early = share < -0.3 * LOW_CAPACITY ? early_checkpoint(v, cell, &pack) : NULL;
         const double fallen =
             early ? log((double)early->capacity_ah / pack->capacity_ah) - (log(last->capacity_ah) - peers.median) : 0.0;
         const double sigma = capacity_apart_sigma(v, cell);
@@ -225,13 +226,13 @@ static void judge_capacities(kc_verdict *v)
             flag(v, cell, KC_FLAG_CAPACITY, share,
                  "its capacity of # Ah is # % under its neighbours', which are typically within # % of each other",
                  KC_FIGURES(last->capacity_ah, -100.0 * share, 100.0 * peers.spread));
-        else if (fallen > fmax(least, 2.0 * doubt))
+        else if (fallen > fmax(least, 2.0 * usual_sigma))
             flag(v, cell, KC_FLAG_CAPACITY, share,
                  "it is down to # Ah, and has lost # % more than its pack since its history began",
                  KC_FIGURES(last->capacity_ah, -100.0 * expm1(-fallen)));
         else if (v->log->cell_count < KC_LEAST_PEERS && kc_is_trusted(v, cell) &&
                  cycles_seen(v, cell) >= KC_TELLING_CYCLES &&
-                 soh * (1.0 + capacity_doubt(v, cell)) < v->end_of_life_soh)
+                 soh * (1.0 + relative_capacity_sigma(v, cell)) < v->end_of_life_soh)
             flag(v, cell, KC_FLAG_CAPACITY, soh - 1.0, "its SOH of # % is under the end of life, # %",
                  KC_FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
     }
@@ -248,7 +249,7 @@ static void judge_resistances(kc_verdict *v)
     for (size_t cell = 0; cell < v->log->cell_count; cell++) {
         const double ohm = v->log->cells[cell].record.estimate.resistance_ohm, share = expm1(v->values[cell]);
         const bool is_alone = v->log->cell_count < KC_LEAST_PEERS && kc_is_trusted(v, cell);
-        const kc_moment *pack, *early = is_alone ? early_moment(v, cell, &pack) : NULL;
+        const kc_checkpoint *pack, *early = is_alone ? early_checkpoint(v, cell, &pack) : NULL;
         const double grown = early ? ohm / early->resistance_ohm - 1.0 : 0.0;
         const double sigma = resistance_apart_sigma(v, cell);
         put_share(v, cell, "resistance_share", "resistance_share_sigma",
@@ -287,7 +288,7 @@ static void judge_balance(kc_verdict *v)
 {
     for (size_t cell = 0; cell < v->log->cell_count; cell++)
         v->balances[cell] =
-            kc_balance_of(v->log->dates, v->log->cells[cell].history, v->middle, (size_t)v->log->record.moments);
+            kc_balance_of(v->log->dates, v->log->cells[cell].history, v->middle, (size_t)v->log->record.checkpoints);
     judge_leaks(v);
     const kc_peers peers = compare(v, soc_level, 0.01);
     report_modules(v, &peers, false, "module-soc", "points of SOC");
@@ -306,11 +307,11 @@ static void judge_balance(kc_verdict *v)
 
 static void judge_evidence(kc_verdict *v, size_t cell)
 {
-    const double cycles = cycles_seen(v, cell), doubt = capacity_doubt(v, cell);
+    const double cycles = cycles_seen(v, cell), sigma = relative_capacity_sigma(v, cell);
     kc_put(v->cells, v->first_cell + cell, "cycles", KC_SINGLES, cycles);
     /* A pack's cells share this, so its evidence is one finding about the pack. */
     if (kc_is_trusted(v, cell) && v->run->methods->estimates_capacity &&
-        (cycles < KC_TELLING_CYCLES || (cycles < 5.0 && doubt > KC_VAGUE_CAPACITY)))
+        (cycles < KC_TELLING_CYCLES || (cycles < 5.0 && sigma > KC_VAGUE_CAPACITY)))
         v->flags[cell] |= 1u << KC_FLAG_LITTLE_DATA;
 }
 

@@ -79,15 +79,15 @@ static bool keeps_news(const void *user, const char *log)
 static kc_status note_history(kc_verdict *v, kc_arena *arena)
 {
     const kc_ledger_log *log = v->log;
-    kc_moment *copy;
+    kc_checkpoint *copy;
     for (size_t cell = 0; cell < log->cell_count; cell++)
         v->outlook.is_trusted[v->first_cell + cell] = kc_is_trusted(v, cell);
     if (log->cell_count == 1 && kc_is_trusted(v, 0)) {
         v->outlook.middles[v->row] = log->cells->history;
         return KC_OK;
     }
-    KC_NEW(v->run->context, arena, copy, (size_t)log->record.moments);
-    v->outlook.middles[v->row] = memcpy(copy, v->middle, (size_t)log->record.moments * sizeof *copy);
+    KC_NEW(v->run->context, arena, copy, (size_t)log->record.checkpoints);
+    v->outlook.middles[v->row] = memcpy(copy, v->middle, (size_t)log->record.checkpoints * sizeof *copy);
     return KC_OK;
 }
 

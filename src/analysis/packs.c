@@ -39,9 +39,9 @@ static void judge_history(kc_verdict *v, size_t cell, bool *was_replaced, bool *
 {
     const kc_ledger_log *log = v->log;
     const bool is_pack = cell == KC_WHOLE_PACK;
-    const kc_moment *history = is_pack ? v->middle : log->cells[cell].history;
+    const kc_checkpoint *history = is_pack ? v->middle : log->cells[cell].history;
     kc_fade fade;
-    kc_fade_of(log->dates, history, (size_t)log->record.moments, kc_nominal_ah(log), &fade);
+    kc_fade_of(log->dates, history, (size_t)log->record.checkpoints, kc_nominal_ah(log), &fade);
     const double today = fade.today, rise = kc_fade_drop_replaced(&fade);
     if (rise > 0.0 && !*was_replaced)
         kc_add_finding(v, cell, "replaced", rise,
@@ -50,7 +50,7 @@ static void judge_history(kc_verdict *v, size_t cell, bool *was_replaced, bool *
     *was_replaced |= rise > 0.0 && is_pack;
     if (*has_knee || !kc_fade_is_long_enough(&fade))
         return;
-    const size_t last = fade.moment[fade.count - 1];
+    const size_t last = fade.checkpoint[fade.count - 1];
     if (!is_pack && !(history[last].capacity_ah < KNEE_UNDER_PACK * v->middle[last].capacity_ah))
         return;
     const kc_calendar_effect effect = kc_find_calendar_effect(&fade);
@@ -109,7 +109,7 @@ static void sum_up_charge(const kc_verdict *v)
     kc_put_text(v->packs, v->row, "weakest", weakest);
 }
 
-static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
+static void judge_pack(kc_verdict *v, double soh, double relative_sigma, double cycles)
 {
     const double capacity_ah = v->log->record.model_capacity_ah, offset_c = MEDIAN_OF(v, progress.offset_c);
     size_t untold = 0;
@@ -121,7 +121,7 @@ static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
         kc_add_finding(v, KC_WHOLE_PACK, "current-sensor", offset_c * capacity_ah,
                        "its charge drifts as if the current sensor added # mA; the estimates allow for it",
                        KC_FIGURES(1e3 * offset_c * capacity_ah));
-    if (cycles >= KC_TELLING_CYCLES && soh * (1.0 + doubt) < v->end_of_life_soh)
+    if (cycles >= KC_TELLING_CYCLES && soh * (1.0 + relative_sigma) < v->end_of_life_soh)
         kc_add_finding(v, KC_WHOLE_PACK, "worn-out", soh, "its SOH of # % is under the end of life, # %",
                        KC_FIGURES(100.0 * soh, 100.0 * v->end_of_life_soh));
     if (untold)
@@ -129,7 +129,7 @@ static void judge_pack(kc_verdict *v, double soh, double doubt, double cycles)
                        cycles < KC_TELLING_CYCLES
                            ? "it has been through # full cycles so far, too few to tell its capacity"
                            : "it has been through # full cycles so far, which tell its capacity only to within # %",
-                       KC_FIGURES(cycles, 100.0 * doubt));
+                       KC_FIGURES(cycles, 100.0 * relative_sigma));
 }
 
 /* The sigmas are already wider there; this says why. It holds for doubtful cells too, whose cause it may be. */
@@ -199,7 +199,7 @@ void kc_sum_up_pack(kc_verdict *v)
     kc_put(v->packs, v->row, "resistance_ohm", KC_SINGLES, MEDIAN_OF(v, estimate.resistance_ohm));
     sum_up_charge(v);
     kc_put(v->packs, v->row, "days", KC_SINGLES,
-           log->record.moments > 0.0 ? log->dates[(size_t)log->record.moments - 1].age_s / 86400.0 : 0.0);
+           log->record.checkpoints > 0.0 ? log->dates[(size_t)log->record.checkpoints - 1].age_s / 86400.0 : 0.0);
     kc_put_number(v->packs, v->row, "first_time", log->record.first_s);
     kc_put_number(v->packs, v->row, "last_time", log->record.clock.last_s);
     kc_put(v->packs, v->row, "cycles", KC_SINGLES, cycles);

@@ -4,7 +4,7 @@
 #define USUAL_CAPACITY_SIGMA 0.03
 #define USUAL_OFFSET_SIGMA_C 0.01
 
-#define SINCE(anchor, member) (kc_sum_value((anchor)->odometer.member) - kc_sum_value(point->odometer.member))
+#define SINCE(anchor, member) (kc_sum_value((anchor)->totals.member) - kc_sum_value(point->totals.member))
 
 void kc_hindsight_start(const kc_traced_point *last, kc_hindsight *later)
 {
@@ -27,7 +27,7 @@ static bool improve_soc(const kc_smoothing *s, const kc_traced_point *point, con
                         kc_belief *estimate)
 {
     const kc_belief *then = &anchor->estimate;
-    const kc_drift *drift = &anchor->odometer.drift;
+    const kc_drift *drift = &anchor->totals.drift;
     const bool has_capacity = isfinite(then->capacity_ah + then->capacity_variance);
     const double inverse = has_capacity ? s->model_capacity_ah / then->capacity_ah : 1.0;
     const double hours = fmax(SINCE(anchor, counted_hours), 0.0), swing = fmax(SINCE(anchor, swing), 0.0) * inverse;

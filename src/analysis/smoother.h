@@ -7,7 +7,7 @@
 typedef struct {
     kc_belief estimate;
     kc_wide throughput_ah, gaps, current_a, voltage_v, predicted_v;
-    kc_odometer odometer;
+    kc_running_totals totals;
 } kc_traced_point;
 
 /* The random walks are per full swing of the SOC, but for the SOC's own, which is per hour. */

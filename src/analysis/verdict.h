@@ -16,10 +16,10 @@ typedef struct {
     double end_of_life_soh;
     kc_outlook outlook;
     kc_table *cells, *packs, *findings;
-    size_t row, first_cell;            /* in `packs` and `cells` */
-    size_t flagged, doubtful;          /* cells */
-    size_t beyond_fit;                 /* packs so far that were outside their model's temperatures */
-    kc_moment middle[KC_MOST_MOMENTS]; /* the median of its trusted cells */
+    size_t row, first_cell;                    /* in `packs` and `cells` */
+    size_t flagged, doubtful;                  /* cells */
+    size_t beyond_fit;                         /* packs so far that were outside their model's temperatures */
+    kc_checkpoint middle[KC_MOST_CHECKPOINTS]; /* the median of its trusted cells */
 
     /* Each with room for the widest pack. */
     unsigned *flags;

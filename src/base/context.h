@@ -29,6 +29,7 @@ struct kc_context {
     void *parquet_user;
     kc_team team;              /* its count is 0 for a process that works alone */
     struct kc_device *devices; /* opened so far, with their programs */
+    long opencl_process;       /* the one that first called OpenCL, or 0 */
     void (*close_devices)(struct kc_device *devices);
 };
 

@@ -9,9 +9,9 @@
 #include "kernels/random.h"
 #include "kernels/layout.h"
 
-static inline kc_dice kc_dice_of(uint64_t seed, uint32_t trial, uint32_t cell)
+static inline kc_random_key kc_random_key_of(uint64_t seed, uint32_t trial, uint32_t cell)
 {
-    return (kc_dice){{(uint32_t)seed, (uint32_t)(seed >> 32)}, trial, cell};
+    return (kc_random_key){{(uint32_t)seed, (uint32_t)(seed >> 32)}, trial, cell};
 }
 
 #endif

@@ -12,6 +12,12 @@ static void show(const kc_result *result)
     printf("%s: %s, width %.0f, %s precision\n\n", kc_result_text(result, "device_kind"),
            kc_result_text(result, "device"), kc_result_number(result, "width"), kc_result_text(result, "precision"));
     print_table(methods, columns, COUNT(columns), NULL, kc_table_rows(methods));
+    const kc_table *paths = kc_result_table(result, "paths");
+    if (paths) {
+        puts("");
+        print_table(paths, (shown_column[]){{"path", "path", 1, 0}, columns[1], columns[2]}, 3, NULL,
+                    kc_table_rows(paths));
+    }
     puts(kc_result_number(result, "wrong") > 0.0 ? "\nDo not trust the wrong ones on this device; please report them."
                                                  : "\nEvery answer is right.");
 }

@@ -79,11 +79,26 @@ static int show_progress(void *user, const char *task, double done)
     return interrupted;
 }
 
+static void on_crash(int number)
+{
+    static const char text[] =
+        "kalcell: crashed. If --method names a C file of yours, look there for a division by zero "
+        "or a bad index or pointer; otherwise, please report this\n";
+    (void)!write(STDERR_FILENO, text, sizeof text - 1);
+    raise(number);
+}
+
 void attach_terminal(session *s)
 {
     const struct sigaction stop = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
     sigaction(SIGINT, &stop, NULL);
     sigaction(SIGTERM, &stop, NULL);
+    const struct sigaction crash = {.sa_handler = on_crash, .sa_flags = (int)SA_RESETHAND};
+    sigaction(SIGILL, &crash, NULL);
+    sigaction(SIGTRAP, &crash, NULL);
+#ifndef __SANITIZE_ADDRESS__ /* which says more */
+    sigaction(SIGSEGV, &crash, NULL);
+#endif
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size then shows as a failed write */
     kc_on_note(s->context, show_note, s);
     kc_on_progress(s->context, show_progress, s);

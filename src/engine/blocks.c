@@ -42,46 +42,47 @@ size_t kc_log_tiles(const kc_pass *pass, const kc_log *log)
     return pass->work->copies ? log->cells * tiles_for(pass, pass->work->copies) : tiles_for(pass, log->cells);
 }
 
-/* Takes cells from the log at the place. */
-static kc_status add_part(const kc_pass *pass, kc_place *place, kc_block *block, size_t first_cell, size_t cells,
-                          size_t lane)
+/* Takes cells from the log at the cursor. */
+static kc_status add_part(const kc_pass *pass, kc_block_cursor *cursor, kc_block *block, size_t first_cell,
+                          size_t cells, size_t lane)
 {
     const kc_fleet *fleet = pass->run->fleet;
     const kc_work *work = pass->work;
-    const size_t log = pass->logs[place->log];
+    const size_t log = pass->logs[cursor->log];
     const kc_stream stream = kc_stream_of(fleet, &fleet->logs[log], first_cell, cells);
-    if (place->tile == 0)
-        KC_TRY(kc_thinner_start(pass->run->context, &place->thinner, work->trace, &stream, work->foresee, work->user));
+    if (cursor->tile == 0)
+        KC_TRY(kc_thinner_start(pass->run->context, &cursor->thinner, work->trace, &stream, work->foresee, work->user));
     block->parts[block->part_count++] =
-        (kc_part){.stream = stream, .thinner = place->thinner, .log = log, .first_lane = lane};
+        (kc_part){.stream = stream, .thinner = cursor->thinner, .log = log, .first_lane = lane};
     return KC_OK;
 }
 
-static kc_status cut_log(const kc_pass *pass, kc_place *place, size_t most_tiles, kc_block *block)
+static kc_status cut_log(const kc_pass *pass, kc_block_cursor *cursor, size_t most_tiles, kc_block *block)
 {
     const size_t width = pass->variant.width;
-    const kc_log *log = &pass->run->fleet->logs[pass->logs[place->log]];
-    const size_t all = kc_log_tiles(pass, log), first = place->tile, end = KC_MIN(first + most_tiles, all);
+    const kc_log *log = &pass->run->fleet->logs[pass->logs[cursor->log]];
+    const size_t all = kc_log_tiles(pass, log), first = cursor->tile, end = KC_MIN(first + most_tiles, all);
     const size_t per_cell = all / log->cells;
     block->first_tile = first;
     block->tiles = end - first;
     if (pass->work->copies)
-        KC_TRY(add_part(pass, place, block, first / per_cell, (end - 1) / per_cell - first / per_cell + 1, 0));
+        KC_TRY(add_part(pass, cursor, block, first / per_cell, (end - 1) / per_cell - first / per_cell + 1, 0));
     else
-        KC_TRY(add_part(pass, place, block, first * width, KC_MIN(end * width, log->cells) - first * width, 0));
-    place->log += end == all;
-    place->tile = end == all ? 0 : end;
+        KC_TRY(add_part(pass, cursor, block, first * width, KC_MIN(end * width, log->cells) - first * width, 0));
+    cursor->log += end == all;
+    cursor->tile = end == all ? 0 : end;
     return KC_OK;
 }
 
-kc_status kc_next_block(const kc_pass *pass, kc_arena *arena, kc_place *place, size_t most_tiles, kc_block **formed)
+kc_status kc_next_block(const kc_pass *pass, kc_arena *arena, kc_block_cursor *cursor, size_t most_tiles,
+                        kc_block **formed)
 {
     kc_context *context = pass->run->context;
     const kc_log *logs = pass->run->fleet->logs;
     const size_t room = KC_MIN(packed_lanes(pass), most_tiles * pass->variant.width);
     size_t packed = 0, lanes = 0;
-    for (; place->log + packed < pass->log_count && place->tile == 0; packed++) {
-        const kc_log *log = &logs[pass->logs[place->log + packed]];
+    for (; cursor->log + packed < pass->log_count && cursor->tile == 0; packed++) {
+        const kc_log *log = &logs[pass->logs[cursor->log + packed]];
         if (!is_narrow(pass, log) || lanes + log->cells > room)
             break;
         lanes += log->cells;
@@ -91,12 +92,12 @@ kc_status kc_next_block(const kc_pass *pass, kc_arena *arena, kc_place *place, s
     KC_NEW(context, arena, block->parts, KC_MAX(packed, 1));
     block->tiles = tiles_for(pass, lanes);
     if (!packed)
-        KC_TRY(cut_log(pass, place, most_tiles, block));
+        KC_TRY(cut_log(pass, cursor, most_tiles, block));
     for (lanes = 0; packed; packed--) {
-        const size_t cells = logs[pass->logs[place->log]].cells;
-        KC_TRY(add_part(pass, place, block, 0, cells, lanes));
+        const size_t cells = logs[pass->logs[cursor->log]].cells;
+        KC_TRY(add_part(pass, cursor, block, 0, cells, lanes));
         lanes += cells;
-        place->log++;
+        cursor->log++;
     }
     KC_NEW(context, arena, block->slots, block->tiles);
     return KC_OK;

@@ -18,13 +18,14 @@ typedef struct kc_block {
 typedef struct {
     size_t log, tile;
     kc_thinner thinner; /* of that log, once its first block is formed */
-} kc_place;
+} kc_block_cursor;
 
 /* Sorts the pass's logs: wide ones first, and then the longest, so that logs packed together are alike. */
 void kc_order_logs(const kc_pass *pass);
 size_t kc_log_tiles(const kc_pass *pass, const kc_log *log);
 /* Forms the next block, of at most this many tiles. */
-kc_status kc_next_block(const kc_pass *pass, kc_arena *arena, kc_place *place, size_t most_tiles, kc_block **block);
+kc_status kc_next_block(const kc_pass *pass, kc_arena *arena, kc_block_cursor *place, size_t most_tiles,
+                        kc_block **block);
 /* Which instance a lane holds, and of which part. NULL for a lane that only pads its tile. */
 kc_part *kc_lane_owner(const kc_pass *pass, const kc_block *block, size_t lane, kc_instance *instance);
 void kc_block_free(kc_arena *arena, kc_block *block);

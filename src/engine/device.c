@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { MOST_PLATFORMS = 16 };
 
@@ -69,6 +70,11 @@ static kc_status find_devices(kc_context *context, device_list *list)
 {
     cl_platform_id platforms[MOST_PLATFORMS];
     cl_uint platform_count = 0, unusable = 0;
+    if (context->opencl_process && context->opencl_process != getpid()) /* the driver's threads were not copied */
+        return kc_fail(context, KC_ERROR_DEVICE,
+                       "this process was forked from one that had used OpenCL, which cannot run in it; start workers "
+                       "afresh, as with multiprocessing.get_context(\"spawn\") in Python");
+    context->opencl_process = getpid();
     if (clGetPlatformIDs(MOST_PLATFORMS, platforms, &platform_count) != CL_SUCCESS || !platform_count)
         return kc_fail(context, KC_ERROR_DEVICE,
                        "no OpenCL device was found, as no runtime is installed; install your "

@@ -40,9 +40,9 @@ kc_status kc_pass_open(kc_run *run, const kc_work *work, kc_arena *arena, bool *
     }
     const double before_s = kc_seconds_now();
     for (size_t n = 0; n < run->device_count; n++) {
-        pass->variant.has_constant_tables =
-            !run->devices[n]->is_cpu &&
-            (pass->model_reals + 1) * kc_run_real_size(run) <= run->devices[n]->constant_bytes;
+        const bool fits = !run->devices[n]->is_cpu &&
+                          (pass->model_reals + 1) * kc_run_real_size(run) <= run->devices[n]->constant_bytes;
+        pass->variant.has_constant_tables = run->tables == KC_TABLES_AS_FITS ? fits : run->tables == KC_TABLES_CONSTANT;
         KC_TRY(kc_program_get(run->context, run->devices[n], &pass->variant, &pass->programs[n]));
     }
     pass->layout = pass->programs[0]->layout;
@@ -53,7 +53,7 @@ kc_status kc_pass_open(kc_run *run, const kc_work *work, kc_arena *arena, bool *
 size_t kc_trace_words(const kc_pass *pass)
 {
     return (size_t)KC_TRACED_WORDS(pass->variant.is_study) +
-           (pass->variant.smooths ? (size_t)KC_WORDS(kc_odometer) : 0);
+           (pass->variant.smooths ? (size_t)KC_WORDS(kc_running_totals) : 0);
 }
 
 kc_lane_words kc_words_of(const kc_pass *pass, double *words)

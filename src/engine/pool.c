@@ -37,7 +37,7 @@ void kc_pool_plan(kc_pool *p, size_t budget)
     p->tiles = KC_MAX(KC_MIN(p->tiles, budget / 4 / (2 * per_tile.input + 3 * per_tile.output)), 1);
 
     const size_t lanes = p->tiles * width, wanted = KC_MAX((is_cpu ? 8 : 32) * KC_MIB, lanes * (is_cpu ? 1024 : 4096));
-    const size_t one_row = lanes * (sizeof(kc_trace_row) + sizeof(kc_odometer));
+    const size_t one_row = lanes * (sizeof(kc_trace_row) + sizeof(kc_running_totals));
     p->for_rows.input = KC_MAX(KC_MIN(KC_MIN(wanted, budget / 8), largest), one_row);
     p->for_rows.output = pass->work->traced ? KC_MAX(KC_MIN(KC_MIN(5 * wanted, budget / 8), largest), one_row) : 0;
     p->most_rows = is_cpu ? KC_MIN(KC_MAX(CPU_SLICE_STEPS / lanes, 256), CPU_SLICE_ROWS) : GPU_SLICE_ROWS;
@@ -50,7 +50,7 @@ static bool is_plain_c(const kc_pool *p)
     return p->pass->work->method->plain_c != NULL;
 }
 
-static kc_status make_twin(const kc_pool *p, kc_twin *made, size_t bytes, cl_mem_flags access)
+static kc_status make_staging_buffer(const kc_pool *p, kc_staging_buffer *made, size_t bytes, cl_mem_flags access)
 {
     cl_int code;
     bytes = (bytes + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
@@ -77,7 +77,7 @@ static void release_buffer(cl_mem buffer)
         clReleaseMemObject(buffer);
 }
 
-static void free_twin(const kc_pool *p, const kc_twin *made)
+static void free_staging_buffer(const kc_pool *p, const kc_staging_buffer *made)
 {
     if (made->pinned && made->host)
         clEnqueueUnmapMemObject(p->device->transfer, made->pinned, made->host, 0, NULL, NULL);
@@ -129,8 +129,8 @@ static kc_status claim_device_memory(const kc_pool *p)
 {
     cl_int code = CL_SUCCESS;
     /* A driver may find memory for a buffer only when it is first used. */
-    const cl_mem made[] = {p->states, p->flights[0].input.device, p->flights[0].output.device,
-                           p->flights[1].input.device, p->flights[1].output.device};
+    const cl_mem made[] = {p->states, p->in_flight[0].input.device, p->in_flight[0].output.device,
+                           p->in_flight[1].input.device, p->in_flight[1].output.device};
     if (!p->device->is_cpu)
         code = clEnqueueMigrateMemObjects(p->device->compute, KC_COUNT(made), made,
                                           CL_MIGRATE_MEM_OBJECT_CONTENT_UNDEFINED, 0, NULL, NULL);
@@ -146,9 +146,9 @@ static kc_status make_buffers(kc_pool *p)
         KC_NEED(p->context, p->host_states, kc_alloc(p->arena, p->tiles, per_tile.output));
     else
         KC_TRY(make_device_buffers(p, p->tiles * per_tile.output));
-    for (kc_flight *f = p->flights; f < p->flights + 2; f++) {
-        KC_TRY(make_twin(p, &f->input, p->tiles * per_tile.input + p->for_rows.input, CL_MEM_READ_ONLY));
-        KC_TRY(make_twin(p, &f->output, p->tiles * per_tile.output + p->for_rows.output, CL_MEM_WRITE_ONLY));
+    for (kc_launch *f = p->in_flight; f < p->in_flight + 2; f++) {
+        KC_TRY(make_staging_buffer(p, &f->input, p->tiles * per_tile.input + p->for_rows.input, CL_MEM_READ_ONLY));
+        KC_TRY(make_staging_buffer(p, &f->output, p->tiles * per_tile.output + p->for_rows.output, CL_MEM_WRITE_ONLY));
         f->slice.input = f->input.host;
         f->slice.output = f->output.host;
     }
@@ -172,7 +172,7 @@ static const kc_model *model_at(const void *user, double offset)
     return kc_run_model(pass->run, pass->by_model[low]);
 }
 
-static kc_status run_on_host(const kc_pool *p, kc_flight *f)
+static kc_status run_on_host(const kc_pool *p, kc_launch *f)
 {
     const kc_plain_slice slice = {p->pass->work->method->plain_c,
                                   p->pass->variant.is_study,
@@ -188,7 +188,7 @@ static kc_status run_on_host(const kc_pool *p, kc_flight *f)
     return status;
 }
 
-kc_status kc_pool_launch(const kc_pool *p, kc_flight *f)
+kc_status kc_pool_launch(const kc_pool *p, kc_launch *f)
 {
     if (is_plain_c(p))
         return run_on_host(p, f);
@@ -222,7 +222,7 @@ kc_status kc_pool_launch(const kc_pool *p, kc_flight *f)
     return kc_cl_check(p->context, code, "starting the kernel");
 }
 
-static void release_events(kc_flight *f)
+static void release_events(kc_launch *f)
 {
     if (f->launched)
         clReleaseEvent(f->launched);
@@ -231,7 +231,7 @@ static void release_events(kc_flight *f)
     f->launched = f->returned = NULL;
 }
 
-bool kc_flight_is_over(const kc_flight *f)
+bool kc_launch_is_done(const kc_launch *f)
 {
     cl_int state = CL_COMPLETE; /* a failure is negative, and waiting will report it */
     clGetEventInfo(f->returned ? f->returned : f->launched, CL_EVENT_COMMAND_EXECUTION_STATUS, sizeof state, &state,
@@ -239,7 +239,7 @@ bool kc_flight_is_over(const kc_flight *f)
     return state <= CL_COMPLETE;
 }
 
-kc_status kc_flight_wait(const kc_pool *p, kc_flight *f, double *kernel_s)
+kc_status kc_launch_wait(const kc_pool *p, kc_launch *f, double *kernel_s)
 {
     const cl_event events[] = {f->launched, f->returned};
     *kernel_s = f->host_s;
@@ -260,11 +260,11 @@ void kc_pool_close(kc_pool *p)
         clFinish(p->device->transfer);
         clFinish(p->device->compute);
     }
-    for (kc_flight *f = p->flights; f < p->flights + 2; f++) {
+    for (kc_launch *f = p->in_flight; f < p->in_flight + 2; f++) {
         release_events(f);
-        free_twin(p, &f->input);
-        free_twin(p, &f->output);
-        *f = (kc_flight){0};
+        free_staging_buffer(p, &f->input);
+        free_staging_buffer(p, &f->output);
+        *f = (kc_launch){0};
     }
     release_buffer(p->states);
     release_buffer(p->models);

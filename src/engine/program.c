@@ -1,32 +1,45 @@
 /* Builds programs, and keeps them for the life of the device. */
 #include "engine/program.h"
 
+#include "engine/build_log.h"
+#include "engine/pocl_cache.h"
 #include "engine/program_cache.h"
 
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { GPU_GROUP_SIZE = 64, MOST_WORDS = 4096 };
 
-static kc_status build_failed(kc_context *context, const kc_device *device, const kc_method *method, cl_program program)
+static kc_status build_failed(kc_context *context, const kc_device *device, const kc_method *method,
+                              const kc_program *program)
 {
+    kc_arena arena = {0};
     size_t size = 0;
-    clGetProgramBuildInfo(program, device->id, CL_PROGRAM_BUILD_LOG, 0, NULL, &size);
-    char *log = calloc(size + 1, 1);
+    clGetProgramBuildInfo(program->program, device->id, CL_PROGRAM_BUILD_LOG, 0, NULL, &size);
+    char *log = kc_alloc(&arena, size + 1, 1);
     if (log)
-        clGetProgramBuildInfo(program, device->id, CL_PROGRAM_BUILD_LOG, size, log, NULL);
-    if (method->is_built_in)
+        clGetProgramBuildInfo(program->program, device->id, CL_PROGRAM_BUILD_LOG, size, log, NULL);
+    const char *said = log ? kc_map_build_log(&arena, program->source, log) : NULL;
+    const char *folder = kc_pocl_cache_folder(&arena, device);
+    const bool is_the_cache = folder && (access(folder, W_OK) != 0 || (said && !strstr(said, "error")));
+    if (is_the_cache)
+        kc_set_message(context,
+                       "PoCL could not build the kernel in its cache, %s, which may be read-only, full or damaged; "
+                       "delete that folder, or set POCL_CACHE_DIR to one that you may write to",
+                       folder);
+    else if (method->is_built_in)
         kc_set_message(context,
                        "the kernel of %s did not build on %s; choose another --device, and please report "
                        "this. The compiler said:\n%s",
-                       method->name, device->name, log ? log : "");
+                       method->name, device->name, said ? said : "");
     else
         kc_set_message(context,
                        "%s does not compile; docs/writing-a-method.md describes the interface. The compiler "
                        "said:\n%s",
-                       method->source.path, log ? log : "");
-    free(log);
-    return method->is_built_in ? KC_ERROR_DEVICE : KC_ERROR_INPUT;
+                       method->source.path, said ? said : "");
+    kc_arena_free(&arena);
+    return method->is_built_in || is_the_cache ? KC_ERROR_DEVICE : KC_ERROR_INPUT;
 }
 
 static kc_status measure(kc_context *context, const kc_device *device, kc_program *program)
@@ -52,13 +65,14 @@ static kc_status compile(kc_context *context, const kc_device *device, const kc_
 {
     cl_int code;
     const char *source = program->source;
+    kc_pocl_cache_mend(device, NULL, 0);
     program->program = clCreateProgramWithSource(device->context, 1, &source, NULL, &code);
     KC_TRY(kc_cl_check(context, code, "loading the kernel"));
     code = clBuildProgram(program->program, 1, &device->id, kc_program_options(variant), NULL, NULL);
     /* Ctrl-C makes LLVM delete its temporary files, so a build that was cancelled looks like one that failed. */
     KC_TRY(kc_progress(context, "building the kernel", 1.0));
     if (code != CL_SUCCESS)
-        return build_failed(context, device, variant->method, program->program);
+        return build_failed(context, device, variant->method, program);
     KC_TRY(measure(context, device, program));
     if ((size_t)program->layout.words > MOST_WORDS)
         return kc_bad_input(context, "%s: its kc_state is too large; keep it under %d values",
@@ -72,6 +86,7 @@ static kc_status build(kc_context *context, const kc_device *device, const kc_va
     cl_int code;
     if (!kc_cache_load(device, kc_program_options(variant), program))
         KC_TRY(compile(context, device, variant, program));
+    program->has_constant_tables = variant->has_constant_tables;
     program->run = clCreateKernel(program->program, "kc_run", &code);
     KC_TRY(kc_cl_check(context, code, "loading the kernel"));
     size_t largest = 1, multiple = 1;

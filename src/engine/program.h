@@ -22,6 +22,8 @@ typedef struct kc_program {
     cl_kernel run;
     kc_lane_layout layout;
     size_t group_size; /* work-items */
+    bool has_constant_tables;
+    bool is_checked; /* against a known answer */
     struct kc_program *next;
 } kc_program;
 

@@ -1,6 +1,7 @@
 #include "engine/program_cache.h"
 
 #include "base/text.h"
+#include "engine/pocl_cache.h"
 #include "io/files.h"
 
 #include <inttypes.h>
@@ -10,7 +11,7 @@
 #include <sys/stat.h>
 
 typedef struct {
-    uint64_t key, bytes, checksum;
+    uint64_t key, bytes, checksum, is_checked;
     kc_lane_layout layout;
 } heading;
 
@@ -52,14 +53,17 @@ bool kc_cache_load(const kc_device *device, const char *options, kc_program *pro
     const bool fits = file && fread(&head, sizeof head, 1, file) == 1 && head.key == key && head.bytes < 1024 * KC_MIB;
     const size_t bytes = (size_t)head.bytes;
     unsigned char *binary = fits ? kc_alloc(&arena, bytes, 1) : NULL;
-    if (binary && fread(binary, 1, bytes, file) == bytes && checksum_of(&head.layout, binary, bytes) == head.checksum)
+    if (binary && fread(binary, 1, bytes, file) == bytes && checksum_of(&head.layout, binary, bytes) == head.checksum) {
+        kc_pocl_cache_mend(device, binary, bytes);
         program->program = clCreateProgramWithBinary(device->context, 1, &device->id, &bytes,
                                                      (const unsigned char **)&binary, NULL, NULL);
+    }
     if (program->program && clBuildProgram(program->program, 1, &device->id, options, NULL, NULL) != CL_SUCCESS) {
         clReleaseProgram(program->program);
         program->program = NULL;
     }
     program->layout = head.layout;
+    program->is_checked = program->program && head.is_checked;
     if (file)
         fclose(file);
     kc_arena_free(&arena);
@@ -79,7 +83,8 @@ void kc_cache_store(const kc_device *device, const char *options, const kc_progr
     unsigned char *binary = head ? (unsigned char *)(head + 1) : NULL;
     if (head &&
         clGetProgramInfo(program->program, CL_PROGRAM_BINARIES, sizeof binary, (void *)&binary, NULL) == CL_SUCCESS) {
-        *head = (heading){key, bytes, checksum_of(&program->layout, binary, bytes), program->layout};
+        *head =
+            (heading){key, bytes, checksum_of(&program->layout, binary, bytes), program->is_checked, program->layout};
         kc_write_file(&ignored, path, head, sizeof *head + bytes);
     }
     kc_arena_free(&arena);

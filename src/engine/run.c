@@ -1,6 +1,6 @@
 #include "engine/run.h"
 
-#include "base/courier.h"
+#include "base/message.h"
 #include "base/json.h"
 #include "base/text.h"
 #include "base/parallel.h"
@@ -67,6 +67,23 @@ static kc_status expand_names(kc_run *run, kc_builder *all)
     return kc_built(all) ? KC_OK : kc_no_memory(run->context);
 }
 
+/* Two files of one name, such as two exports, are told apart by their paths. */
+static kc_status name_apart(kc_run *run)
+{
+    for (kc_method *method = run->methods; method < run->methods + run->method_count; method++) {
+        const char *name = method->name;
+        for (kc_method *other = method + 1; other < run->methods + run->method_count; other++) {
+            if (strcmp(other->source.path, method->source.path) == 0)
+                return kc_bad_input(run->context, "--method names %s twice; give it once", name);
+            if (strcmp(other->name, name) == 0) {
+                other->name = other->source.path;
+                method->name = method->source.path;
+            }
+        }
+    }
+    return KC_OK;
+}
+
 static kc_status load_methods(kc_run *run, size_t most)
 {
     kc_context *context = run->context;
@@ -85,10 +102,8 @@ static kc_status load_methods(kc_run *run, size_t most)
             KC_TRY(load_network(run, &run->methods[n]));
         if (run->methods[n].is_plain_c)
             KC_TRY(kc_plain_c_open(context, &run->arena, &run->methods[n]));
-        for (size_t k = 0; k < n; k++)
-            if (strcmp(run->methods[k].name, run->methods[n].name) == 0)
-                return kc_bad_input(context, "--method names %s twice; give it once", run->methods[n].name);
     }
+    KC_TRY(name_apart(run));
     return kc_apply_settings(context, run->methods, run->method_count, def->settings_file, def->settings,
                              def->setting_count);
 }

@@ -26,7 +26,9 @@ typedef struct {
     double device_steps[KC_MOST_DEVICES];
     bool is_double, is_announced;
     size_t width;
-    bool serial; /* no reading while the kernel runs: for timing the kernel alone */
+    enum { KC_TABLES_AS_FITS, KC_TABLES_CONSTANT, KC_TABLES_GLOBAL } tables; /* the memory that holds the models */
+    bool is_a_check; /* of the device, so its programs need no other */
+    bool serial;     /* no reading while the kernel runs: for timing the kernel alone */
 
     double started_s, build_s, kernel_s, steps;
     const char *task; /* for the progress bar, with the steps of the whole job */

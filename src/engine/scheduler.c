@@ -1,6 +1,7 @@
 /* Drives the devices: each takes the next block whenever it has room. */
 #include "engine/scheduler.h"
 
+#include "engine/known_answer.h"
 #include "engine/pool.h"
 
 #include <time.h>
@@ -12,7 +13,7 @@ typedef struct {
     kc_arena arena;
     kc_pool pools[KC_MOST_DEVICES];
     size_t pool_count, block_tiles;
-    kc_place place;
+    kc_block_cursor place;
     kc_block *waiting;
     size_t part_count, most_parts;
 } schedule;
@@ -81,20 +82,20 @@ static size_t rows_that_fit(const kc_pool *p)
     return row.output ? KC_MIN(rows, p->for_rows.output / row.output) : rows;
 }
 
-static kc_status take_off(schedule *s, kc_pool *p)
+static kc_status submit(schedule *s, kc_pool *p)
 {
-    kc_flight *f = &p->flights[p->launches++ % 2];
+    kc_launch *f = &p->in_flight[p->launches++ % 2];
     KC_TRY(kc_slice_fill(s->pass, &s->arena, &f->slice, p->active, rows_that_fit(p)));
     retire_blocks(s, p, &f->slice);
     return kc_pool_launch(p, f);
 }
 
-static kc_status land(schedule *s, kc_pool *p)
+static kc_status collect(schedule *s, kc_pool *p)
 {
     kc_run *run = s->pass->run;
-    kc_flight *f = &p->flights[p->landings++ % 2];
+    kc_launch *f = &p->in_flight[p->collected++ % 2];
     double kernel_s;
-    KC_TRY(kc_flight_wait(p, f, &kernel_s));
+    KC_TRY(kc_launch_wait(p, f, &kernel_s));
     const kc_work *work = s->pass->work;
     if (!work->is_aside)
         run->kernel_s += kernel_s;
@@ -109,23 +110,23 @@ static kc_status land(schedule *s, kc_pool *p)
     return kc_progress(run->context, run->task, run->steps / fmax(run->steps_planned, 1.0));
 }
 
-/* One step for each pool: a launch if it has room and work, or else a landing if one is due. */
+/* One step for each pool: a launch if it has room and work, or else the collection of a launch that is done. */
 static kc_status take_turns(schedule *s, bool *is_busy)
 {
     bool has_moved = false;
     *is_busy = false;
     for (kc_pool *p = s->pools; p < s->pools + s->pool_count; p++) {
-        const size_t flying = p->launches - p->landings;
-        const bool has_room = flying < (s->pass->run->serial ? 1u : 2u);
+        const size_t pending = p->launches - p->collected;
+        const bool has_room = pending < (s->pass->run->serial ? 1u : 2u);
         if (has_room)
             KC_TRY(admit_blocks(s, p));
         const bool launches = has_room && p->active;
-        const bool lands =
-            !launches && flying && (s->pool_count == 1 || kc_flight_is_over(&p->flights[p->landings % 2]));
-        if (launches || lands)
-            KC_TRY(launches ? take_off(s, p) : land(s, p));
-        has_moved |= launches || lands;
-        *is_busy |= launches || flying;
+        const bool collects =
+            !launches && pending && (s->pool_count == 1 || kc_launch_is_done(&p->in_flight[p->collected % 2]));
+        if (launches || collects)
+            KC_TRY(launches ? submit(s, p) : collect(s, p));
+        has_moved |= launches || collects;
+        *is_busy |= launches || pending;
     }
     if (*is_busy && !has_moved)
         nanosleep(&(struct timespec){.tv_nsec = POLL_NS}, NULL);
@@ -159,6 +160,7 @@ static kc_status run_pass(kc_run *run, const kc_work *work, kc_arena *arena, boo
 {
     kc_pass pass;
     KC_TRY(kc_pass_open(run, work, arena, waiting, first, &pass));
+    KC_TRY(kc_check_programs(&pass, kc_run_work));
     schedule s = {.pass = &pass};
     const kc_status status = drive(&s);
     for (kc_pool *p = s.pools; p < s.pools + s.pool_count; p++) {

@@ -15,7 +15,7 @@ typedef struct {
     kc_part *part;
     size_t point, traced_row, rows;
     double time_s;
-    bool is_pick;
+    bool is_for_history;
 } kc_slice_point;
 
 typedef struct {

@@ -9,7 +9,7 @@ static kc_status deliver_point(const kc_pass *pass, const kc_slice *slice, const
     kc_traced traced = {.part = point->part,
                         .point = point->point,
                         .time_s = point->time_s,
-                        .is_pick = point->is_pick,
+                        .is_for_history = point->is_for_history,
                         .stride = lanes,
                         .rows = point->rows};
     size_t lane = point->part->first_lane;

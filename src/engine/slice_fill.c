@@ -132,9 +132,11 @@ static kc_status mark_rows(const filling *in, kc_part *part, const double *time_
         if ((row = kc_thinner_skip(&part->thinner, first_row + row) - first_row) < count &&
             kc_thinner_wants(&part->thinner, first_row + row, time_s[row]))
             KC_TRY(add_point(in, (kc_slice_point){part, part->thinner.given - 1, row, 1, time_s[row], false}));
-    for (; part->picked < part->pick_count && part->picks[part->picked] < part->stream.kept; part->picked++) {
-        const size_t row = part->picks[part->picked] - first_row;
-        KC_TRY(add_point(in, (kc_slice_point){part, part->picked, row, 1, time_s[row], true}));
+    for (; part->history_rows_done < part->history_row_count &&
+           part->history_rows[part->history_rows_done] < part->stream.kept;
+         part->history_rows_done++) {
+        const size_t row = part->history_rows[part->history_rows_done] - first_row;
+        KC_TRY(add_point(in, (kc_slice_point){part, part->history_rows_done, row, 1, time_s[row], true}));
     }
     for (size_t row = 0; in->pass->work->traces_every_row && row < count; row++)
         marks[row] |= KC_MARK_TRACE;

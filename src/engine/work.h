@@ -23,16 +23,16 @@ typedef struct {
     kc_stream stream;
     kc_thinner thinner;
     size_t log, first_lane;
-    const size_t *picks; /* more rows to trace, in order, which `open` may set */
-    size_t pick_count, picked;
+    const size_t *history_rows; /* more rows to trace, in order, which `open` may set */
+    size_t history_row_count, history_rows_done;
     void *user;
 } kc_part;
 
 /* A traced row of some lanes. Field f of lane n is the real at values[f * stride + n]. */
 typedef struct {
     kc_part *part;
-    size_t point; /* among the log's traced rows, or the part's picks */
-    bool is_pick;
+    size_t point; /* among the log's traced rows, or the part's history rows */
+    bool is_for_history;
     double time_s;
     kc_instance first; /* the lanes are cells from this one on; in a study, copies */
     size_t lanes, stride;
@@ -47,7 +47,7 @@ struct kc_work {
     const bool *logs; /* which to run; NULL for all */
     kc_trace_rule trace;
     bool traces_every_row; /* in the place of `trace`, and many at a time */
-    bool smooths;          /* traces the odometer too */
+    bool smooths;          /* traces the running totals too */
     bool is_aside;         /* its steps and time do not count as the job's */
     bool repeats_steps;    /* its time counts, but another pass counts its steps */
     void *user;

@@ -74,10 +74,10 @@ kc_status kc_fleet_describe(kc_context *context, kc_fleet *fleet, kc_result **de
     kc_result *result;
     KC_TRY(kc_fleet_result_start(context, fleet, destination, &result));
     kc_table *logs = kc_result_add_table(result, "logs");
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     kc_status status = KC_OK;
     for (size_t n = 0; status == KC_OK && n < fleet->log_count; n++)
         status = describe_log(context, fleet, n, logs);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     return kc_result_finish(context, status, result, destination);
 }

@@ -71,8 +71,8 @@ kc_status kc_fleet_write(kc_context *context, kc_fleet *fleet, const char *path)
 {
     if (!context || !fleet)
         return kc_bad_input(context, "the fleet is NULL");
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     const kc_status status = write_fleet(context, fleet, path);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     return status;
 }

@@ -164,9 +164,9 @@ kc_status kc_fleet_open(kc_context *context, const kc_read_def *def, kc_fleet **
     if (!context || !fleet)
         return kc_bad_input(context, "the place for the fleet is NULL");
     KC_NEED(context, *fleet, calloc(1, sizeof **fleet));
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     const kc_status status = open_fleet(context, *fleet, def);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     if (status != KC_OK) {
         kc_fleet_free(*fleet);
         *fleet = NULL;

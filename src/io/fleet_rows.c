@@ -54,10 +54,10 @@ kc_status kc_fleet_rows(kc_context *context, kc_fleet *fleet, const char *log, k
     kc_arena scratch = {0};
     kc_log_reader reader = {.fleet = fleet};
     KC_TRY(kc_fleet_result_start(context, fleet, destination, &result));
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     const kc_status status = read_rows(context, &scratch, &reader, log, result);
     kc_log_reader_close(&reader);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     kc_arena_free(&scratch);
     return kc_result_finish(context, status, result, destination);
 }

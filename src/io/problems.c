@@ -23,20 +23,20 @@ kc_status kc_add_problem(kc_context *context, kc_arena *arena, kc_problems *prob
     return KC_OK;
 }
 
-void kc_carry_problems(kc_courier *courier, kc_problems *problems)
+void kc_transfer_problems(kc_message *message, kc_problems *problems)
 {
     size_t count = problems->count;
-    KC_CARRY(courier, count);
-    for (size_t n = 0; n < count && courier->status == KC_OK; n++) {
-        kc_problem problem = courier->is_sending ? problems->items[n] : (kc_problem){0};
-        KC_CARRY(courier, problem.is_refusal);
-        KC_CARRY(courier, problem.was_told);
-        problem.log = kc_carry_text(courier, problem.log);
-        problem.file = kc_carry_text(courier, problem.file);
-        problem.kind = kc_carry_text(courier, problem.kind);
-        problem.detail = kc_carry_text(courier, problem.detail);
-        if (!courier->is_sending && courier->status == KC_OK)
-            courier->status = kc_add_problem(courier->context, courier->arena, problems, problem, "%s", problem.detail);
+    KC_TRANSFER(message, count);
+    for (size_t n = 0; n < count && message->status == KC_OK; n++) {
+        kc_problem problem = message->is_sending ? problems->items[n] : (kc_problem){0};
+        KC_TRANSFER(message, problem.is_refusal);
+        KC_TRANSFER(message, problem.was_told);
+        problem.log = kc_transfer_text(message, problem.log);
+        problem.file = kc_transfer_text(message, problem.file);
+        problem.kind = kc_transfer_text(message, problem.kind);
+        problem.detail = kc_transfer_text(message, problem.detail);
+        if (!message->is_sending && message->status == KC_OK)
+            message->status = kc_add_problem(message->context, message->arena, problems, problem, "%s", problem.detail);
     }
 }
 

@@ -2,7 +2,7 @@
 #ifndef KC_PROBLEMS_H
 #define KC_PROBLEMS_H
 
-#include "base/courier.h"
+#include "base/message.h"
 #include "base/result.h"
 
 typedef struct {
@@ -21,7 +21,7 @@ typedef struct {
 kc_status kc_add_problem(kc_context *context, kc_arena *arena, kc_problems *problems, kc_problem problem,
                          const char *detail, ...) KC_PRINTF(5);
 /* Sends them, or adds those that arrive. */
-void kc_carry_problems(kc_courier *courier, kc_problems *problems);
+void kc_transfer_problems(kc_message *message, kc_problems *problems);
 /* NULL if there is none. */
 const kc_problem *kc_first_refusal(const kc_problems *problems);
 /* Adds the table and the fact "refused" to the result, and warns of what has not been told yet. */

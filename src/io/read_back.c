@@ -136,12 +136,12 @@ static kc_status read_file(kc_context *context, const char *path, const char *lo
     KC_TRY(kc_result_start(context, destination, &result));
     if (!path)
         return kc_result_finish(context, kc_bad_input(context, "the path is NULL"), result, destination);
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     kc_status status = kc_h5_open(context, path, &file);
     if (status == KC_OK)
         status = read(context, &scratch, file, log, result);
     kc_h5_close(file);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     kc_arena_free(&scratch);
     return kc_result_finish(context, kc_failed_at(context, status, path), result, destination);
 }

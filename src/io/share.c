@@ -109,27 +109,27 @@ bool kc_keeps_log(const kc_context *context, const kc_fleet *fleet, const char *
            (kc_hash(KC_HASH_START, name, strlen(name)) >> 20) % context->team.count == context->team.rank;
 }
 
-static void carry_files(kc_courier *courier, void *list)
+static void transfer_files(kc_message *message, void *list)
 {
     kc_file_list *files = list;
-    KC_CARRY(courier, files->count);
-    files->files = kc_carry_array(courier, files->files, files->count, sizeof *files->files);
-    for (size_t n = 0; courier->status == KC_OK && n < files->count; n++)
-        files->files[n].path = kc_carry_text(courier, files->files[n].path);
+    KC_TRANSFER(message, files->count);
+    files->files = kc_transfer_array(message, files->files, files->count, sizeof *files->files);
+    for (size_t n = 0; message->status == KC_OK && n < files->count; n++)
+        files->files[n].path = kc_transfer_text(message, files->files[n].path);
 }
 
 kc_status kc_agree_on_files(kc_context *context, kc_file_list *files)
 {
-    return kc_broadcast_with(context, files->arena, carry_files, files);
+    return kc_broadcast_with(context, files->arena, transfer_files, files);
 }
 
-static void carry_portions(kc_courier *courier, void *whole)
+static void transfer_portions(kc_message *message, void *whole)
 {
     plan *p = whole;
-    KC_CARRY(courier, p->count);
-    p->portions = kc_carry_array(courier, p->portions, p->count, sizeof *p->portions);
-    for (size_t n = 0; courier->status == KC_OK && n < p->count; n++)
-        p->portions[n].name = kc_carry_text(courier, p->portions[n].name);
+    KC_TRANSFER(message, p->count);
+    p->portions = kc_transfer_array(message, p->portions, p->count, sizeof *p->portions);
+    for (size_t n = 0; message->status == KC_OK && n < p->count; n++)
+        p->portions[n].name = kc_transfer_text(message, p->portions[n].name);
 }
 
 kc_status kc_share_out(kc_context *context, kc_fleet *fleet, const kc_read_def *def, kc_file_list *files)
@@ -144,7 +144,7 @@ kc_status kc_share_out(kc_context *context, kc_fleet *fleet, const kc_read_def *
     for (size_t n = 0; n < files->count && !context->team.rank; n++)
         if (!files->files[n].in_folder || !kc_is_capacity_table(files->files[n].path))
             KC_TRY(add_file(&p, def, &files->files[n], n));
-    KC_TRY(kc_broadcast_with(context, p.arena, carry_portions, &p));
+    KC_TRY(kc_broadcast_with(context, p.arena, transfer_portions, &p));
     if (!p.count && fleet->persistence != KC_KEEP_GOING)
         return kc_bad_input(context, "%s: holds no log; name a file or a folder of logs", def->inputs[0]);
     if (p.count)

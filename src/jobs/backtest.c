@@ -143,9 +143,9 @@ kc_status kc_backtest(kc_context *context, const kc_backtest_def *def, kc_result
     backtest b = {.context = context};
     kc_result *result;
     KC_TRY(kc_result_start(context, destination, &result));
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     const kc_status status = run(&b, def, result);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     kc_arena_free(&b.arena);
     return kc_result_finish(context, status, result, destination);
 }

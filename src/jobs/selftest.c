@@ -1,14 +1,16 @@
 /* Runs every built-in method on a made pack, and compares its answers with those recorded in data/selftest.json, which
- * came from double precision on a CPU (scripts/record_selftest.py). Then it times the method. */
+ * came from double precision on a CPU (scripts/record_selftest.py). Then it times the method. Last come the
+ * kernels that no method alone reaches: tables in either memory, trials, and the differences of a pack. */
 #include "base/embedded.h"
 #include "base/json.h"
 #include "jobs/estimate/estimate.h"
 #include "model/network.h"
-#include "model/simulate/simulate.h"
+#include "jobs/simulate/simulate.h"
+#include "jobs/trials/trial.h"
 
 #include <string.h>
 
-enum { CELLS = 64, CHECKED_CELLS = 3, CHECKED_ROWS = 240, TIMED_ROWS = 2400, DELAYS = 4, UNITS = 3 };
+enum { CELLS = 64, CHECKED_CELLS = 3, CHECKED_ROWS = 240, TIMED_ROWS = 2400, TRIALS = 5, DELAYS = 4, UNITS = 3 };
 #define MODEL "nca"
 #define ALLOWED 5e-4 /* in SOC, and as a share of the capacity and of the resistance */
 
@@ -43,7 +45,7 @@ static kc_status make_log(selftest *t, double step_s, size_t rows, size_t cells)
                             .resistance_spread = 0.03,
                             .soc_spread = 0.01};
     kc_pack pack = {.def = &def, .model = &model, .cells = pack_cells, .count = cells};
-    kc_pack_draw(&pack, (kc_dice){{0, 0}, 0, 0}, 0);
+    kc_pack_draw(&pack, (kc_random_key){{0, 0}, 0, 0}, 0);
     for (size_t row = 0; row < rows; row++) {
         const double turn = floor((double)row / 4.0), load_a = row < 4 ? 0.0 : -1.5 + sin(turn * turn);
         kc_pack_step(&pack, load_a, step_s);
@@ -90,10 +92,11 @@ static kc_status make_network(selftest *t)
     return KC_OK;
 }
 
-static void compare(const selftest *t, size_t row, const kc_table *cells)
+static const char *const columns[] = {"soc", "capacity_ah", "resistance_ohm"};
+
+static void compare(const selftest *t, size_t row, const char *name, const kc_table *cells)
 {
-    static const char *const columns[] = {"soc", "capacity_ah", "resistance_ohm"};
-    const cJSON *recorded = cJSON_GetObjectItemCaseSensitive(t->recorded, t->def.method);
+    const cJSON *recorded = cJSON_GetObjectItemCaseSensitive(t->recorded, name);
     double largest = 0.0;
     for (size_t n = 0; n < KC_COUNT(columns); n++) {
         const cJSON *item = cJSON_GetObjectItemCaseSensitive(recorded, columns[n]);
@@ -116,18 +119,78 @@ static kc_status run_method(selftest *t, size_t row, bool is_timed)
     kc_run run;
     KC_TRY(kc_result_start(t->context, &unused, &result));
     kc_status status = kc_run_open(t->context, &run, is_timed ? t->timed : t->checked, &t->def, 1);
-    run.serial = true;
+    run.serial = run.is_a_check = true;
     if (status == KC_OK)
         status = kc_estimate_run(&run, NULL, result);
     if (status == KC_OK && is_timed)
         kc_put_number(t->table, row, "steps_per_s", run.steps / run.kernel_s);
     else if (status == KC_OK)
-        compare(t, row, kc_result_table(result, "cells"));
+        compare(t, row, t->def.method, kc_result_table(result, "cells"));
     if (status == KC_OK)
         kc_run_describe_device(&run, t->table->result);
     kc_run_close(&run);
     kc_result_free(result);
     return status;
+}
+
+static void disturb(const kc_work *work, kc_instance instance, kc_lane_words words)
+{
+    (void)work;
+    words.trial->given.faults = (kc_faults){.current = {.noise = 0.05, .offset = 0.02}, .voltage.noise = 0.01};
+    words.trial->given.number.low = (double)instance.copy;
+}
+
+static void keep_trial(const kc_work *work, const kc_part *part, kc_instance instance, kc_lane_words words)
+{
+    const kc_belief *last = &words.lane->estimate;
+    const double values[] = {last->soc, last->capacity_ah, last->resistance_ohm};
+    (void)part;
+    for (size_t n = 0; n < KC_COUNT(columns); n++)
+        kc_put_number(work->user, instance.cell * TRIALS + instance.copy, columns[n], values[n]);
+}
+
+typedef struct {
+    const char *name, *method; /* without a method, a log of several cells is taken as a pack */
+    int tables;
+    bool is_study;
+} kernel_path;
+
+static kc_status run_path(selftest *t, size_t row, const kernel_path *path)
+{
+    kc_result *result, *unused;
+    kc_run run;
+    KC_TRY(kc_result_start(t->context, &unused, &result));
+    t->def.method = path->method;
+    kc_status status = kc_run_open(t->context, &run, t->checked, &t->def, 1);
+    run.is_a_check = true;
+    run.tables = path->tables;
+    if (status == KC_OK && path->is_study)
+        status = kc_run_work(&run, &(kc_work){run.methods, TRIALS, .user = kc_result_add_table(result, "cells"),
+                                              .fill = disturb, .finish = keep_trial});
+    else if (status == KC_OK)
+        status = kc_estimate_run(&run, NULL, result);
+    if (status == KC_OK && result->failed)
+        status = kc_no_memory(t->context);
+    if (status == KC_OK)
+        compare(t, row, path->name, kc_result_table(result, "cells"));
+    kc_run_close(&run);
+    kc_result_free(result);
+    return status;
+}
+
+static kc_status test_paths(selftest *t, kc_result *result, size_t *wrong)
+{
+    static const kernel_path paths[] = {{"constant tables", "ekf", KC_TABLES_CONSTANT, false},
+                                        {"global tables", "ekf", KC_TABLES_GLOBAL, false},
+                                        {"trials", "ekf", KC_TABLES_AS_FITS, true},
+                                        {"pack", NULL, KC_TABLES_AS_FITS, false}};
+    KC_NEED(t->context, t->table, kc_result_add_table(result, "paths"));
+    for (size_t n = 0; n < KC_COUNT(paths); n++) {
+        kc_put_text(t->table, n, "path", paths[n].name);
+        KC_TRY(run_path(t, n, &paths[n]));
+        *wrong += !result->failed && kc_table_numbers(t->table, "difference")[n] > ALLOWED;
+    }
+    return KC_OK;
 }
 
 static kc_status test_methods(selftest *t, bool quick, kc_result *result)
@@ -157,6 +220,8 @@ static kc_status test_methods(selftest *t, bool quick, kc_result *result)
             KC_TRY(run_method(t, row, true));
         wrong += !result->failed && kc_table_numbers(t->table, "difference")[row] > ALLOWED;
     }
+    if (!only)
+        KC_TRY(test_paths(t, result, &wrong));
     kc_result_set_number(result, "wrong", (double)wrong);
     return t->table->rows
                ? KC_OK

@@ -204,10 +204,10 @@ static kc_status run_round(tuning *t, unsigned round)
 {
     const size_t count = t->def.candidates, axes = t->axis_count, elite = KC_MAX(count / 16, 4);
     for (size_t at = 2 * axes; at < count * axes; at++) {
-        const kc_dice dice = kc_dice_of(t->def.seed, (uint32_t)at, round);
+        const kc_random_key random_key = kc_random_key_of(t->def.seed, (uint32_t)at, round);
         const axis *a = &t->axes[at % axes];
         double normals[4];
-        kc_roll_normals(&dice, KC_STREAM_SIMULATION, 0, normals);
+        kc_random_normals(&random_key, KC_STREAM_SIMULATION, 0, normals);
         const double place = kc_clamp(a->mean + a->spread * normals[0], a->low, a->high);
         const kc_setting *setting = &t->run->methods->settings[a->setting];
         kc_parse_number(kc_print_number(a->by_logarithm ? exp(place) : place, 4).text, &t->candidates[at]);
@@ -333,9 +333,9 @@ static kc_status tune(tuning *t, const kc_tune_def *given, kc_result *result)
 static kc_status run_tuning(kc_run *run, const void *tune_def, kc_result *result)
 {
     tuning t = {.run = run};
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     const kc_status status = tune(&t, tune_def, result);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     kc_arena_free(&t.searched.arena);
     kc_arena_free(&t.held_out.arena);
     return status;

@@ -44,17 +44,17 @@ static kc_status read_sheet(kc_context *context, kc_arena *arena, hid_t file, in
 }
 
 /* Version 1 had no current and voltage in them. */
-static kc_status widen_moments(kc_context *context, kc_arena *arena, void **moments, size_t *values)
+static kc_status widen_checkpoints(kc_context *context, kc_arena *arena, void **checkpoints, size_t *values)
 {
-    const size_t count = *values / FIRST_MOMENT_WORDS;
-    const float *narrow = *moments;
-    kc_moment *wide;
+    const size_t count = *values / FIRST_CHECKPOINT_WORDS;
+    const float *narrow = *checkpoints;
+    kc_checkpoint *wide;
     KC_NEW(context, arena, wide, count);
-    for (size_t n = 0; n < count; n++, narrow += FIRST_MOMENT_WORDS)
-        wide[n] = (kc_moment){narrow[0], narrow[1], narrow[2], narrow[3], narrow[4], NAN, NAN};
-    kc_release(arena, *moments);
-    *moments = wide;
-    *values = count * MOMENT_WORDS;
+    for (size_t n = 0; n < count; n++, narrow += FIRST_CHECKPOINT_WORDS)
+        wide[n] = (kc_checkpoint){narrow[0], narrow[1], narrow[2], narrow[3], narrow[4], NAN, NAN};
+    kc_release(arena, *checkpoints);
+    *checkpoints = wide;
+    *values = count * CHECKPOINT_WORDS;
     return KC_OK;
 }
 
@@ -92,28 +92,30 @@ static kc_status read_what_was_seen(kc_context *context, kc_arena *arena, hid_t 
 
 static kc_status read_history(kc_context *context, kc_arena *arena, hid_t file, const kc_ledger *ledger)
 {
-    void *all_dates, *all_moments;
-    size_t date_values, moment_values;
+    void *all_dates, *all_checkpoints;
+    size_t date_values, checkpoint_values;
     KC_TRY(kc_h5_read_values(context, arena, file, "state/dates", H5T_NATIVE_DOUBLE, &all_dates, &date_values));
-    KC_TRY(kc_h5_read_values(context, arena, file, "state/history", H5T_NATIVE_FLOAT, &all_moments, &moment_values));
+    KC_TRY(kc_h5_read_values(context, arena, file, "state/history", H5T_NATIVE_FLOAT, &all_checkpoints,
+                             &checkpoint_values));
     if (ledger->version < 2)
-        KC_TRY(widen_moments(context, arena, &all_moments, &moment_values));
+        KC_TRY(widen_checkpoints(context, arena, &all_checkpoints, &checkpoint_values));
     kc_date *dates = all_dates;
-    kc_moment *moments = all_moments;
+    kc_checkpoint *checkpoints = all_checkpoints;
     for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
-        if (!(log->record.moments >= 0.0 && log->record.moments <= KC_MOST_MOMENTS && isfinite(log->record.period_s)))
+        if (!(log->record.checkpoints >= 0.0 && log->record.checkpoints <= KC_MOST_CHECKPOINTS &&
+              isfinite(log->record.period_s)))
             return damaged(context);
-        const size_t count = (size_t)log->record.moments;
-        if (2 * count > date_values || count * log->cell_count * MOMENT_WORDS > moment_values)
+        const size_t count = (size_t)log->record.checkpoints;
+        if (2 * count > date_values || count * log->cell_count * CHECKPOINT_WORDS > checkpoint_values)
             return damaged(context);
         date_values -= 2 * count;
-        moment_values -= count * log->cell_count * MOMENT_WORDS;
+        checkpoint_values -= count * log->cell_count * CHECKPOINT_WORDS;
         log->dates = dates;
         for (; dates < log->dates + count; dates++)
             if (!(dates->age_s >= 0.0 && isfinite(dates->age_s)))
                 return damaged(context);
-        for (size_t n = 0; n < log->cell_count; n++, moments += count)
-            log->cells[n].history = moments;
+        for (size_t n = 0; n < log->cell_count; n++, checkpoints += count)
+            log->cells[n].history = checkpoints;
     }
     return KC_OK;
 }

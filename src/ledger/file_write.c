@@ -21,30 +21,30 @@ static kc_status write_sheet(kc_context *context, kc_arena *arena, kc_h5_output 
     return KC_OK;
 }
 
-/* The moments of each cell in turn, gathered into writes of a good size. */
+/* The checkpoints of each cell in turn, gathered into writes of a good size. */
 static kc_status write_history(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_h5_output *out,
                                hid_t state)
 {
     enum { HELD = 1 << 16 };
     size_t date_count = 0, total = 0;
     kc_date *dates;
-    kc_moment *held;
-    KC_NEW(context, arena, dates, ledger->log_count * KC_MOST_MOMENTS);
-    KC_NEW(context, arena, held, HELD + KC_MOST_MOMENTS);
+    kc_checkpoint *held;
+    KC_NEW(context, arena, dates, ledger->log_count * KC_MOST_CHECKPOINTS);
+    KC_NEW(context, arena, held, HELD + KC_MOST_CHECKPOINTS);
     for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
-        for (size_t n = 0; n < (size_t)log->record.moments; n++)
+        for (size_t n = 0; n < (size_t)log->record.checkpoints; n++)
             dates[date_count++] = log->dates[n];
-        total += log->cell_count * (size_t)log->record.moments;
+        total += log->cell_count * (size_t)log->record.checkpoints;
     }
     kc_h5_write_array(out, state, "dates", H5T_NATIVE_DOUBLE, date_count, 2, dates);
-    const hid_t dataset = kc_h5_dataset(out, state, "history", H5T_NATIVE_FLOAT, total, MOMENT_WORDS);
-    kc_hyperslab window = {.columns = MOMENT_WORDS};
+    const hid_t dataset = kc_h5_dataset(out, state, "history", H5T_NATIVE_FLOAT, total, CHECKPOINT_WORDS);
+    kc_hyperslab window = {.columns = CHECKPOINT_WORDS};
     KC_EACH_CELL (ledger, log, cell) {
-        for (size_t n = 0; n < (size_t)log->record.moments; n++)
+        for (size_t n = 0; n < (size_t)log->record.checkpoints; n++)
             held[window.rows++] = cell->history[n];
         if (window.rows >= HELD || window.first_row + window.rows == total) {
             kc_h5_write_window(out, dataset, H5T_NATIVE_FLOAT, window, held);
-            window = (kc_hyperslab){window.first_row + window.rows, 0, 0, MOMENT_WORDS};
+            window = (kc_hyperslab){window.first_row + window.rows, 0, 0, CHECKPOINT_WORDS};
         }
     }
     kc_h5_close(dataset);

@@ -52,7 +52,7 @@ void kc_calendar_add(kc_calendar *calendar, const double *time_s, const float *d
         calendar->dates[last] = (kc_date){age_s, time_s[row]};
         calendar->sources[last] = calendar->rows_seen + row;
         calendar->earlier = KC_MIN(calendar->earlier, last);
-        while (calendar->count > KC_MOST_MOMENTS)
+        while (calendar->count > KC_MOST_CHECKPOINTS)
             double_period(calendar);
         find_next_period(calendar);
     }

@@ -5,13 +5,13 @@
 
 #include "base/arena.h"
 
-enum { KC_MOST_MOMENTS = 48 };
+enum { KC_MOST_CHECKPOINTS = 48 };
 
 /* One cell at one such row. NaN where it had no data. */
 typedef struct {
     float soc, capacity_ah, capacity_sigma_ah, resistance_ohm, throughput_ah;
     float current_a, voltage_v; /* as they were logged */
-} kc_moment;
+} kc_checkpoint;
 
 typedef struct {
     double age_s; /* since the log's first row, whatever its clock did */
@@ -22,8 +22,8 @@ typedef struct {
 typedef struct {
     double period_s, next_period_s;
     size_t count, earlier, rows_seen;
-    kc_date dates[KC_MOST_MOMENTS + 1];
-    size_t sources[KC_MOST_MOMENTS + 1]; /* after the earlier ones, rows of this run */
+    kc_date dates[KC_MOST_CHECKPOINTS + 1];
+    size_t sources[KC_MOST_CHECKPOINTS + 1]; /* after the earlier ones, rows of this run */
 } kc_calendar;
 
 /* period_s is 0 for a log with no history. */

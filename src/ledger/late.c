@@ -11,7 +11,7 @@ static void add_throughput(kc_ledger_log *entry, size_t cells, double throughput
         kc_sum *sum = &cell->record.progress.throughput_ah;
         const double total_ah = kc_sum_value(*sum) + throughput_ah;
         *sum = (kc_sum){(float)total_ah, (float)(total_ah - (float)total_ah)};
-        for (size_t n = 0; n < (size_t)entry->record.moments; n++)
+        for (size_t n = 0; n < (size_t)entry->record.checkpoints; n++)
             cell->history[n].throughput_ah += entry->dates[n].time_s > first_s ? (float)throughput_ah : 0.0f;
     }
 }

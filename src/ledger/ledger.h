@@ -22,12 +22,12 @@ typedef struct {
 typedef struct {
     const char *name;
     kc_cell_record record;
-    double *filter;     /* the method's state; NULL before its first rows */
-    kc_moment *history; /* at each of its log's dates */
+    double *filter;         /* the method's state; NULL before its first rows */
+    kc_checkpoint *history; /* at each of its log's dates */
 } kc_ledger_cell;
 
 typedef struct {
-    double cells, bookmarks, timing, model_hash, model_capacity_ah, rated_capacity_ah, moments, period_s;
+    double cells, bookmarks, timing, model_hash, model_capacity_ah, rated_capacity_ah, checkpoints, period_s;
     double looks_flipped, flipped_rows; /* 1 if its current did in the last run; the rows of all runs in which it did */
     double model_failed_replay, takes_new_model;
     double had_temperature, had_soc, last_run; /* in the last run that had rows of it, and that run's number */

@@ -15,9 +15,9 @@ static void migrate_robust(const kc_ledger *ledger)
 static kc_status span_history(kc_context *context, kc_arena *arena, kc_ledger_log *log)
 {
     double latest_s = log->record.clock.last_s;
-    if (log->record.moments > 0.0)
+    if (log->record.checkpoints > 0.0)
         log->record.first_s = log->dates->time_s - log->dates->age_s;
-    for (size_t n = 0; n < (size_t)log->record.moments; n++)
+    for (size_t n = 0; n < (size_t)log->record.checkpoints; n++)
         latest_s = fmax(latest_s, log->dates[n].time_s);
     if (!kc_is_date(log->record.first_s))
         return KC_OK;

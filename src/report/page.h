@@ -1,5 +1,4 @@
-/* `report`: one HTML file that works offline. The data goes into the page as JSON, and the scripts in data/report/ draw
- * it. page.c writes the page and the JSON; result_page.c, study_page.c and model_page.c choose what goes in. */
+/* Writes the JSON that a report holds. */
 #ifndef KC_PAGE_H
 #define KC_PAGE_H
 

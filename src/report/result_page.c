@@ -148,18 +148,18 @@ typedef struct {
     bool is_evidence; /* and so kept only for the packs that have chosen cells */
 } history_field;
 
-static double value_at(const kc_ledger_cell *cell, size_t moment, const history_field *field)
+static double value_at(const kc_ledger_cell *cell, size_t checkpoint, const history_field *field)
 {
     float value;
-    memcpy(&value, (const char *)&cell->history[moment] + field->offset, sizeof value);
+    memcpy(&value, (const char *)&cell->history[checkpoint] + field->offset, sizeof value);
     return value;
 }
 
 static void put_history_field(kc_page *page, const kc_ledger_log *log, const bool *chosen, const history_field *field,
                               double *across)
 {
-    const size_t count = (size_t)log->record.moments;
-    double column[KC_MOST_MOMENTS];
+    const size_t count = (size_t)log->record.checkpoints;
+    double column[KC_MOST_CHECKPOINTS];
     kc_page_open(page, field->name, '{');
     for (size_t n = 0; n < count; n++) {
         for (size_t cell = 0; cell < log->cell_count; cell++)
@@ -180,19 +180,19 @@ static kc_status put_history(const showing *s, kc_arena *arena, const kc_ledger_
 {
 #define FIELD(name, digits, is_evidence)                                                                               \
     {                                                                                                                  \
-#name, offsetof(kc_moment, name), digits, is_evidence                                                          \
+#name, offsetof(kc_checkpoint, name), digits, is_evidence                                                      \
     }
     static const history_field fields[] = {FIELD(capacity_ah, 4, false),    FIELD(capacity_sigma_ah, 2, false),
                                            FIELD(resistance_ohm, 3, false), FIELD(soc, 4, true),
                                            FIELD(throughput_ah, 4, false),  FIELD(current_a, 3, true),
                                            FIELD(voltage_v, 5, true)};
     kc_page *page = s->page;
-    double days[KC_MOST_MOMENTS], *across;
+    double days[KC_MOST_CHECKPOINTS], *across;
     KC_NEW(page->context, arena, across, log->cell_count);
     kc_page_open(page, "history", '{');
-    for (size_t n = 0; n < (size_t)log->record.moments; n++)
+    for (size_t n = 0; n < (size_t)log->record.checkpoints; n++)
         days[n] = log->dates[n].age_s / 86400.0;
-    kc_page_numbers(page, "days", days, (size_t)log->record.moments, 5);
+    kc_page_numbers(page, "days", days, (size_t)log->record.checkpoints, 5);
     for (const history_field *field = fields; field < fields + KC_COUNT(fields); field++)
         if (!field->is_evidence || memchr(chosen, true, log->cell_count))
             put_history_field(page, log, chosen, field, across);

@@ -101,8 +101,57 @@ def test_each_method_compiles_for_amd_and_nvidia(method):
 
 def test_the_selftest_times_a_method_and_notices_a_wrong_device(failing):
     assert kalcell("selftest", "--method", "ekf")["methods"][0]["steps_per_s"] > 0
-    done = run(PROGRAM, "selftest", "--quick", "--method", "robust", LD_PRELOAD=failing, GARBLES=1)
+    done = run(PROGRAM, "selftest", "--quick", "--method", "robust", LD_PRELOAD=failing, GARBLES=1.01)
     assert done.returncode == 1 and "WRONG" in done.stdout
+
+
+def test_the_selftest_covers_tables_trials_and_packs():
+    found = kalcell("selftest", "--quick")
+    paths = {row["path"]: row for row in found["paths"]}
+    assert list(paths) == ["constant tables", "global tables", "trials", "pack"] and found["wrong"] == 0
+    assert (
+        len({row["soc"] for row in paths.values()}) == 3
+    )  # the two kinds of table agree, and the others are their own
+
+
+@pytest.mark.parametrize("job", ["estimate", "trials --trials 2"])
+def test_a_new_program_must_give_a_known_answer_once(fleet, failing, job):
+    command = PROGRAM, *job.split(), fleet, "--model", "model.json", "--method", "coulomb"
+    for _ in range(2):
+        done = run(*command, LD_PRELOAD=failing, GARBLES=0.3, KALCELL_CACHE="cache")
+        assert done.returncode == 1 and "gives wrong answers with coulomb" in done.stderr and not done.stdout
+    assert run(*command, KALCELL_CACHE="cache").returncode == 0
+    assert run(*command, LD_PRELOAD=failing, GARBLES=0.3, KALCELL_CACHE="cache").returncode == 0
+
+
+def test_a_line_of_the_whole_program_is_traced_to_its_file(fleet, failing):
+    kalcell("methods", "--new", "mine.cl")
+    Path("part.h").write_text("\n\nint blamed(;\n")
+    Path("mine.cl").write_text(Path("mine.cl").read_text() + '#include "part.h"\nint later;\n')
+    for word, place in (
+        ("blamed", "part.h:3:5"),
+        ("int later", f"mine.cl:{len(Path('mine.cl').read_text().splitlines())}:5"),
+    ):
+        done = run(PROGRAM, *ESTIMATE, fleet, "--method", "mine.cl", LD_PRELOAD=failing, BLAMES=word)
+        assert f"{place}: error" in done.stderr
+
+
+def test_a_half_written_cache_of_pocls_is_mended(fleet):
+    command = PROGRAM, *ESTIMATE, fleet, "--method", "coulomb"
+    for own, pattern in (None, "none"), ("cache", "*.so"), ("cache", "program.bc"), ("", "program.bc"), ("", "*.so"):
+        files = list(Path("pocl").rglob(pattern))
+        assert files or own is None
+        for file in files:
+            file.write_bytes(file.read_bytes()[:3000])
+        done = run(*command, KALCELL_CACHE="cache" if own is None else own, POCL_CACHE_DIR=Path("pocl").resolve())
+        assert done.returncode == 0, (own, pattern, done.stderr)
+
+
+def test_a_read_only_cache_of_pocls_is_named(fleet):
+    Path("pocl").mkdir(mode=0o500)
+    powerless = ["setpriv", "--bounding-set=-dac_override"] if os.getuid() == 0 else []
+    done = run(*powerless, PROGRAM, *ESTIMATE, fleet, KALCELL_CACHE="", POCL_CACHE_DIR=Path("pocl").resolve())
+    assert done.returncode == 1 and str(Path("pocl").resolve()) in done.stderr and "report" not in done.stderr
 
 
 def test_two_devices_share_the_work_and_change_nothing(fleet):

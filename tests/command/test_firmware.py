@@ -95,6 +95,31 @@ def test_a_mistake_is_named(old, new, words):
     assert words in refusal("estimate", write_fleet("a.h5", {"a": LOG}), "--model", "lco", *flags)
 
 
+def test_two_files_of_one_name_with_headers_in_a_folder_with_a_space():
+    job = "trials", write_fleet("a.h5", {"a": LOG}), "--model", write_json("m.json", LINEAR), "--trials", 2, "--json"
+    for folder in "my headers", "old", "new":
+        Path(folder).mkdir()
+        kalcell("methods", "--new", f"{folder}/soc.c")
+    Path("my headers/soc.c").rename("my headers/filter.h")
+    Path("new/soc.c").write_text(Path("my headers/filter.h").read_text().replace("//! setting", "// setting"))
+    assert "declares no setting" in refusal(*job[:-1], "--method", "new/soc.c")
+    Path("my headers/empty.h").write_text("")
+    Path("new/soc.c").write_text('#include "empty.h"\n' + Path("old/soc.c").read_text())
+    done = run(PROGRAM, *job, "--method", "old/soc.c,new/soc.c", "-o", "s.h5", KALCELL_CFLAGS='-DA -I"my headers"')
+    assert [row["method"] for row in json.loads(done.stdout)["results"]] == ["old/soc.c", "new/soc.c"]
+
+
+def test_a_division_by_zero_stops_the_run():
+    Path("zero.c").write_text(
+        "typedef struct { int n; } estimator;\nvoid estimator_init(estimator *e, float soc) { e->n = 1; }\n"
+        "void estimator_step(estimator *e, float dt, float i, float v, float t) { e->n = 1000 / (int)dt; }\n"
+        "float estimator_soc(const estimator *e) { return e->n; }\n"
+    )
+    job = "trials", write_fleet("a.h5", {"a": LOG}), "--model", write_json("m.json", LINEAR), "--trials", 2
+    done = run(PROGRAM, *job, "--method", "ekf,./zero.c")
+    assert done.returncode != 0 and "division by zero" in done.stderr
+
+
 def test_an_edit_to_an_opencl_methods_header_rebuilds_it():
     Path("mine").mkdir()
     kalcell("methods", "--new", "mine/mine.cl")

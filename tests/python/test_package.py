@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import multiprocessing
 import os
 import re
 import runpy
@@ -189,6 +190,50 @@ def test_the_same_current_gives_the_same_voltage_in_pybamm(way):
     options = {"soc0": 0.8, "ambient_c": 14, "step_s": 1, "duration_s": 1200, "voltage_noise_v": 0}
     ours = kalcell.read(kalcell.simulate(cell, profile=profile, **options)).voltage[30::30].to_numpy()
     assert np.abs(solve(model, parameters, current, 30) - ours).max() < 0.001
+
+
+@pytest.mark.parametrize("soc", [0, 1])
+def test_pybamm_starts_at_full_or_empty_and_keeps_the_slope_beyond_the_table(soc):
+    cell = {
+        "format": "kalcell-model",
+        "version": 1,
+        "capacity_ah": 2,
+        "r0_ohm": 0.01,
+        "voltage_min_v": 3,
+        "voltage_max_v": 4,
+    }
+    model, parameters = kalcell.to_pybamm(cell | {"ocv_v": {"soc": [0.2, 0.8], "values": [3.2, 3.8]}}, soc=soc)
+    current = 1 - 2 * soc
+    parameters["Current function [A]"] = -current
+    voltage = pybamm.Simulation(model, parameter_values=parameters).solve([0, 72])["Voltage [V]"].entries[-1]
+    assert voltage == pytest.approx(3 + soc + 0.02 * current, abs=1e-4)
+
+
+def test_every_rc_pair_comes_from_pybamm():
+    pairs = [{"r_ohm": 0.01, "tau_s": 5}, {"r_ohm": 0.02, "tau_s": 300}]
+    _, parameters = kalcell.to_pybamm(
+        {key: NCA[key] for key in ("format", "version", "capacity_ah", "ocv_v", "r0_ohm")} | {"rc": pairs}
+    )
+    assert [pair["tau_s"]["values"][0][0] for pair in kalcell.from_pybamm(parameters)["rc"]] == pytest.approx([5, 300])
+    with pytest.raises(kalcell.InputError, match="at most 2"):
+        kalcell.from_pybamm(parameters, 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_worker_is_told_what_to_do(made):
+    kalcell.estimate(made, "lco")
+    with multiprocessing.get_context("fork").Pool(1) as pool, pytest.raises(kalcell.Error, match="spawn"):
+        pool.apply_async(kalcell.estimate, (str(made.path), "lco")).get(timeout=30)
+
+
+def test_dask_shares_a_fleet_out_by_vehicle(tmp_path):
+    for seed in range(3):
+        rows = kalcell.read(kalcell.simulate("lco", soh=0.9 + 0.04 * seed, seed=seed, no_reference=True))
+        rows.to_csv(tmp_path / f"van{seed}.csv", index=False)
+    paths = sorted(tmp_path.glob("van*.csv"))
+    subprocess.run([sys.executable, ROOT / "examples/dask_fleet.py", "lco", tmp_path / "cells.csv", *paths], check=True)
+    shared, whole = pd.read_csv(tmp_path / "cells.csv"), kalcell.estimate(paths, "lco").cells
+    assert list(shared.log) == list(whole.log) and list(shared.capacity_ah) == pytest.approx(list(whole.capacity_ah))
 
 
 def test_a_cell_from_pybamms_physics_is_fitted_and_estimated():

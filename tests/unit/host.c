@@ -5,8 +5,8 @@
 #include "base/text.h"
 #include "io/table/values.h"
 #include "io/table/words.h"
-#include "model/fit/least_squares.h"
-#include "model/train/train.h"
+#include "jobs/fit/least_squares.h"
+#include "jobs/train/train.h"
 
 #include <stdio.h>
 #include <stdlib.h>

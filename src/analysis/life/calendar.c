@@ -58,7 +58,8 @@ typedef struct {
 /* The terms that are not wanted are held at zero. The bend takes up a knee, which would pass for either of them. */
 static bool regress(const kc_fade *fade, bool has_days, bool has_season, regression *r)
 {
-    double weights[KC_MOST_MOMENTS], normal[TERMS][TERMS] = {{0}}, right[2][TERMS] = {{0}}, total = 0.0, squares = 0.0;
+    double weights[KC_MOST_CHECKPOINTS], normal[TERMS][TERMS] = {{0}}, right[2][TERMS] = {{0}}, total = 0.0,
+                                         squares = 0.0;
     kc_weigh_fade(fade, weights);
     for (size_t n = 0; n < fade->count; n++) {
         const double used = (fade->cycles[n] - fade->cycles[0]) / span_of(fade->cycles, fade),
@@ -77,16 +78,16 @@ static bool regress(const kc_fade *fade, bool has_days, bool has_season, regress
         total += weights[n];
         squares += weights[n] * lost * lost;
     }
-    double moments[TERMS];
+    double checkpoints[TERMS];
     for (int row = 0; row < TERMS; row++) {
         normal[row][row] += normal[row][row] > 0.0 ? 0.0 : 1.0;
-        moments[row] = right[0][row];
+        checkpoints[row] = right[0][row];
     }
     right[1][DAYS] = 1.0;
     if (LAPACKE_dposv_work(LAPACK_COL_MAJOR, 'U', TERMS, 2, *normal, TERMS, *right, TERMS))
         return false;
     for (int row = 0; row < TERMS; row++)
-        squares -= (r->value[row] = right[0][row]) * moments[row];
+        squares -= (r->value[row] = right[0][row]) * checkpoints[row];
     r->days_sigma = sqrt(KC_CORRELATED_POINTS * fmax(squares, 0.0) / fmax(total - TERMS, 1.0) * right[1][DAYS]);
     return true;
 }

@@ -7,25 +7,28 @@
 
 enum { SIDE = 3 };
 #define SETTLING_CYCLES 2.0
-#define FRESH_CYCLES 0.1     /* with less use since the last point, an estimate is only the old one again */
-#define REPLACED_RISE 0.1    /* a long rest can give back some 5 % */
-#define REPLACED_SIGMAS 3.0  /* a lesser rise may be an estimate that is settling */
-#define SHARED_VARIANCE 0.75 /* of a usual sigma: it is the model's error, which is the same at every point */
+#define BLIND_SETTLING_CYCLES 50.0 /* for a method that gives no sigma, whose settling would pass for fade */
+#define FRESH_CYCLES 0.1           /* with less use since the last point, an estimate is only the old one again */
+#define REPLACED_RISE 0.1          /* a long rest can give back some 5 % */
+#define REPLACED_SIGMAS 3.0        /* a lesser rise may be an estimate that is settling */
+#define SHARED_VARIANCE 0.75       /* of a usual sigma: it is the model's error, which is the same at every point */
 
-void kc_fade_of(const kc_date *dates, const kc_moment *moments, size_t count, double cycle_ah, kc_fade *fade)
+void kc_fade_of(const kc_date *dates, const kc_checkpoint *checkpoints, size_t count, double cycle_ah, kc_fade *fade)
 {
     fade->count = 0;
     fade->today = count ? dates[count - 1].age_s / 86400.0 : 0.0;
     for (size_t n = 0; n < count; n++) {
-        const double cycles = kc_cycles_of(moments[n].throughput_ah, cycle_ah);
-        const double least = fade->count ? fade->cycles[fade->count - 1] + FRESH_CYCLES : SETTLING_CYCLES;
-        if (!(cycles >= least && moments[n].capacity_ah > 0.0f && isfinite(moments[n].capacity_ah + cycles)))
+        const double cycles = kc_cycles_of(checkpoints[n].throughput_ah, cycle_ah);
+        const double settling = isnan(checkpoints[n].capacity_sigma_ah) ? BLIND_SETTLING_CYCLES : SETTLING_CYCLES;
+        const double least = fade->count ? fade->cycles[fade->count - 1] + FRESH_CYCLES : settling;
+        if (!(cycles >= least && checkpoints[n].capacity_ah > 0.0f && isfinite(checkpoints[n].capacity_ah + cycles)))
             continue;
         fade->days[fade->count] = dates[n].age_s / 86400.0;
         fade->cycles[fade->count] = cycles;
-        fade->soh[fade->count] = moments[n].capacity_ah / cycle_ah;
-        fade->sigma[fade->count] = fmaxf(moments[n].capacity_sigma_ah, 0.0f) / cycle_ah; /* a method may give none */
-        fade->moment[fade->count++] = n;
+        fade->soh[fade->count] = checkpoints[n].capacity_ah / cycle_ah;
+        fade->sigma[fade->count] =
+            fmaxf(checkpoints[n].capacity_sigma_ah, 0.0f) / cycle_ah; /* a method may give none */
+        fade->checkpoint[fade->count++] = n;
     }
 }
 
@@ -54,7 +57,7 @@ double kc_fade_drop_replaced(kc_fade *fade)
         fade->cycles[n] = fade->cycles[first + n] - born_cycles;
         fade->soh[n] = fade->soh[first + n];
         fade->sigma[n] = fade->sigma[first + n];
-        fade->moment[n] = fade->moment[first + n];
+        fade->checkpoint[n] = fade->checkpoint[first + n];
     }
     return rise;
 }

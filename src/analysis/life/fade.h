@@ -11,8 +11,8 @@ enum { KC_LEAST_FADE_POINTS = 6 };
 /* One cell's or pack's capacity over its nominal one, at the times when it was known. */
 typedef struct {
     size_t count;
-    double days[KC_MOST_MOMENTS], cycles[KC_MOST_MOMENTS], soh[KC_MOST_MOMENTS], sigma[KC_MOST_MOMENTS];
-    size_t moment[KC_MOST_MOMENTS];
+    double days[KC_MOST_CHECKPOINTS], cycles[KC_MOST_CHECKPOINTS], soh[KC_MOST_CHECKPOINTS], sigma[KC_MOST_CHECKPOINTS];
+    size_t checkpoint[KC_MOST_CHECKPOINTS];
     double today; /* later than its last day, if it has been parked since */
 } kc_fade;
 
@@ -31,7 +31,7 @@ static inline bool kc_fade_is_long_enough(const kc_fade *fade)
 /* ---- fade.c */
 
 /* Leaves out the times at which the filter was still settling, or had seen nothing new. */
-void kc_fade_of(const kc_date *dates, const kc_moment *moments, size_t count, double cycle_ah, kc_fade *fade);
+void kc_fade_of(const kc_date *dates, const kc_checkpoint *checkpoints, size_t count, double cycle_ah, kc_fade *fade);
 /* Finds the last lasting rise that neither a rest nor the sigmas can explain, and drops all before it. Gives the rise
  * as a share, or 0. */
 double kc_fade_drop_replaced(kc_fade *fade);

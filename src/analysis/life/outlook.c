@@ -128,7 +128,7 @@ static void forecast_pack(forecasting *f, size_t row)
             put_life(f, o->cells, at, life, u, cycles_per_day);
             break;
         }
-        kc_fade_of(log->dates, log->cells[cell].history, (size_t)log->record.moments, kc_nominal_ah(log), &fade);
+        kc_fade_of(log->dates, log->cells[cell].history, (size_t)log->record.checkpoints, kc_nominal_ah(log), &fade);
         kc_fade_drop_replaced(&fade);
         const bool is_new = fade.today < pack_days; /* and so has a history of its own */
         if (!o->is_trusted[at] || !kc_fade_is_long_enough(&fade))

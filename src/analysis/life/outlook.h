@@ -15,8 +15,8 @@ typedef struct {
 typedef struct {
     const kc_ledger *ledger;
     kc_life_options options;
-    const kc_moment **middles; /* by log: the history of its median cell */
-    bool *is_trusted;          /* by cell */
+    const kc_checkpoint **middles; /* by log: the history of its median cell */
+    bool *is_trusted;              /* by cell */
     kc_table *cells, *packs;
 } kc_outlook;
 
@@ -38,7 +38,7 @@ void kc_count_retirements(const kc_table *packs, kc_table *fleet);
 /* ---- past_lives.c */
 
 /* A history since its last replacement, with its calendar's effect and without its seasons. */
-kc_calendar_effect kc_history_of(const kc_ledger_log *log, const kc_moment *moments, kc_fade *fade);
+kc_calendar_effect kc_history_of(const kc_ledger_log *log, const kc_checkpoint *checkpoints, kc_fade *fade);
 /* Adds such a history, if it is long enough. */
 kc_status kc_add_life(kc_context *context, kc_arena *arena, kc_lives *lives, const char *name, const kc_fade *fade);
 /* From a table, or from the packs of a result. */

@@ -7,9 +7,9 @@
 
 #include <string.h>
 
-kc_calendar_effect kc_history_of(const kc_ledger_log *log, const kc_moment *moments, kc_fade *fade)
+kc_calendar_effect kc_history_of(const kc_ledger_log *log, const kc_checkpoint *checkpoints, kc_fade *fade)
 {
-    kc_fade_of(log->dates, moments, (size_t)log->record.moments, kc_nominal_ah(log), fade);
+    kc_fade_of(log->dates, checkpoints, (size_t)log->record.checkpoints, kc_nominal_ah(log), fade);
     kc_fade_drop_replaced(fade);
     const kc_calendar_effect effect = kc_find_calendar_effect(fade);
     kc_remove_season(fade, &effect);
@@ -31,9 +31,9 @@ kc_status kc_add_life(kc_context *context, kc_arena *arena, kc_lives *lives, con
 }
 
 /* At each date, the cell with the median capacity among those that were believed. */
-static void find_middle(const kc_ledger_log *log, char *const *flags, double *scratch, kc_moment *middle)
+static void find_middle(const kc_ledger_log *log, char *const *flags, double *scratch, kc_checkpoint *middle)
 {
-    for (size_t n = 0; n < (size_t)log->record.moments; n++) {
+    for (size_t n = 0; n < (size_t)log->record.checkpoints; n++) {
         for (size_t cell = 0; cell < log->cell_count; cell++) {
             const bool is_sound = !strstr(flags[cell], "doubtful") && !strstr(flags[cell], "diverged");
             scratch[cell] = is_sound ? log->cells[cell].history[n].capacity_ah : NAN;
@@ -59,7 +59,7 @@ static kc_status read_result(kc_context *context, kc_arena *arena, kc_arena *scr
         return kc_bad_input(context, "%s: its /cells and /state differ in size; make the file again", path);
     KC_NEW(context, scratch, capacities, count);
     for (const kc_ledger_log *log = ledger.logs; log < ledger.logs + ledger.log_count; flags += log++->cell_count) {
-        kc_moment middle[KC_MOST_MOMENTS];
+        kc_checkpoint middle[KC_MOST_CHECKPOINTS];
         kc_fade fade;
         if (isnan(log->record.rated_capacity_ah) || !log->cell_count)
             continue;

@@ -18,10 +18,10 @@ enum {
 /* Of squared distances: where sisters are half believed, and where they are nothing like the cell. */
 #define HALF_BELIEVED 20.0
 #define UNLIKE 36.0
-/* Of the logarithm of a life left: among twins, of the mean of one sister, and for each unit of distance. */
-#define TWINS_SIGMA 0.1
+/* Of the logarithm of a life left: among identical cells, of the mean of one sister, and for each unit of distance. */
+#define IDENTICAL_CELLS_SIGMA 0.1
 #define ONE_SISTER_SIGMA 0.3
-#define LONE_SISTER_DOUBT 0.7
+#define LONE_SISTER_DISCOUNT 0.7
 #define DISTANCE_SIGMA 0.07
 
 typedef struct {
@@ -50,7 +50,7 @@ static void describe(const kc_trend *t, double age, double end_soh, float *featu
 
 void kc_fade_of_life(const kc_life *life, size_t count, kc_fade *fade)
 {
-    fade->count = KC_MIN(count, KC_MOST_MOMENTS);
+    fade->count = KC_MIN(count, KC_MOST_CHECKPOINTS);
     for (size_t n = 0; n < fade->count; n++) {
         const kc_life_point *point = &life->points[(n + 1) * count / fade->count - 1];
         fade->today = fade->days[n] = point->days;
@@ -195,7 +195,7 @@ kc_advice kc_ask_sisters(const kc_sisters *s, const char *name, const kc_trend *
     describe(trend, age, s->end_soh, own);
     const nearest best = find_nearest(s, name, own);
     kc_advice advice = {best.count, .is_unlike = !best.count};
-    double total = 0.0, mean = 0.0, distance = 0.0, variance = TWINS_SIGMA * TWINS_SIGMA;
+    double total = 0.0, mean = 0.0, distance = 0.0, variance = IDENTICAL_CELLS_SIGMA * IDENTICAL_CELLS_SIGMA;
     for (size_t n = 0; n < best.count; n++)
         total += advice.weights[n] = pow(1.0 + best.distances[n], -2.0);
     for (size_t n = 0; n < best.count; n++) {
@@ -210,7 +210,7 @@ kc_advice kc_ask_sisters(const kc_sisters *s, const char *name, const kc_trend *
                                          advice.weights[n] * ONE_SISTER_SIGMA * ONE_SISTER_SIGMA);
     variance += DISTANCE_SIGMA * DISTANCE_SIGMA * distance + pow(KC_ALONE_SIGMA * (1.0 - advice.seen_share), 2.0);
     /* One or two sisters cannot show how far sisters differ. */
-    const double enough = best.count ? 1.0 - LONE_SISTER_DOUBT / pow((double)best.count, 2.0) : 0.0;
+    const double enough = best.count ? 1.0 - LONE_SISTER_DISCOUNT / pow((double)best.count, 2.0) : 0.0;
     const double belief = enough / (1.0 + pow(distance / HALF_BELIEVED, 2.0));
     advice.log_factor = belief * mean;
     advice.log_sigma = sqrt(belief * variance + (1.0 - belief) * KC_ALONE_SIGMA * KC_ALONE_SIGMA);

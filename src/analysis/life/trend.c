@@ -16,8 +16,8 @@
 
 typedef struct {
     const kc_fade *fade;
-    double ago[KC_MOST_MOMENTS]; /* of each point, as a negative share of the age */
-    double weights[KC_MOST_MOMENTS];
+    double ago[KC_MOST_CHECKPOINTS]; /* of each point, as a negative share of the age */
+    double weights[KC_MOST_CHECKPOINTS];
 } points;
 
 /* Capacity comes back for a while after a rest, so a point that lies well above the line counts less. */
@@ -63,7 +63,7 @@ kc_trend kc_trend_of(const kc_fade *fade, double cycles_per_day)
 {
     const size_t last = fade->count - 1;
     const double age = fade->cycles[last] + cycles_per_day * fade->days[last];
-    double by_memory[3][KC_MOST_MOMENTS], top_soh;
+    double by_memory[3][KC_MOST_CHECKPOINTS], top_soh;
     points p = {.fade = fade};
     kc_weigh_fade(fade, p.weights);
     for (size_t n = 0; n < fade->count; n++) {

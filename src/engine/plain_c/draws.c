@@ -18,11 +18,11 @@ typedef uint32_t kc_bits;
 __attribute__((target_clones("avx2", "default")))
 #endif
 static void
-draw(kc_dice dice, uint32_t stream, uint32_t first_block, float normals[4][KC_HOST_DRAWN_BLOCKS])
+draw(kc_random_key random_key, uint32_t stream, uint32_t first_block, float normals[4][KC_HOST_DRAWN_BLOCKS])
 {
     for (uint32_t block = 0; block < KC_HOST_DRAWN_BLOCKS; block++) {
         float four[4];
-        kc_roll_normals(&dice, stream, first_block + block, four);
+        kc_random_normals(&random_key, stream, first_block + block, four);
         KC_UNROLL
         for (int n = 0; n < 4; n++)
             normals[n][block] = four[n];
@@ -32,7 +32,7 @@ draw(kc_dice dice, uint32_t stream, uint32_t first_block, float normals[4][KC_HO
 void kc_draw_normals(const uint32_t key[4], uint32_t stream, uint32_t first_block, double *normals)
 {
     float drawn[4][KC_HOST_DRAWN_BLOCKS];
-    draw((kc_dice){{key[0], key[1]}, key[2], key[3]}, stream, first_block, drawn);
+    draw((kc_random_key){{key[0], key[1]}, key[2], key[3]}, stream, first_block, drawn);
     for (int n = 0; n < 4 * KC_HOST_DRAWN_BLOCKS; n++)
         normals[n] = drawn[n % 4][n / 4];
 }

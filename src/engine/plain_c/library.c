@@ -34,18 +34,24 @@ static kc_status add_word(building *b, const char *word)
     return KC_OK;
 }
 
+/* Splits at spaces, but as a shell does, not within quotes or after a backslash. */
 static kc_status add_words(building *b, const char *text)
 {
-    char **words;
-    size_t count;
-    KC_NEED(b->context, words, kc_split(b->arena, text ? text : "", ' ', &count));
-    for (size_t n = 0; n < count; n++)
-        if (*words[n])
-            KC_TRY(add_word(b, words[n]));
+    for (const char *at = text ? text : ""; *(at += strspn(at, " "));) {
+        char *word, quote = '\0';
+        KC_NEW(b->context, b->arena, word, strlen(at) + 1);
+        for (char *end = word; *at && (quote || *at != ' '); at++)
+            if (quote ? *at == quote : *at == '"' || *at == '\'')
+                quote = (char)(quote ? '\0' : *at);
+            else
+                *end++ = *(at += *at == '\\' && at[1] && quote != '\'');
+        KC_TRY(add_word(b, word));
+    }
     return KC_OK;
 }
 
-/* Products are not fused, so the numbers are the same on every processor. */
+/* Products are not fused, so the numbers are the same on every processor. A division by zero traps, since
+ * PoCL would otherwise skip it in silence. */
 static kc_status make_command(building *b)
 {
     const char *compiler = getenv("KALCELL_CC");
@@ -53,6 +59,7 @@ static kc_status make_command(building *b)
                                  "-o",       b->paths[LIBRARY], "-lm"};
     KC_TRY(add_words(b, compiler && compiler[strspn(compiler, " ")] ? compiler : "cc"));
     KC_TRY(add_words(b, "-O2 -ffp-contract=off -fno-math-errno -fno-semantic-interposition -fPIC -shared "
+                        "-fsanitize=integer-divide-by-zero -fsanitize-undefined-trap-on-error "
                         "-Werror=implicit-function-declaration -Wl,-z,defs,-z,now,-Bsymbolic"));
     KC_TRY(add_words(b, getenv("KALCELL_CFLAGS")));
     for (size_t n = 0; n < KC_COUNT(files); n++)
@@ -153,6 +160,12 @@ kc_status kc_plain_c_open(kc_context *context, kc_arena *arena, kc_method *metho
         return kc_bad_input(context,
                             "%s: declares settings; give at most %d, and define estimator_configure to take them",
                             b->code->path, KC_MOST_PLAIN_SETTINGS);
+    if (b->code->configure && !method->setting_count)
+        return kc_bad_input(
+            context,
+            "%s: defines estimator_configure, but declares no setting; in this file, and not in a header, "
+            "write for each '//! setting name | default | least | most | unit | meaning'",
+            b->code->path);
     return KC_OK;
 }
 

@@ -94,6 +94,18 @@ static bool inflate_chunk(void *user, size_t index)
     return done;
 }
 
+/* False also for a chunk that was stored without one of the filters. */
+static bool read_chunk(hid_t dataset, const hsize_t *at, void *packed, size_t bytes)
+{
+    uint32_t skipped_filters = 0;
+#if H5_VERS_MAJOR >= 2
+    return H5Dread_chunk2(dataset, H5P_DEFAULT, at, &skipped_filters, packed, &bytes) >= 0 && !skipped_filters;
+#else
+    (void)bytes;
+    return H5Dread_chunk(dataset, H5P_DEFAULT, at, &skipped_filters, packed) >= 0 && !skipped_filters;
+#endif
+}
+
 static bool fetch(kc_chunks *in, kc_hyperslab wanted)
 {
     const size_t count = wanted.rows * wanted.columns, bytes = chunk_bytes(in);
@@ -104,13 +116,11 @@ static bool fetch(kc_chunks *in, kc_hyperslab wanted)
         const hsize_t at[2] = {(wanted.first_row + n / wanted.columns) * in->chunk_rows,
                                (wanted.first_column + n % wanted.columns) * in->chunk_columns};
         hsize_t stored = 0;
-        uint32_t skipped_filters = 0;
         if (H5Dget_chunk_storage_size(in->dataset, at, &stored) < 0 || !stored || stored > 2 * bytes + 1024)
             return false;
         chunks[n].values = chunks[n].values ? chunks[n].values : kc_alloc(&in->arena, bytes, 1);
         chunks[n].packed = kc_reserve(&in->arena, chunks[n].packed, chunks[n].packed_bytes = stored, 1);
-        if (!chunks[n].values || !chunks[n].packed ||
-            H5Dread_chunk(in->dataset, H5P_DEFAULT, at, &skipped_filters, chunks[n].packed) < 0 || skipped_filters)
+        if (!chunks[n].values || !chunks[n].packed || !read_chunk(in->dataset, at, chunks[n].packed, stored))
             return false;
     }
     bool done = chunks != NULL;

@@ -12,15 +12,15 @@
 #error "HDF5 1.10.7 or later is needed; on Debian, install libhdf5-dev"
 #endif
 
-/* HDF5 prints its errors unless told not to. Each public call that may touch it hushes it, and then restores the
+/* HDF5 prints its errors unless told not to. Each public call that may touch it silences it, and then restores the
  * caller's choice. */
 typedef struct {
     H5E_auto2_t print;
     void *data;
-} kc_h5_voice;
+} kc_h5_error_handler;
 
-kc_h5_voice kc_h5_hush(void);
-void kc_h5_restore(kc_h5_voice voice);
+kc_h5_error_handler kc_h5_silence_errors(void);
+void kc_h5_restore(kc_h5_error_handler handler);
 /* Closes any kind of handle, and accepts an invalid one. */
 void kc_h5_close(hid_t handle);
 

@@ -9,17 +9,17 @@
 
 enum { MOST_ITEMS = 1 << 30 };
 
-kc_h5_voice kc_h5_hush(void)
+kc_h5_error_handler kc_h5_silence_errors(void)
 {
-    kc_h5_voice voice = {0};
-    H5Eget_auto2(H5E_DEFAULT, &voice.print, &voice.data);
+    kc_h5_error_handler handler = {0};
+    H5Eget_auto2(H5E_DEFAULT, &handler.print, &handler.data);
     H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
-    return voice;
+    return handler;
 }
 
-void kc_h5_restore(kc_h5_voice voice)
+void kc_h5_restore(kc_h5_error_handler handler)
 {
-    H5Eset_auto2(H5E_DEFAULT, voice.print, voice.data);
+    H5Eset_auto2(H5E_DEFAULT, handler.print, handler.data);
 }
 
 void kc_h5_close(hid_t handle)

@@ -138,9 +138,9 @@ static bool is_first(const choice *c, size_t column)
     return column == c->found.columns[0];
 }
 
-static bool is_no_twin(const choice *c, size_t column)
+static bool is_no_duplicate(const choice *c, size_t column)
 {
-    return is_first(c, column) || !kc_are_twins(c->sample, c->found.columns[0], column);
+    return is_first(c, column) || !kc_are_duplicates(c->sample, c->found.columns[0], column);
 }
 
 static kc_status refuse_tie(const choice *c)
@@ -176,7 +176,7 @@ static kc_status choose_one(choice *c)
         prefer(c, varies, "it never changes");
         prefer_response(c, 0.75);
         prefer(c, mentions_battery, "another is named as the battery's");
-        prefer(c, is_no_twin, "it repeats another");
+        prefer(c, is_no_duplicate, "it repeats another");
         if (c->found.count > 1)
             return refuse_tie(c);
     }

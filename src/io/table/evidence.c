@@ -81,7 +81,7 @@ double kc_response(kc_table_sample *s, size_t voltage, size_t current)
     return squares > 0.0 ? fabs(sum) / sqrt(squares) : 0.0;
 }
 
-bool kc_are_twins(kc_table_sample *s, size_t a, size_t b)
+bool kc_are_duplicates(kc_table_sample *s, size_t a, size_t b)
 {
     const double *first = numbers_of(s, a), *second = numbers_of(s, b), usual = kc_usual_size(s, a);
     size_t near = 0;

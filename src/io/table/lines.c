@@ -112,12 +112,12 @@ kc_status kc_lines_open(kc_context *context, kc_lines *lines, kc_text_source sou
     }
     if (lines->filled >= 3 && memcmp(lines->buffer, "\xEF\xBB\xBF", 3) == 0)
         lines->next = 3;
-    size_t feeds = 0, returns = 0;
+    size_t line_feeds = 0, returns = 0;
     for (size_t n = 0; n < KC_MIN(lines->filled, (size_t)1 << 16); n++) {
-        feeds += lines->buffer[n] == '\n';
+        line_feeds += lines->buffer[n] == '\n';
         returns += lines->buffer[n] == '\r';
     }
-    lines->line_end = returns > 4 * feeds ? '\r' : '\n';
+    lines->line_end = returns > 4 * line_feeds ? '\r' : '\n';
     return KC_OK;
 }
 

@@ -44,7 +44,7 @@ bool kc_varies(kc_table_sample *sample, size_t column);
 /* By how many sigmas the two columns' changes agree in their signs, or disagree. */
 double kc_response(kc_table_sample *sample, size_t voltage, size_t current);
 /* Whether two columns are the same measurement, to within 2 %. */
-bool kc_are_twins(kc_table_sample *sample, size_t a, size_t b);
+bool kc_are_duplicates(kc_table_sample *sample, size_t a, size_t b);
 /* Whether the times repeat or go back, and the voltage runs far more smoothly when this column's labels part the rows.
  */
 bool kc_parts_logs(kc_table_sample *sample, size_t column);

@@ -181,11 +181,11 @@ kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *resu
 {
     kc_estimating j = {.context = run->context};
     KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &j.def, estimate_def));
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     kc_status status = kc_fleet_view(run->context, run->fleet, &j.view);
     if (status == KC_OK)
         status = estimate_view(&j, run, result);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     end_job(&j);
     return status;
 }
@@ -219,14 +219,14 @@ kc_status kc_estimate(kc_context *context, kc_fleet *fleet, const kc_run_def *gi
     kc_lock lock = {0};
     kc_result *result;
     KC_TRY(kc_fleet_result_start(context, fleet, destination, &result));
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     kc_status status = KC_ADOPT(context, kc_run_def, &run_def, given_run);
     if (status == KC_OK)
         status = KC_ADOPT(context, kc_estimate_def, &j.def, def);
     if (status == KC_OK)
         status = resume_and_estimate(&j, fleet, &run_def, &lock, result);
     kc_unlock(&lock);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     end_job(&j);
     return kc_result_finish(context, status, result, destination);
 }

@@ -47,8 +47,8 @@ void kc_keep_lane(kc_estimating *job, const kc_part *part, kc_ledger_cell *cell,
 /* Reports what went wrong in those two. */
 kc_status kc_check_lanes(const kc_estimating *job);
 /* Has the part trace the rows that its log's history keeps. */
-void kc_pick_moments(const kc_estimating *job, kc_part *part);
-kc_moment kc_traced_moment(const kc_run *run, const kc_traced *traced, size_t lane);
+void kc_trace_checkpoints(const kc_estimating *job, kc_part *part);
+kc_checkpoint kc_traced_checkpoint(const kc_run *run, const kc_traced *traced, size_t lane);
 /* Unless a method was named, a log of several cells that share one current is. */
 bool kc_is_taken_as_pack(const kc_estimating *job, size_t log);
 /* `work` is what the logs would get with a filter for each cell. */

@@ -49,16 +49,16 @@ static kc_status join_cells(kc_run *run, const kc_ledger_log *old, const kc_log 
     return KC_OK;
 }
 
-static const kc_moment unseen = {NAN, NAN, NAN, NAN, NAN, NAN, NAN};
+static const kc_checkpoint unseen = {NAN, NAN, NAN, NAN, NAN, NAN, NAN};
 
 /* A cell that is new to its log was unseen until now. */
-static kc_status give_histories(kc_run *run, kc_ledger_log *log, size_t moments)
+static kc_status give_histories(kc_run *run, kc_ledger_log *log, size_t checkpoints)
 {
-    kc_moment *blank = NULL;
-    for (kc_ledger_cell *cell = log->cells; moments && cell < log->cells + log->cell_count; cell++) {
+    kc_checkpoint *blank = NULL;
+    for (kc_ledger_cell *cell = log->cells; checkpoints && cell < log->cells + log->cell_count; cell++) {
         if (!cell->history && !blank) {
-            KC_NEW(run->context, &run->arena, blank, moments);
-            for (size_t n = 0; n < moments; n++)
+            KC_NEW(run->context, &run->arena, blank, checkpoints);
+            for (size_t n = 0; n < checkpoints; n++)
                 blank[n] = unseen;
         }
         cell->history = cell->history ? cell->history : blank;
@@ -69,16 +69,17 @@ static kc_status give_histories(kc_run *run, kc_ledger_log *log, size_t moments)
 kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log)
 {
     const kc_calendar *calendar = log->calendar;
-    kc_moment *moments;
-    KC_NEW(run->context, &run->arena, moments, calendar->count * log->cell_count);
+    kc_checkpoint *checkpoints;
+    KC_NEW(run->context, &run->arena, checkpoints, calendar->count * log->cell_count);
     KC_NEW(run->context, &run->arena, log->dates, calendar->count);
     memcpy(log->dates, calendar->dates, calendar->count * sizeof *log->dates);
-    log->record.moments = (double)calendar->count;
+    log->record.checkpoints = (double)calendar->count;
     log->record.period_s = calendar->period_s;
-    for (kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++, moments += calendar->count) {
+    for (kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count;
+         cell++, checkpoints += calendar->count) {
         for (size_t n = 0; n < calendar->count; n++)
-            moments[n] = n < calendar->earlier ? cell->history[calendar->sources[n]] : unseen;
-        cell->history = moments;
+            checkpoints[n] = n < calendar->earlier ? cell->history[calendar->sources[n]] : unseen;
+        cell->history = checkpoints;
     }
     return KC_OK;
 }
@@ -139,7 +140,7 @@ static void take_model(const kc_model *model, bool has_changed, kc_ledger_log *e
         kc_ledger_cell *cell = n < entry->cell_count ? &entry->cells[n] : &entry->pack_filters[n - entry->cell_count];
         kc_cell_record *record = &cell->record;
         record->progress.is_migrated = cell->filter != NULL;
-        record->progress.miss_v2 = (kc_sum){0};
+        record->progress.innovation_v2 = (kc_sum){0};
         record->earlier_voltages = kc_used_voltages(record);
         record->estimate.soc_variance += kc_square(OTHER_MODELS_SOC);
     }
@@ -166,7 +167,7 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, bool is_resumed
                              .is_active = true,
                              .spanning = kc_start_spanning(past.last_s)};
     KC_TRY(join_cells(run, old, log, entry));
-    KC_TRY(give_histories(run, entry, (size_t)old->record.moments));
+    KC_TRY(give_histories(run, entry, (size_t)old->record.checkpoints));
     KC_TRY(carry_on_what_was_seen(run, old, view, log, entry));
     if (old->name && !view->timing_is_given) /* what its first rows showed still holds */
         log->timing = (int)old->record.timing;

@@ -9,7 +9,8 @@
  * log's own cells come first in its entry, which `entries` gives by the log's index. A log with no files has none. */
 kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed, kc_fleet *view, kc_ledger *ledger,
                          kc_ledger_log **entries);
-/* Makes room in a log's history for the rows that its calendar chose, and drops the moments that it did not keep. */
+/* Makes room in a log's history for the rows that its calendar chose, and drops the checkpoints that it did not keep.
+ */
 kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log);
 /* Refuses an earlier ledger of another method than the run's. */
 kc_status kc_ledger_check_method(const kc_run *run, const kc_ledger *earlier);

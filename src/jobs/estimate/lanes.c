@@ -8,7 +8,7 @@ static void note_times(void *user, const kc_log *log, const double *time_s, cons
     kc_estimating *j = user;
     kc_ledger_log *entry = j->entries[log - j->view.logs];
     if (!entry->calendar && (entry->calendar = kc_alloc(&j->run->arena, 1, sizeof *entry->calendar)))
-        kc_calendar_start(entry->calendar, entry->dates, (size_t)entry->record.moments, entry->record.period_s);
+        kc_calendar_start(entry->calendar, entry->dates, (size_t)entry->record.checkpoints, entry->record.period_s);
     if (count && isnan(entry->record.first_s))
         entry->record.first_s = time_s[0];
     if (count && kc_is_date(time_s[count - 1]))
@@ -32,23 +32,23 @@ static kc_status count_charge(kc_estimating *j, size_t log)
     return kc_count_log(j->run->context, &j->view, &j->view.logs[log], &rules, entry->counter);
 }
 
-void kc_pick_moments(const kc_estimating *j, kc_part *part)
+void kc_trace_checkpoints(const kc_estimating *j, kc_part *part)
 {
     const kc_calendar *calendar = j->entries[part->log]->calendar;
-    part->picks = calendar->sources + calendar->earlier;
-    part->pick_count = calendar->count - calendar->earlier;
+    part->history_rows = calendar->sources + calendar->earlier;
+    part->history_row_count = calendar->count - calendar->earlier;
 }
 
-kc_moment kc_traced_moment(const kc_run *run, const kc_traced *traced, size_t lane)
+kc_checkpoint kc_traced_checkpoint(const kc_run *run, const kc_traced *traced, size_t lane)
 {
 #define TRACED(member) (float)kc_traced_value(run, traced, KC_FIELD(member), lane)
-    return (kc_moment){TRACED(estimate.soc),
-                       TRACED(estimate.capacity_ah),
-                       sqrtf(TRACED(estimate.capacity_variance)),
-                       TRACED(estimate.resistance_ohm),
-                       TRACED(throughput_ah),
-                       TRACED(current_a),
-                       TRACED(voltage_v)};
+    return (kc_checkpoint){TRACED(estimate.soc),
+                           TRACED(estimate.capacity_ah),
+                           sqrtf(TRACED(estimate.capacity_variance)),
+                           TRACED(estimate.resistance_ohm),
+                           TRACED(throughput_ah),
+                           TRACED(current_a),
+                           TRACED(voltage_v)};
 }
 
 static kc_status open_part(const kc_work *work, kc_part *part)
@@ -65,19 +65,19 @@ static kc_status open_part(const kc_work *work, kc_part *part)
             KC_TRY(kc_spread_add_log(j->run->context, &j->view, log, kc_run_model(j->run, part->log),
                                      &entry->record.spread));
     }
-    kc_pick_moments(j, part);
+    kc_trace_checkpoints(j, part);
     return kc_traces(work->trace) ? kc_trace_open(&j->traces, part) : KC_OK;
 }
 
 static kc_status add_trace(const kc_work *work, const kc_traced *traced)
 {
     kc_estimating *j = work->user;
-    if (!traced->is_pick)
+    if (!traced->is_for_history)
         return kc_trace_add(&j->traces, traced);
     const kc_ledger_log *entry = j->entries[traced->part->log];
     for (size_t lane = 0; lane < traced->lanes; lane++)
         entry->cells[traced->first.cell + lane].history[entry->calendar->earlier + traced->point] =
-            kc_traced_moment(j->run, traced, lane);
+            kc_traced_checkpoint(j->run, traced, lane);
     return KC_OK;
 }
 

@@ -262,7 +262,7 @@ static void keep_difference(const kc_work *work, const kc_part *part, kc_instanc
     if (farthest_soc > (has_plateaus ? FLAT_LINEAR_SOC : LINEAR_SOC) && !has_own_filter(entry, cell->name))
         j->out_of_memory |= offer_own_filter(j, entry, *cell, farthest_soc) != KC_OK;
     if (cell->filter && cell->record.follows_pack == 0.0) { /* its error so far was the whole model's */
-        words.lane->progress.miss_v2 = (kc_sum){0};
+        words.lane->progress.innovation_v2 = (kc_sum){0};
         cell->record.earlier_voltages = kc_used_voltages(&cell->record);
     }
     kc_keep_lane(j, part, cell, words);
@@ -270,7 +270,7 @@ static void keep_difference(const kc_work *work, const kc_part *part, kc_instanc
     kc_lane_progress *progress = &cell->record.progress;
     cell->record.follows_pack = 1.0;
     cell->record.pack_error_v2 =
-        kc_sum_value(middle->progress.miss_v2) / fmax(kc_used_voltages(middle) - middle->earlier_voltages, 1.0);
+        kc_sum_value(middle->progress.innovation_v2) / fmax(kc_used_voltages(middle) - middle->earlier_voltages, 1.0);
     progress->offset_c = middle->progress.offset_c;
     progress->offset_variance = middle->progress.offset_variance;
     progress->diagnosis = middle->progress.diagnosis;
@@ -284,20 +284,20 @@ static void keep_difference(const kc_work *work, const kc_part *part, kc_instanc
 static kc_status open_own(const kc_work *work, kc_part *part)
 {
     packing *p = work->user;
-    kc_pick_moments(p->job, part);
+    kc_trace_checkpoints(p->job, part);
     return kc_traces(work->trace) ? kc_trace_open(&p->job->traces, part) : KC_OK;
 }
 
 static kc_status trace_own(const kc_work *work, const kc_traced *traced)
 {
     packing *p = work->user;
-    if (!traced->is_pick)
+    if (!traced->is_for_history)
         return kc_trace_add(&p->job->traces, traced);
     const kc_ledger_log *entry = p->job->entries[traced->part->log];
-    kc_moment *moment =
+    kc_checkpoint *checkpoint =
         &entry->cells[p->views.logs[traced->part->log].view.cell].history[entry->calendar->earlier + traced->point];
-    const kc_moment own = kc_traced_moment(p->job->run, traced, 0);
-    memcpy(moment, &own, offsetof(kc_moment, resistance_ohm));
+    const kc_checkpoint own = kc_traced_checkpoint(p->job->run, traced, 0);
+    memcpy(checkpoint, &own, offsetof(kc_checkpoint, resistance_ohm));
     return KC_OK;
 }
 

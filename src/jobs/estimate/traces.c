@@ -102,36 +102,36 @@ static kc_status write_window(kc_trace_writer *writer, const kc_part *part)
     return kc_spool_write(run->context, &writer->spool, place.spooled_at, held->time_s, held->bytes);
 }
 
-static kc_status gather_window(const kc_trace_writer *writer, kc_courier *courier, kc_arena *arena, size_t index)
+static kc_status gather_window(const kc_trace_writer *writer, kc_message *message, kc_arena *arena, size_t index)
 {
     kc_context *context = writer->run->context;
-    const bool is_own = !courier || courier->is_sending;
+    const bool is_own = !message || message->is_sending;
     placing place = is_own ? writer->deferred[index] : (placing){0};
     double *time_s;
-    if (courier) {
-        KC_CARRY(courier, place);
-        place.log = kc_carry_text(courier, place.log);
-        KC_TRY(courier->status);
+    if (message) {
+        KC_TRANSFER(message, place);
+        place.log = kc_transfer_text(message, place.log);
+        KC_TRY(message->status);
     }
     KC_NEED(context, time_s, kc_alloc(arena, place.bytes, 1));
     if (is_own)
         KC_TRY(kc_spool_read(context, &writer->spool, place.spooled_at, time_s, place.bytes));
-    if (courier) {
-        kc_carry(courier, time_s, place.bytes);
-        if (courier->status != KC_OK || courier->is_sending)
-            return courier->status;
+    if (message) {
+        kc_transfer(message, time_s, place.bytes);
+        if (message->status != KC_OK || message->is_sending)
+            return message->status;
     }
     return write_placed(writer, &place, time_s);
 }
 
-kc_status kc_trace_gather(kc_trace_writer *writer, kc_courier *courier)
+kc_status kc_trace_gather(kc_trace_writer *writer, kc_message *message)
 {
     size_t count = writer->deferred_count;
-    if (courier)
-        KC_CARRY(courier, count);
+    if (message)
+        KC_TRANSFER(message, count);
     for (size_t n = 0; n < count; n++) {
         kc_arena arena = {0};
-        const kc_status status = gather_window(writer, courier, &arena, n);
+        const kc_status status = gather_window(writer, message, &arena, n);
         kc_arena_free(&arena);
         KC_TRY(status);
     }

@@ -3,7 +3,7 @@
 #define KC_TRACES_H
 
 #include "analysis/smoother.h"
-#include "base/courier.h"
+#include "base/message.h"
 #include "engine/work.h"
 
 typedef struct {
@@ -21,6 +21,6 @@ kc_status kc_trace_add(kc_trace_writer *writer, const kc_traced *traced);
 kc_status kc_trace_close(kc_trace_writer *writer, kc_part *part);
 
 /* Writes this rank's deferred windows, with a NULL courier; or sends them; or receives and writes another's. */
-kc_status kc_trace_gather(kc_trace_writer *writer, kc_courier *courier);
+kc_status kc_trace_gather(kc_trace_writer *writer, kc_message *message);
 
 #endif

@@ -11,13 +11,13 @@ enum { ROWS_AT_A_LEVEL = 6, PAUSED_ROW = 500, ROWS_BETWEEN_MISSING = 97 };
 /* A deep drive of a cell that has lost a twentieth, a pause, and a charge. The estimator starts at a wrong SOC. */
 void kc_make_drive(const kc_model *model, kc_vectors *v)
 {
-    const kc_dice dice = kc_dice_of(0, 0, 0);
+    const kc_random_key random_key = kc_random_key_of(0, 0, 0);
     kc_cell cell = {.capacity_ah = model->capacity_ah, .soh = kc_model_soh(model), .model = model};
     kc_circuit circuit = kc_circuit_at_rest(TRUE_FIRST_SOC);
     for (unsigned row = 0; row < KC_VECTOR_ROWS; row++) {
         double level[4], noise[4];
-        kc_roll_normals(&dice, KC_STREAM_SIMULATION, row / ROWS_AT_A_LEVEL, level);
-        kc_roll_normals(&dice, KC_STREAM_WHITE, row, noise);
+        kc_random_normals(&random_key, KC_STREAM_SIMULATION, row / ROWS_AT_A_LEVEL, level);
+        kc_random_normals(&random_key, KC_STREAM_WHITE, row, noise);
         const double current_a = model->capacity_ah * (row < PAUSED_ROW ? 0.3 * level[0] - 0.45 : 0.7);
         const kc_sample sample = {.dt_s = row == PAUSED_ROW ? PAUSE_S
                                           : row             ? STEP_S

@@ -94,7 +94,7 @@ kc_status kc_disturbances_assign(kc_context *context, kc_arena *arena, kc_distur
 }
 
 /* Each has a block of its own, so that drawing one more leaves the others' draws as they were. */
-kc_faults kc_draw_faults(const kc_disturbances *disturbances, const kc_dice *dice)
+kc_faults kc_draw_faults(const kc_disturbances *disturbances, const kc_random_key *random_key)
 {
     double values[KC_DISTURBANCE_COUNT];
     for (int n = 0; n < KC_DISTURBANCE_COUNT; n++) {
@@ -102,10 +102,10 @@ kc_faults kc_draw_faults(const kc_disturbances *disturbances, const kc_dice *dic
         values[n] = d->first;
         if (d->law == KC_FIXED)
             continue;
-        const kc_quad luck = kc_roll(dice, KC_STREAM_DRAWS, (unsigned)n);
+        const kc_quad bits = kc_random_bits(random_key, KC_STREAM_DRAWS, (unsigned)n);
         double normal, spare;
-        kc_normal_pair(luck.word[0], luck.word[1], &normal, &spare);
-        values[n] += d->law == KC_NORMAL ? d->second * normal : (d->second - d->first) * kc_uniform(luck.word[2]);
+        kc_normal_pair(bits.word[0], bits.word[1], &normal, &spare);
+        values[n] += d->law == KC_NORMAL ? d->second * normal : (d->second - d->first) * kc_uniform(bits.word[2]);
         values[n] = kc_clamp(values[n], known[n].low, known[n].high);
     }
     kc_faults faults;

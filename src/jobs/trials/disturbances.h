@@ -28,6 +28,6 @@ kc_status kc_parse_disturbance(kc_context *context, kc_arena *arena, int index, 
 /* Each is "NAME=" and one of the above. */
 kc_status kc_disturbances_assign(kc_context *context, kc_arena *arena, kc_disturbances *disturbances,
                                  const char *const *assignments, size_t count);
-kc_faults kc_draw_faults(const kc_disturbances *disturbances, const kc_dice *dice);
+kc_faults kc_draw_faults(const kc_disturbances *disturbances, const kc_random_key *random_key);
 
 #endif

@@ -170,7 +170,7 @@ kc_status kc_trials_run(kc_run *run, const void *trials_def, kc_result *result)
     s->run = run;
     s->fleet = run->fleet;
     KC_TRY(read_def(s, trials_def));
-    const kc_h5_voice voice = kc_h5_hush();
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
     cJSON *settings = kc_run_settings(run); /* before the sweeps change them */
     const bool writes = s->def.output && !run->context->team.rank;
     kc_status status = writes ? kc_h5_create(run->context, &s->out, s->def.output, KC_STUDY_FILE) : KC_OK;
@@ -183,7 +183,7 @@ kc_status kc_trials_run(kc_run *run, const void *trials_def, kc_result *result)
     else
         cJSON_Delete(settings);
     status = kc_h5_finish(run->context, &s->out, status);
-    kc_h5_restore(voice);
+    kc_h5_restore(handler);
     run->fleet = s->fleet;
     for (size_t n = 0; n < run->method_count; n++)
         kc_arena_free(&s->views[n].fleet.arena);

@@ -40,8 +40,8 @@ static double ranked_error(const kc_study *s, const kc_method *method)
     for (const kc_log *log = s->fleet->logs; log < s->fleet->logs + s->fleet->log_count; log++)
         for (size_t n = 0; log->columns[s->ranked_channel] && n < log->cells * s->def.trials; n++) {
             const float *scores = s->scores[log->first_cell * s->def.trials + n].each;
-            const double error =
-                scores[KC_DIVERGED] > 0.0f ? DIVERGED_ERROR : scores[is_capacity ? KC_CAPACITY_RMSE : KC_SOC_RMSE];
+            const double rmse = scores[is_capacity ? KC_CAPACITY_RMSE : KC_SOC_RMSE];
+            const double error = scores[KC_DIVERGED] > 0.0f ? fmax(isfinite(rmse) ? rmse : 0.0, DIVERGED_ERROR) : rmse;
             sum += isnan(error) ? 0.0 : error;
             count += !isnan(error);
         }

@@ -1,7 +1,7 @@
 #include "jobs/trials/trial.h"
 
 #define DIVERGED_SOC_ERROR 0.2
-#define DIVERGED_CAPACITY_RMSE 0.5
+#define DIVERGED_RMSE 0.5 /* of the SOC, or as a share of the capacity */
 
 static kc_halves halves_of(uint64_t number)
 {
@@ -10,8 +10,8 @@ static kc_halves halves_of(uint64_t number)
 
 kc_faults kc_trial_faults(const kc_trial_plan *plan, const kc_log *log, size_t cell, size_t number)
 {
-    const kc_dice dice = kc_dice_of(plan->seed, (uint32_t)number, kc_cell_key(log, cell));
-    return kc_draw_faults(&plan->disturbances, &dice);
+    const kc_random_key random_key = kc_random_key_of(plan->seed, (uint32_t)number, kc_cell_key(log, cell));
+    return kc_draw_faults(&plan->disturbances, &random_key);
 }
 
 void kc_trial_fill(const kc_trial_plan *plan, const kc_log *log, size_t cell, size_t number, kc_trial *trial)
@@ -39,5 +39,5 @@ kc_scores kc_trial_scores(const kc_method *method, kc_lane_words words)
                         [KC_LAST_ERROR] = (float)sums->last_error,
                         [KC_LAST_SIGMA] = (float)sqrt(last->soc_variance),
                         [KC_DIVERGED] = !finite || !(fabs(sums->last_error) <= DIVERGED_SOC_ERROR) ||
-                                        capacity_rmse > DIVERGED_CAPACITY_RMSE}};
+                                        rmse > DIVERGED_RMSE || capacity_rmse > DIVERGED_RMSE}};
 }

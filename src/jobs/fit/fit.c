@@ -1,0 +1,122 @@
+#include "jobs/fit/fit.h"
+
+#include "base/json.h"
+
+#include <string.h>
+
+enum { WRITTEN_DIGITS = 6 };
+
+void kc_fit_def_init(kc_fit_def *def, size_t size)
+{
+    const kc_fit_def defaults = {.rc_pairs = 3, .capacity_ah = NAN, .rated_capacity_ah = NAN};
+    kc_def_fill(def, size, &defaults, sizeof defaults);
+}
+
+static void note_scope(kc_fitting *fit)
+{
+    kc_model *model = &fit->model;
+    model->lacks_full_and_empty = fit->soc_source == KC_FROM_VOLTAGE;
+    if (fit->seen_low[KC_AXIS_SOC] < 0.05 && !model->lacks_full_and_empty) {
+        model->voltage_min_v = round(100.0 * fit->lowest_v) / 100.0;
+        model->voltage_max_v = round(100.0 * fit->highest_v) / 100.0;
+    }
+    model->fitted_soc[0] = round(1e3 * fit->seen_low[KC_AXIS_SOC]) / 1e3;
+    model->fitted_soc[1] = round(1e3 * fit->seen_high[KC_AXIS_SOC]) / 1e3;
+    for (size_t n = 0; n < fit->record_count; n++)
+        if (fit->records[n].log->columns[KC_CHANNEL_TEMPERATURE]) {
+            model->fitted_temperature_c[0] = fit->seen_low[KC_AXIS_TEMPERATURE];
+            model->fitted_temperature_c[1] = fit->seen_high[KC_AXIS_TEMPERATURE];
+        }
+}
+
+static kc_status fit_logs(kc_fitting *fit, const kc_log *logs, const char *name, kc_result *result, kc_table *models)
+{
+    kc_context *context = fit->context;
+    fit->model = kc_model_empty();
+    fit->model.name = name;
+    fit->model.rc_pairs = fit->def.rc_pairs;
+    fit->model.rated_capacity_ah = fit->def.rated_capacity_ah;
+    KC_NEW(context, fit->arena, fit->records, fit->record_count);
+    for (size_t n = 0; n < fit->record_count; n++)
+        fit->records[n].log = &logs[n];
+    KC_TRY(kc_fit_load(fit));
+    KC_TRY(kc_fit_charge(fit));
+    KC_TRY(kc_fit_first_ocv(fit));
+    KC_TRY(kc_fit_tables(fit));
+    note_scope(fit);
+    KC_TRY(kc_fit_replay(fit));
+    char *text;
+    const size_t row = kc_table_rows(models);
+    kc_fit_advise(fit, models, row);
+    cJSON *root = kc_model_to_json(&fit->model, WRITTEN_DIGITS), *notes = kc_row_as_json(models, row);
+    cJSON_DeleteItemFromObjectCaseSensitive(notes, "model");
+    cJSON_AddItemToObject(notes, "residuals", kc_fit_residuals(fit));
+    cJSON_AddItemToObject(root, "fit", notes);
+    KC_NEED(context, text, kc_json_finish(fit->arena, root, true));
+    kc_put_text(models, row, "model", text);
+    return result->failed ? kc_no_memory(context) : KC_OK;
+}
+
+/* In a mixed fleet, a log that cannot give a model is reported and the rest are done. */
+static kc_status fit_all(const kc_fitting *common, kc_result *result)
+{
+    const kc_fleet *fleet = common->fleet;
+    const bool per_log = common->def.per_log;
+    kc_table *models = kc_result_add_table(result, "models");
+    double skipped = 0.0;
+    for (size_t n = 0; n < (per_log ? fleet->log_count : 1); n++) {
+        kc_arena arena = {0};
+        kc_fitting fit = *common;
+        fit.arena = &arena;
+        fit.record_count = per_log ? 1 : fleet->log_count;
+        const char *name = fit.record_count > 1 ? "the logs" : fleet->logs[n].name;
+        const kc_status status = kc_failed_at(fit.context, fit_logs(&fit, &fleet->logs[n], name, result, models), name);
+        kc_arena_free(&arena);
+        if (status != KC_ERROR_INPUT || !per_log || (n + 1 == fleet->log_count && !kc_table_rows(models))) {
+            KC_TRY(status);
+            continue;
+        }
+        kc_note(fit.context, KC_NOTE_WARNING, "skipped %s", fit.context->message);
+        skipped++;
+    }
+    kc_result_set_number(result, "skipped", skipped);
+    return KC_OK;
+}
+
+static kc_status write_models(kc_context *context, const kc_fit_def *def, kc_result *result)
+{
+    const kc_table *models = kc_result_table(result, "models");
+    if (def->per_log)
+        KC_TRY(kc_make_folder(context, def->output));
+    for (size_t row = 0; row < kc_table_rows(models); row++) {
+        const char *path = def->output, *text = kc_table_texts(models, "model")[row];
+        if (def->per_log)
+            KC_NEED(context, path,
+                    kc_format(&result->arena, "%s/%s.json", def->output, kc_table_texts(models, "name")[row]));
+        KC_TRY(kc_write_file(context, path, text, strlen(text)));
+    }
+    return KC_OK;
+}
+
+static kc_status fit_and_write(kc_fitting *fit, const kc_fit_def *given, kc_result *result)
+{
+    kc_context *context = fit->context;
+    KC_TRY(KC_ADOPT(context, kc_fit_def, &fit->def, given));
+    KC_TRY(kc_check_range(context, "--rc", fit->def.rc_pairs, 0, KC_MAX_RC));
+    KC_TRY(kc_check_range(context, "--capacity", fit->def.capacity_ah, KC_LEAST_AH, KC_MOST_AH));
+    KC_TRY(kc_check_range(context, "--rated-capacity", fit->def.rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
+    KC_TRY(kc_fleet_check_output(context, fit->fleet, fit->def.output));
+    KC_TRY(kc_try_output(context, fit->def.per_log ? NULL : fit->def.output));
+    KC_TRY(fit_all(fit, result));
+    return fit->def.output ? write_models(context, &fit->def, result) : KC_OK;
+}
+
+kc_status kc_fit(kc_context *context, kc_fleet *fleet, const kc_fit_def *def, kc_result **destination)
+{
+    kc_result *result;
+    KC_TRY(kc_fleet_result_start(context, fleet, destination, &result));
+    const kc_h5_error_handler handler = kc_h5_silence_errors();
+    const kc_status status = fit_and_write(&(kc_fitting){.context = context, .fleet = fleet}, def, result);
+    kc_h5_restore(handler);
+    return kc_result_finish(context, status, result, destination);
+}
