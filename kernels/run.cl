@@ -406,9 +406,12 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
 
 #ifdef __OPENCL_VERSION__
 
-kernel void kc_run(global const uint *restrict input, KC_TABLES kc_real *restrict models,
-                   global const kc_real *restrict weights, global kc_real *restrict states,
-                   global kc_real *restrict output, uint tile_count, uint state_lanes)
+#if KC_WIDTH > 1 /* or Intel's compiler spends many minutes on vectorising it again, across work-items */
+__attribute__((vec_type_hint(kc_wide)))
+#endif
+kernel void
+kc_run(global const uint *restrict input, KC_TABLES kc_real *restrict models, global const kc_real *restrict weights,
+       global kc_real *restrict states, global kc_real *restrict output, uint tile_count, uint state_lanes)
 {
     if (get_global_id(0) >= tile_count)
         return;

@@ -14,7 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER = ROOT / "build/compilers"
 NVIDIA = {"libnvidia-tesla-470-compiler": "libnvidia-compiler.so.*", "libnvidia-nvvm4": "libnvidia-nvvm.so.*.*"}
-OPTIONS = b"-cl-std=CL1.2 -w -cl-denorms-are-zero -cl-single-precision-constant"
+OPTIONS = b"-cl-nv-cstd=CL1.2 -cl-nv-arch sm_75 -cl-std=CL1.2 -w -cl-denorms-are-zero -cl-single-precision-constant"
 
 
 def unpack_nvidia(package: str) -> Path:
@@ -56,7 +56,7 @@ def passes_on_intel() -> bool:
     folder = FOLDER / "intel"
     if not folder.exists():
         pip = [ROOT / "build/python/bin/pip", "install", "--quiet", "--ignore-installed", "--prefix", folder]
-        subprocess.run([*pip, "intel-opencl-rt"], check=True)
+        subprocess.run([*pip, "intel-opencl-rt", "intel-cmplr-lib-rt"], check=True)
     runtime = next(folder.rglob("libintelocl.so"))
     (folder / "vendors").mkdir(exist_ok=True)
     (folder / "vendors/intel.icd").write_text(f"{runtime}\n")

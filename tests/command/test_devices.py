@@ -24,6 +24,14 @@ def run(*command, **environment):
     return subprocess.run(list(map(str, command)), capture_output=True, text=True, env=environment, timeout=300)
 
 
+def on_a_simulated_gpu(*arguments):
+    """Oclgrind misjudges what is initialised in a buffer that takes the place of a smaller one, as after the check of a
+    new program. So that check has a run of its own."""
+    assert run("oclgrind", "--check-api", PROGRAM, *arguments, "-o", "gpu.h5").returncode == 0
+    done = run(*OCLGRIND, PROGRAM, *arguments, "-o", "gpu.h5", "--quiet")
+    assert done.returncode == 0 and "Kernel:" not in done.stderr and "Oclgrind" not in done.stderr, done.stderr[:2000]
+
+
 def contents(path):
     """Every dataset, less the times that were measured."""
     found = {}
@@ -67,8 +75,7 @@ def test_traces_and_trials_on_a_simulated_gpu(command):
     """With tables in constant memory, and packed logs of different lengths."""
     logs = {f"{rows}": {key: values[:rows] for key, values in pack(1, 2).items()} for rows in (40, 70)}
     arguments = [*command.split(), write_fleet("a.h5", logs), "--model", write_json("model.json", LINEAR), "--json"]
-    done = run(*OCLGRIND, PROGRAM, *arguments, "--memory", 1, "-o", "gpu.h5", "--quiet")
-    assert done.returncode == 0 and "Kernel:" not in done.stderr, done.stderr[:2000]
+    on_a_simulated_gpu(*arguments, "--memory", 1)
     kalcell(*arguments, "-o", "cpu.h5")
     name = "logs/70/soc" if "smooth" in command else "trials/0/soc_rmse"
     with h5py.File("gpu.h5") as gpu, h5py.File("cpu.h5") as cpu:
@@ -79,8 +86,7 @@ def test_a_pack_on_a_simulated_gpu():
     """Its last cell is so far from the rest that it gets a filter of its own."""
     log = {key: values[:60] for key, values in pack(1, 4, ahead=np.r_[0, 0, 0, -0.3]).items()}
     job = "estimate", write_fleet("a.h5", {"a": log}), "--model", write_json("model.json", LINEAR), "--memory", 1
-    done = run(*OCLGRIND, PROGRAM, *job, "-o", "gpu.h5", "--quiet")
-    assert done.returncode == 0 and "Kernel:" not in done.stderr and "Oclgrind" not in done.stderr, done.stderr[:2000]
+    on_a_simulated_gpu(*job)
     kalcell(*job, "-o", "cpu.h5")
     with h5py.File("gpu.h5") as gpu, h5py.File("cpu.h5") as cpu:
         assert len(gpu["state/pack_filters/name"]) == 2

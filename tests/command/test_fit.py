@@ -74,6 +74,7 @@ def test_from_a_slow_discharge_and_drives_at_two_temperatures():
     assert facts["capacity_ah"] == pytest.approx(2, rel=0.01)
     assert facts["resistance_ohm"] == pytest.approx(PULSE_OHM, rel=0.05)  # at 25 degC, which no log saw
     assert [reference.look_up(model["r0_ohm"], (0.5, t, 1)) for t in (0, 30)] == pytest.approx([0.06, 0.03], rel=0.03)
+    # The drives set the level of the OCV, which trades a millivolt or two against their slowest resistance.
     assert ocv_error(model) < 0.003 and facts["held_out_rmse_v"] < 0.01 and "hysteresis" not in model
 
 

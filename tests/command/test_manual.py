@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support import PROGRAM, ROOT, attempt, kalcell, read_group, write_csv
+from support import DATA, PROGRAM, ROOT, attempt, kalcell, read_group, write_csv
 
 PAGES = ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))
 ON_LOOPBACK = {"OMPI_MCA_btl": "self,vader", "OMPI_MCA_oob_tcp_if_include": "lo"}
@@ -43,6 +43,16 @@ def test_the_manuals_commands_run(script):
     write_users_files()
     shell(script, PATH=f"{PROGRAM.parent}:{os.environ['PATH']}", **ON_LOOPBACK, **AS_ROOT)
     assert all(Path(output).exists() for output in re.findall(r" -o (\S+)", script))
+
+
+@pytest.mark.skipif(not (DATA / "field/car-a.csv.gz").exists(), reason="KALCELL_DATA holds no real logs")
+def test_the_first_real_car_gives_what_its_page_shows():
+    page = (ROOT / "docs/first-car.md").read_text()
+    Path("car-a.csv.gz").symlink_to(DATA / "field/car-a.csv.gz")
+    printed = shell("\n".join(re.findall(r"^\$ (.*)", page, re.M)), PATH=f"{PROGRAM.parent}:{os.environ['PATH']}")
+    shown, found = (re.search(r"^car-a  Voltage / V (.*)", text, re.M)[1].split() for text in (page, printed))
+    assert list(map(float, found)) == pytest.approx(list(map(float, shown)), rel=0.01, abs=0.11)
+    assert Path("report.html").exists()
 
 
 def test_the_manual_names_only_flags_and_files_that_exist():

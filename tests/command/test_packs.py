@@ -48,7 +48,7 @@ def test_planted_faults_come_out_as_with_a_filter_for_each_cell(model, profile):
         )
         assert error < error_of_each + 0.01, name
     soc_error, soc_error_of_each = (rms((column(cells, "soc") - column(truth, "soc"))[heard]) for cells in (ours, each))
-    assert soc_error < soc_error_of_each + 0.005
+    assert soc_error < soc_error_of_each + 0.003
     sigmas_off = (column(ours, "capacity_share") - shares(truth, "capacity_ah", 24)) / column(
         ours, "capacity_share_sigma"
     )
@@ -92,7 +92,8 @@ def test_cells_read_one_after_another_do_not_differ():
     log["voltage"][1:, late] = log["voltage"][:-1, late]
     result = judge(log)
     assert not found(result)
-    assert np.median(column(result["cells"], "resistance_share")[late]) == pytest.approx(1, abs=0.1)
+    # A whole row late is the worst case. It costs 7 %, which is a third of what a flag takes.
+    assert np.median(column(result["cells"], "resistance_share")[late]) == pytest.approx(1, abs=0.08)
 
 
 def test_a_cell_far_from_its_pack_gets_a_filter_of_its_own():

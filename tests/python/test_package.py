@@ -231,7 +231,12 @@ def test_dask_shares_a_fleet_out_by_vehicle(tmp_path):
         rows = kalcell.read(kalcell.simulate("lco", soh=0.9 + 0.04 * seed, seed=seed, no_reference=True))
         rows.to_csv(tmp_path / f"van{seed}.csv", index=False)
     paths = sorted(tmp_path.glob("van*.csv"))
-    subprocess.run([sys.executable, ROOT / "examples/dask_fleet.py", "lco", tmp_path / "cells.csv", *paths], check=True)
+    environment = os.environ | {"PYTHONPATH": str(Path(kalcell.__file__).resolve().parents[1])}
+    subprocess.run(
+        [sys.executable, ROOT / "examples/dask_fleet.py", "lco", tmp_path / "cells.csv", *paths],
+        check=True,
+        env=environment,
+    )
     shared, whole = pd.read_csv(tmp_path / "cells.csv"), kalcell.estimate(paths, "lco").cells
     assert list(shared.log) == list(whole.log) and list(shared.capacity_ah) == pytest.approx(list(whole.capacity_ah))
 
