@@ -4,7 +4,7 @@ set(KALCELL_LIBRARIES "")
 
 function(kalcell_need name package header library)
   find_path(${name}_INCLUDE_DIR ${header} PATH_SUFFIXES ${ARGN})
-  find_library(${name}_LIBRARY NAMES ${library})
+  find_library(${name}_LIBRARY NAMES ${library} NAMES_PER_DIR)
   if(NOT ${name}_INCLUDE_DIR OR NOT ${name}_LIBRARY)
     message(FATAL_ERROR "${name} is missing. Install it with: sudo apt install ${package}")
   endif()

@@ -21,4 +21,4 @@ build/lint/bin/ruff check --no-cache .
 build/lint/bin/ruff format --no-cache --check .
 build/lint/bin/mypy --cache-dir build/mypy --disallow-untyped-defs --ignore-missing-imports bench scripts python examples
 # These two folders are compiled only beside a user's file, or an export.
-files '*.c' ':!data/firmware' ':!tests/firmware' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet --extra-arg="-I$PWD" --extra-arg="-I$PWD/include" 2> >(grep -v 'warnings\? generated' >&2)
+files '*.c' ':!data/firmware' ':!tests/firmware' | xargs -0 -P "$(nproc)" -n 8 clang-tidy -p build --quiet --extra-arg=-Wno-ignored-optimization-argument --extra-arg="-I$PWD" --extra-arg="-I$PWD/include" 2> >(grep -v 'warnings\? generated' >&2)

@@ -55,7 +55,7 @@ def builds_with_nvidia(package: str) -> bool:
 def passes_on_intel() -> bool:
     folder = FOLDER / "intel"
     if not folder.exists():
-        pip = [ROOT / "build/python/bin/pip", "install", "--quiet", "--ignore-installed", "--prefix", folder]
+        pip = [str(ROOT / "build/python/bin/pip"), "install", "--quiet", "--ignore-installed", f"--prefix={folder}"]
         subprocess.run([*pip, "intel-opencl-rt", "intel-cmplr-lib-rt"], check=True)
     runtime = next(folder.rglob("libintelocl.so"))
     (folder / "vendors").mkdir(exist_ok=True)

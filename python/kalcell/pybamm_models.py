@@ -92,7 +92,7 @@ def from_pybamm(
     It takes all of their RC pairs, or the first `rc_pairs`."""
     import pybamm
 
-    held = next(number for number in itertools.count() if f"R{number + 1} [Ohm]" not in parameters.keys())
+    held = next(number for number in itertools.count() if f"R{number + 1} [Ohm]" not in parameters)
     if rc_pairs is not None and rc_pairs > held:
         raise InputError(f"rc_pairs is {rc_pairs}, but the parameters have no 'R{held + 1} [Ohm]'; give at most {held}")
     rc_pairs = held if rc_pairs is None else rc_pairs

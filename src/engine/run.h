@@ -7,6 +7,9 @@
 #include "io/fleet.h"
 #include "model/model.h"
 
+/* The memory of the device that holds the models. */
+typedef enum { KC_TABLES_AS_FITS, KC_TABLES_CONSTANT, KC_TABLES_GLOBAL } kc_table_memory;
+
 typedef struct {
     kc_context *context;
     kc_arena arena;
@@ -26,7 +29,7 @@ typedef struct {
     double device_steps[KC_MOST_DEVICES];
     bool is_double, is_announced;
     size_t width;
-    enum { KC_TABLES_AS_FITS, KC_TABLES_CONSTANT, KC_TABLES_GLOBAL } tables; /* the memory that holds the models */
+    kc_table_memory tables;
     bool is_a_check; /* of the device, so its programs need no other */
     bool serial;     /* no reading while the kernel runs: for timing the kernel alone */
 

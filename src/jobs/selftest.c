@@ -151,7 +151,7 @@ static void keep_trial(const kc_work *work, const kc_part *part, kc_instance ins
 
 typedef struct {
     const char *name, *method; /* without a method, a log of several cells is taken as a pack */
-    int tables;
+    kc_table_memory tables;
     bool is_study;
 } kernel_path;
 

@@ -1,7 +1,6 @@
 """What vehicles, loggers and home batteries write: one log in every layout gives one result."""
 
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest

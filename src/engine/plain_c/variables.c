@@ -55,8 +55,8 @@ static kc_status note_symbol(const scanning *s, const ElfW(Sym) * symbol, const 
         return refuse_shared(s->context, code, bare);
     if (!section || !(section->sh_flags & SHF_WRITE) || !symbol->st_size)
         return KC_OK;
-    variable v = {bare, (const void *)(code->start + symbol->st_value), NULL,
-                  symbol->st_size}; // NOLINT(performance-no-int-to-ptr)
+    const void *address = (const void *)(code->start + symbol->st_value); // NOLINT(performance-no-int-to-ptr)
+    variable v = {bare, address, NULL, symbol->st_size};
     KC_NEED(s->context, v.first, kc_alloc(s->arena, v.bytes, 1));
     memcpy(v.first, v.place, v.bytes);
     KC_RESERVE(s->context, s->arena, code->variables, code->variable_count + 1);

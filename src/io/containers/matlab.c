@@ -39,8 +39,8 @@ static bool is_holder(const matvar_t *v)
 static variables inside(matvar_t *v)
 {
     const size_t each = is_holder(v) && v->class_type == MAT_C_STRUCT ? Mat_VarGetNumberOfFields(v) : 1;
-    return is_holder(v) ? (variables){(matvar_t **)v->data, (size_t)fmin(count_of(v) * (double)each,
-                                                                         (double)(v->nbytes / sizeof(matvar_t *)))}
+    return is_holder(v) ? (variables){(matvar_t **)v->data,
+                                      (size_t)fmin(count_of(v) * (double)each, (double)v->nbytes / sizeof(matvar_t *))}
                         : (variables){0};
 }
 
