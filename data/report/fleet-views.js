@@ -50,7 +50,8 @@ function healthVerdict() {
   const cells = flagged ? `${flagged.toLocaleString("en")} of ${total} need${flagged === 1 ? "s" : ""} a look${where}`
     : grave ? `${plural(grave, "pack")} need${grave === 1 ? "s" : ""} a look`
     : judged.every((cell) => C.flags[cell]) ? "Too little data for a verdict" : allCells.length === 1 ? "No fault found" : `No fault found in ${total}`;
-  return cells + (wornOut ? `. ${wornOut}` : "");
+  const mayBeWorn = packs.length === 1 && known(P.soh[0]) && 100 * P.soh[0] < endOfLife && "The pack may be past its end of life";
+  return [cells, wornOut || mayBeWorn].filter(Boolean).join(". ");
 }
 
 function countedTile(pack) {

@@ -27,6 +27,9 @@
 #define KC_UNROLL
 #define KC_GLOBAL
 #define KC_EPSILON FLT_EPSILON
+#if defined(__GNUC__) && !defined(__clang__) /* GCC takes a struct that is copied whole for its first member */
+#pragma GCC diagnostic ignored "-Wstringop-overflow"
+#endif
 #define KC_KEEP_WHERE(mask, target, source) ((mask) ? (void)memcpy(&(target), &(source), sizeof(target)) : (void)0)
 
 typedef float kc_real;

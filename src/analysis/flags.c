@@ -295,11 +295,15 @@ static void judge_balance(kc_verdict *v)
     for (size_t cell = 0; cell < v->log->cell_count; cell++) {
         kc_put(v->cells, v->first_cell + cell, "soc_above_pack", KC_SINGLES,
                isnan(v->values[cell]) ? NAN : v->balances[cell].level - peers.median);
-        const bool is_explained = v->flags[cell] >> KC_FLAG_LEAK & 1 || (v->doubts[cell].cause && !v->flags[cell]);
+        /* Over a short log, a sag under load looks like a low SOC. */
+        const bool sags = v->flags[cell] >> KC_FLAG_RESISTANCE & 1 && cycles_seen(v, cell) < KC_TELLING_CYCLES;
+        const bool is_explained =
+            sags || v->flags[cell] >> KC_FLAG_LEAK & 1 || (v->doubts[cell].cause && !v->flags[cell]);
         const double unsure = margin(v, cell, sqrt(v->log->cells[cell].record.progress.apart.soc_variance));
         if (-v->values[cell] > fmax(fmax(IMBALANCE, unsure), peers.outlying) && !is_explained)
             flag(v, cell, KC_FLAG_IMBALANCE, v->values[cell],
-                 "near full, its SOC is # points under its neighbours', which are typically within # points of each "
+                 "at the pack's highest charge, its SOC is # points under its neighbours', which are typically within "
+                 "# points of each "
                  "other",
                  KC_FIGURES(-100.0 * v->values[cell], 100.0 * peers.spread));
     }

@@ -128,7 +128,7 @@ static void judge_pack(kc_verdict *v, double soh, double relative_sigma, double 
         kc_add_finding(v, KC_WHOLE_PACK, "too-little-data", cycles,
                        cycles < KC_TELLING_CYCLES
                            ? "it has been through # full cycles so far, too few to tell its capacity"
-                           : "it has been through # full cycles so far, which tell its capacity only to within # %",
+                           : "it has been through # full cycles so far, which tell its capacity only to a sigma of # %",
                        KC_FIGURES(cycles, 100.0 * relative_sigma));
 }
 

@@ -21,8 +21,10 @@ static void show_one(const kc_result *result)
                                            {"unit", "unit", 1, 0},    {"least", "least", 1, -1},
                                            {"most", "most", 1, -1},   {"meaning", "meaning", 1, 0}};
     const kc_table *settings = kc_result_table(result, "settings");
-    printf("%s: %s\nSource: %s\nEstimates: %s\n\n", kc_result_text(result, "name"), kc_result_text(result, "summary"),
-           kc_result_text(result, "source"), kc_result_text(result, "estimates"));
+    printf("%s: %s\n", kc_result_text(result, "name"), kc_result_text(result, "summary"));
+    if (*kc_result_text(result, "source"))
+        printf("Source: %s\n", kc_result_text(result, "source"));
+    printf("Estimates: %s\n\n", kc_result_text(result, "estimates"));
     print_table(settings, columns, COUNT(columns), NULL, kc_table_rows(settings));
 }
 
@@ -40,6 +42,8 @@ static int run(session *s)
     const kc_status written = starter ? kc_write_starter_method(s->context, starter) : KC_OK;
     if (written != KC_OK)
         return conclude(s, written, NULL, show_one);
+    if (starter && !s->json)
+        printf("Wrote %s. Edit it, and then give it as --method.\n\n", starter);
     const char *name = s->operands.count ? s->operands.items[0] : starter;
     const kc_status status = kc_list_methods(s->context, name, &result);
     return conclude(s, status, result, name ? show_one : show_all);

@@ -20,7 +20,7 @@ static void show(const kc_result *result)
     print_table(table, settings, COUNT(settings), NULL, kc_table_rows(table));
     putchar('\n');
     print_table(kc_result_table(result, "scores"), scores, COUNT(scores), NULL, 2);
-    printf("\n%.0f candidates. Held out: ", kc_result_number(result, "candidates"));
+    printf("\n%.0f candidates in all the rounds. Held out: ", kc_result_number(result, "candidates"));
     print_text(kc_result_text(result, "held_out"));
     puts(strcmp(kc_result_text(result, "kept"), "tuned") == 0
              ? ""

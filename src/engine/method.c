@@ -154,7 +154,7 @@ static kc_status find_source(kc_context *context, kc_arena *arena, const char *n
     KC_NEED(context, method->name, kc_log_name_of(arena, name));
     if (kc_embedded(METHODS, method->name, ".cl")) /* an edited copy must not pass for the original */
         KC_NEED(context, method->name, kc_format(arena, "my-%s", method->name));
-    if (method->is_plain_c && strstr(text, "estimator_capacity_ah"))
+    if (method->is_plain_c && strstr(text, "estimator_capacity_ah("))
         method->estimates = "soc capacity";
     if (!method->is_plain_c && !strstr(text, "//! kalcell-method"))
         return kc_bad_input(context, "%s: states no interface version; begin it with '//! kalcell-method %d'", name,

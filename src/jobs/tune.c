@@ -265,6 +265,13 @@ static kc_status conclude(tuning *t, kc_result *result)
         kc_put_number(settings, n, "after", setting->value = t->candidates[(wins ? t->axis_count : 0) + n]);
         kc_put_text(settings, n, "unit", setting->unit);
         kc_put_number(settings, n, "found", t->candidates[t->axis_count + n]);
+        const axis *a = &t->axes[n];
+        const double found = a->by_logarithm ? log(setting->value) : setting->value;
+        if (wins && fmin(found - a->low, a->high - found) < 1e-3 * (a->high - a->low))
+            kc_note(t->run->context, KC_NOTE_WARNING,
+                    "%s ended at the edge of its search, so it may matter little or be making up for a wrong model; "
+                    "--search %s=LOW:HIGH looks elsewhere",
+                    setting->name, setting->name);
     }
     char *text;
     cJSON *root = kc_json_new_document(KC_SETTINGS_FILE);

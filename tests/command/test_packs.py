@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from support import column, estimate, kalcell, write_fleet
+from support import DATA, column, estimate, kalcell, write_fleet
 from test_fleet import MODEL, found, judge, only, pack
 
 FAULTS = ["low-capacity", "high-resistance", "self-discharge", "imbalance", "sensor"]
@@ -84,6 +84,14 @@ def test_one_pulse_names_a_cell_of_high_resistance():
     )
     assert [finding for finding in found(result) if finding[0] != "too-little-data"] == [("high-resistance", 7)]
     assert result["cells"][7]["resistance_share"] == pytest.approx(5, rel=0.03)
+
+
+@pytest.mark.skipif(not (DATA / "field/racing.csv.gz").exists(), reason="KALCELL_DATA holds no real logs")
+def test_a_real_sag_in_a_short_log_is_no_imbalance():
+    kalcell("fit", DATA / "field/racing.csv.gz", "-o", "racing.json")
+    findings = kalcell("estimate", DATA / "field/racing.csv.gz", "--model", "racing.json")["findings"]
+    kinds = {row["finding"] for row in findings if row["name"] in ("V43", "V44", "V46")}
+    assert kinds == {"high-resistance"}
 
 
 def test_cells_read_one_after_another_do_not_differ():
