@@ -76,7 +76,7 @@ KC_FN kc_wide kc_ln(kc_wide x)
 {
 #if KC_POLYNOMIALS
     const kc_mask exponent = (kc_as_mask(x) - 0x3f3504f3) >> 23; /* leaves a mantissa in [sqrt(1/2), sqrt(2)) */
-    const kc_wide mantissa = kc_as_wide(kc_as_mask(x) - (exponent << 23));
+    const kc_wide mantissa = kc_as_wide(kc_as_mask(x) - exponent * (1 << 23));
     const kc_wide s = (mantissa - 1.0) / (mantissa + 1.0), s2 = s * s;
     return kc_to_wide(exponent) * KC_LN2 + s * (2.0 + s2 * (2.0 / 3 + s2 * (2.0 / 5 + s2 * (2.0 / 7))));
 #else
