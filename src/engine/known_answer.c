@@ -80,11 +80,12 @@ static kc_status run_discharge(kc_run *run, const kc_work *work, kc_work_fn *run
     read.log_count = 1;
     read.current_sign = "charge";
     KC_TRY(kc_fleet_open(run->context, &read, fleet));
-    kc_spool *spool = &(*fleet)->spool;
-    const uint64_t offset = kc_spool_claim(spool, sizeof d->pack_rows);
-    KC_TRY(kc_spool_write(run->context, spool, offset, d->pack_rows, sizeof d->pack_rows));
-    if (work->method->follows_pack)
+    if (work->method->follows_pack) {
+        kc_spool *spool = &(*fleet)->spool;
+        const uint64_t offset = kc_spool_claim(spool, sizeof d->pack_rows);
+        KC_TRY(kc_spool_write(run->context, spool, offset, d->pack_rows, sizeof d->pack_rows));
         (*fleet)->logs->pack_rows = (kc_stand_in){spool, offset};
+    }
     run->fleet = *fleet;
     return run_work(run, work);
 }

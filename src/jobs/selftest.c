@@ -3,10 +3,10 @@
  * kernels that no method alone reaches: tables in either memory, trials, and the differences of a pack. */
 #include "base/embedded.h"
 #include "base/json.h"
+#include "engine/scheduler.h"
 #include "jobs/estimate/estimate.h"
 #include "model/network.h"
 #include "jobs/simulate/simulate.h"
-#include "jobs/trials/trial.h"
 
 #include <string.h>
 
@@ -113,26 +113,6 @@ static void compare(const selftest *t, size_t row, const char *name, const kc_ta
     kc_put_text(t->table, row, "answers", largest <= ALLOWED ? "right" : "WRONG");
 }
 
-static kc_status run_method(selftest *t, size_t row, bool is_timed)
-{
-    kc_result *result, *unused;
-    kc_run run;
-    KC_TRY(kc_result_start(t->context, &unused, &result));
-    kc_status status = kc_run_open(t->context, &run, is_timed ? t->timed : t->checked, &t->def, 1);
-    run.serial = run.is_a_check = true;
-    if (status == KC_OK)
-        status = kc_estimate_run(&run, NULL, result);
-    if (status == KC_OK && is_timed)
-        kc_put_number(t->table, row, "steps_per_s", run.steps / run.kernel_s);
-    else if (status == KC_OK)
-        compare(t, row, t->def.method, kc_result_table(result, "cells"));
-    if (status == KC_OK)
-        kc_run_describe_device(&run, t->table->result);
-    kc_run_close(&run);
-    kc_result_free(result);
-    return status;
-}
-
 static void disturb(const kc_work *work, kc_instance instance, kc_lane_words words)
 {
     (void)work;
@@ -155,14 +135,14 @@ typedef struct {
     bool is_study;
 } kernel_path;
 
-static kc_status run_path(selftest *t, size_t row, const kernel_path *path)
+static kc_status run_path(selftest *t, size_t row, const kernel_path *path, bool is_timed)
 {
     kc_result *result, *unused;
     kc_run run;
     KC_TRY(kc_result_start(t->context, &unused, &result));
     t->def.method = path->method;
-    kc_status status = kc_run_open(t->context, &run, t->checked, &t->def, 1);
-    run.is_a_check = true;
+    kc_status status = kc_run_open(t->context, &run, is_timed ? t->timed : t->checked, &t->def, 1);
+    run.serial = run.is_a_check = true;
     run.tables = path->tables;
     if (status == KC_OK && path->is_study)
         status = kc_run_work(&run, &(kc_work){run.methods, TRIALS, .user = kc_result_add_table(result, "cells"),
@@ -171,8 +151,12 @@ static kc_status run_path(selftest *t, size_t row, const kernel_path *path)
         status = kc_estimate_run(&run, NULL, result);
     if (status == KC_OK && result->failed)
         status = kc_no_memory(t->context);
-    if (status == KC_OK)
+    if (status == KC_OK && is_timed)
+        kc_put_number(t->table, row, "steps_per_s", run.steps / run.kernel_s);
+    else if (status == KC_OK)
         compare(t, row, path->name, kc_result_table(result, "cells"));
+    if (status == KC_OK)
+        kc_run_describe_device(&run, t->table->result);
     kc_run_close(&run);
     kc_result_free(result);
     return status;
@@ -187,7 +171,7 @@ static kc_status test_paths(selftest *t, kc_result *result, size_t *wrong)
     KC_NEED(t->context, t->table, kc_result_add_table(result, "paths"));
     for (size_t n = 0; n < KC_COUNT(paths); n++) {
         kc_put_text(t->table, n, "path", paths[n].name);
-        KC_TRY(run_path(t, n, &paths[n]));
+        KC_TRY(run_path(t, n, &paths[n], false));
         *wrong += !result->failed && kc_table_numbers(t->table, "difference")[n] > ALLOWED;
     }
     return KC_OK;
@@ -214,10 +198,11 @@ static kc_status test_methods(selftest *t, bool quick, kc_result *result)
         const size_t row = t->table->rows;
         if (only && strcmp(only, name) != 0)
             continue;
-        kc_put_text(t->table, row, "method", t->def.method = name);
-        KC_TRY(run_method(t, row, false));
+        const kernel_path path = {name, name, KC_TABLES_AS_FITS, false};
+        kc_put_text(t->table, row, "method", name);
+        KC_TRY(run_path(t, row, &path, false));
         if (!quick)
-            KC_TRY(run_method(t, row, true));
+            KC_TRY(run_path(t, row, &path, true));
         wrong += !result->failed && kc_table_numbers(t->table, "difference")[row] > ALLOWED;
     }
     if (!only)

@@ -9,6 +9,10 @@
 
 enum { START_BYTES = 512 };
 
+#define PICKLE .kind = KC_FOREIGN, "a Python pickle", "load it in Python if you trust it, and give kalcell the frame"
+#define NETCDF                                                                                                         \
+    .kind = KC_FOREIGN, "a netCDF file", "convert it with xarray: open_dataset(path).to_dataframe().to_csv(...)"
+
 #define MAGIC(offset, bytes) offset, bytes, sizeof(bytes) - 1
 #define UNPACK "unpack it first, or pack it with gzip or zip"
 #define DECODE "decode it with its DBC file, as 'cantools decode' or asammdf does, and save the signals as CSV"
@@ -54,18 +58,12 @@ static const struct {
     {MAGIC(0, "Obj\x01"),
      {.kind = KC_FOREIGN, "an Avro file", "convert it to JSON lines, as the fastavro command does"}},
     {MAGIC(0, "\x93NUMPY"), {.kind = KC_FOREIGN, "a NumPy array", "load it in Python, and give kalcell the arrays"}},
-    {MAGIC(0, "\x80\x02"),
-     {.kind = KC_FOREIGN, "a Python pickle", "load it in Python if you trust it, and give kalcell the frame"}},
-    {MAGIC(0, "\x80\x03"),
-     {.kind = KC_FOREIGN, "a Python pickle", "load it in Python if you trust it, and give kalcell the frame"}},
-    {MAGIC(0, "\x80\x04"),
-     {.kind = KC_FOREIGN, "a Python pickle", "load it in Python if you trust it, and give kalcell the frame"}},
-    {MAGIC(0, "\x80\x05"),
-     {.kind = KC_FOREIGN, "a Python pickle", "load it in Python if you trust it, and give kalcell the frame"}},
-    {MAGIC(0, "CDF\x01"),
-     {.kind = KC_FOREIGN, "a netCDF file", "convert it with xarray: open_dataset(path).to_dataframe().to_csv(...)"}},
-    {MAGIC(0, "CDF\x02"),
-     {.kind = KC_FOREIGN, "a netCDF file", "convert it with xarray: open_dataset(path).to_dataframe().to_csv(...)"}},
+    {MAGIC(0, "\x80\x02"), {PICKLE}},
+    {MAGIC(0, "\x80\x03"), {PICKLE}},
+    {MAGIC(0, "\x80\x04"), {PICKLE}},
+    {MAGIC(0, "\x80\x05"), {PICKLE}},
+    {MAGIC(0, "CDF\x01"), {NETCDF}},
+    {MAGIC(0, "CDF\x02"), {NETCDF}},
     {MAGIC(0, "ULog\x01"),
      {.kind = KC_FOREIGN, "a PX4 ULog", "convert it with pyulog's ulog2csv, and give battery_status"}},
     {MAGIC(0, "\xA3\x95\x80"),
