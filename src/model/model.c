@@ -15,6 +15,7 @@ kc_model kc_model_empty(void)
                       .heat_capacity_j_per_k = NAN,
                       .thermal_resistance_k_per_w = NAN,
                       .fitted_soc = {NAN, NAN},
+                      .fitted_c_rate = {NAN, NAN},
                       .fitted_temperature_c = {NAN, NAN}};
 }
 

@@ -26,6 +26,7 @@ typedef struct {
     double capacity_ah, rated_capacity_ah, voltage_min_v, voltage_max_v;
     double heat_capacity_j_per_k, thermal_resistance_k_per_w;
     double fitted_soc[2], fitted_temperature_c[2]; /* the lowest and highest that `fit` saw */
+    double fitted_c_rate[2];                       /* and of the sustained current, away from the curve's ends */
     double capacity_error;     /* the sigma of its capacity, as a share, where `fit` had little to count; else NaN */
     bool failed_replay;        /* `fit` ran it back over its own logs, and it did not find them */
     bool lacks_full_and_empty; /* so its capacity is only that of the range that `fit` saw */

@@ -175,8 +175,8 @@ static kc_status read_thermal(const reading *in, const cJSON *object)
 
 static kc_status read_fitted_over(const reading *in, const cJSON *object)
 {
-    static const char *const keys[] = {"soc", "temperature_c", NULL};
-    double *const ranges[] = {in->model->fitted_soc, in->model->fitted_temperature_c};
+    static const char *const keys[] = {"soc", "temperature_c", "c_rate", NULL};
+    double *const ranges[] = {in->model->fitted_soc, in->model->fitted_temperature_c, in->model->fitted_c_rate};
     KC_TRY(kc_json_check_keys(in->context, object, "fitted_over", keys));
     for (int axis = 0; keys[axis]; axis++) {
         const cJSON *pair = member(object, keys[axis]);

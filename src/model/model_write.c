@@ -44,13 +44,15 @@ static void add_scope(cJSON *root, const kc_model *model, int digits)
         cJSON_AddFalseToObject(root, "explains_its_logs");
     if (model->lacks_full_and_empty)
         cJSON_AddFalseToObject(root, "knows_full_and_empty");
-    if (isnan(model->fitted_soc[0]) && isnan(model->fitted_temperature_c[0]))
+    if (isnan(model->fitted_soc[0]) && isnan(model->fitted_temperature_c[0]) && isnan(model->fitted_c_rate[0]))
         return;
     cJSON *over = cJSON_AddObjectToObject(root, "fitted_over");
     if (!isnan(model->fitted_soc[0]))
         cJSON_AddItemToObject(over, "soc", kc_json_numbers(model->fitted_soc, 2, digits));
     if (!isnan(model->fitted_temperature_c[0]))
         cJSON_AddItemToObject(over, "temperature_c", kc_json_numbers(model->fitted_temperature_c, 2, digits));
+    if (!isnan(model->fitted_c_rate[0]))
+        cJSON_AddItemToObject(over, "c_rate", kc_json_numbers(model->fitted_c_rate, 2, digits));
 }
 
 cJSON *kc_model_to_json(const kc_model *model, int digits)

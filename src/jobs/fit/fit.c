@@ -12,9 +12,25 @@ void kc_fit_def_init(kc_fit_def *def, size_t size)
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 
+/* Near the ends every test turns, rests or tapers, which shows nothing of the rest of the curve. */
+static void note_loads(kc_fitting *fit)
+{
+    double *range = fit->model.fitted_c_rate, sustained_a = 0.0;
+    KC_EACH_ROW (fit, row) {
+        sustained_a =
+            row == record->rows || row->after_gap ? row->current_a : kc_sustained_current(record, row, sustained_a);
+        const double c_rate = round(1e3 * sustained_a / fit->model.capacity_ah) / 1e3;
+        if (row->weight > 0.0f && row->soc > 0.25f && row->soc < 0.75f) {
+            range[0] = fmin(range[0], c_rate);
+            range[1] = fmax(range[1], c_rate);
+        }
+    }
+}
+
 static void note_scope(kc_fitting *fit)
 {
     kc_model *model = &fit->model;
+    note_loads(fit);
     model->lacks_full_and_empty = fit->soc_source == KC_FROM_VOLTAGE;
     if (fit->seen_low[KC_AXIS_SOC] < 0.05 && !model->lacks_full_and_empty) {
         model->voltage_min_v = round(100.0 * fit->lowest_v) / 100.0;
