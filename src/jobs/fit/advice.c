@@ -22,7 +22,12 @@ bool kc_fit_has_one_load(const kc_fitting *fit)
         common += weights[band] > 0.0 ? kc_square(sums[band]) / weights[band] : 0.0;
         all += squares[band];
     }
-    return !fit->slow && all - common < kc_square(0.3) * common;
+    return all - common < kc_square(0.3) * common;
+}
+
+static bool saw_direction(const kc_fitting *fit, int sign)
+{
+    return sign * fit->model.fitted_c_rate[sign > 0] > KC_REST_C;
 }
 
 static const char *advice_for(const kc_fitting *fit)
@@ -32,8 +37,12 @@ static const char *advice_for(const kc_fitting *fit)
                "and empty the lowest unless --capacity says otherwise";
     if (fit->seen_low[KC_AXIS_SOC] > 0.1 || fit->seen_high[KC_AXIS_SOC] < 0.95)
         return "a discharge over the whole range of SOC";
+    if (!saw_direction(fit, -1))
+        return "a discharge, whose voltage lies under a charge's by more than the logs can tell";
     if (!fit->has_changes_of_load)
         return "a pulse test or a drive cycle, to tell the resistances apart";
+    if (!saw_direction(fit, 1))
+        return "a charge, whose voltage lies over a discharge's by more than the logs can tell";
     if (!fit->slow)
         return "a slow discharge, at C/20 or so, for the fine shape of the OCV";
     if (!kc_model_uses_axis(&fit->model, KC_AXIS_TEMPERATURE) || fit->seen_low[KC_AXIS_TEMPERATURE] > 10.0)
@@ -50,6 +59,37 @@ static double share_used(const kc_fitting *fit)
     for (size_t n = 0; n < fit->record_count; n++)
         all += (double)fit->records[n].log->rows;
     return used / all;
+}
+
+/* Away from the ends, where a charge tapers. */
+static bool saw_one_rate(const kc_fitting *fit)
+{
+    double seconds = 0.0, sizes = 0.0, squares = 0.0;
+    KC_EACH_ROW (fit, row)
+        if (row->weight > 0.0f && fabsf(row->soc - 0.5f) < 0.25f &&
+            fabsf(row->current_a) > KC_REST_C * fit->model.capacity_ah) {
+            seconds += row->dt_s;
+            sizes += row->dt_s * log(fabsf(row->current_a));
+            squares += row->dt_s * kc_square(log(fabsf(row->current_a)));
+        }
+    return squares / seconds - kc_square(sizes / seconds) < kc_square(0.25 * log(KC_OTHER_RATE));
+}
+
+static void tell_of_narrow_tests(const kc_fitting *fit)
+{
+    const char *seen[3];
+    size_t count = 0;
+    if (saw_direction(fit, 1) != saw_direction(fit, -1))
+        seen[count++] = saw_direction(fit, 1) ? "one direction (charging)" : "one direction (discharging)";
+    if (saw_one_rate(fit))
+        seen[count++] = "one rate";
+    if (!kc_model_uses_axis(&fit->model, KC_AXIS_TEMPERATURE))
+        seen[count++] = "one temperature";
+    if (count)
+        kc_note(fit->context, KC_NOTE_INFO,
+                "%s: the logs show only %s%s%s%s%s; at any other, the model's voltage is a guess", fit->model.name,
+                seen[0], count > 2 ? ", " : "", count > 2 ? seen[1] : "", count > 1 ? " and " : "",
+                count > 1 ? seen[count - 1] : "");
 }
 
 static void warn_of_what_was_left(const kc_fitting *fit)
@@ -70,11 +110,21 @@ static void warn_of_what_was_left(const kc_fitting *fit)
                 "%s: the reference SOC moves so little between gaps that the capacity may be %.0f %% off; add a long "
                 "charge or drive",
                 model->name, 100.0 * model->capacity_error);
+    if (fit->doubt)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: the reference SOC drifts by %+.1f points a day at rest, and the voltage does not follow it; it is "
+                "taken to be right at the start of each log, and the drift is taken out; check --reference-soc",
+                model->name, 100.0 * 24.0 * KC_SECONDS_PER_HOUR * fit->drift_soc_per_s);
     if (fit->highest_v > HIGHEST_CELL_V)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: no cell has %.3g V, so this is a model of a whole battery; for one of its cells, which the "
                 "default settings are made for, give --series N",
                 model->name, fit->highest_v);
+    if (model->lacks_full_and_empty && fit->omissions)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: across %zu gaps the voltage shows charge that is not logged, so the SOC cannot be counted; give "
+                "--reference-soc, or the cycler's own count with --charge-count",
+                model->name, fit->omissions);
     if (model->lacks_full_and_empty)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: with no reference SOC and no discharge from full to empty, the model cannot know where those are, "
@@ -105,7 +155,8 @@ void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row)
     kc_put_text(table, row, "soc_from", sources[fit->soc_source]);
     kc_put_text(table, row, "next_test", advice_for(fit));
     warn_of_what_was_left(fit);
-    if (kc_fit_has_one_load(fit))
+    tell_of_narrow_tests(fit);
+    if (!fit->slow && kc_fit_has_one_load(fit))
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: the mean load is always about the same, so the OCV may be some tens of mV off, and "
                 "estimates too sure; add a slow discharge, long rests, a charge or another load",

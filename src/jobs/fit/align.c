@@ -9,6 +9,7 @@
 
 enum { KNOTS = 16, LOADS = 3, UNKNOWNS = KNOTS + LOADS };
 #define SMOOTHING_S 300.0
+#define LEAN_SOC 1e-4
 static const double load_times_s[LOADS] = {1e-9, 30.0, 400.0};
 
 typedef struct {
@@ -64,12 +65,13 @@ static double stretch_means(const aligning *a, const kc_record_row *first, const
 static kc_status solve_round(aligning *a, kc_arena *scratch)
 {
     kc_normal_equations equations;
+    double seconds = 0.0;
     KC_TRY(kc_equations_start(a->fit->context, scratch, UNKNOWNS, &equations));
     KC_EACH_STRETCH (a->fit, first, end) {
         double means[UNKNOWNS + 1], x[UNKNOWNS + 1];
         pass along = {0};
         kc_term terms[UNKNOWNS];
-        stretch_means(a, first, end, means);
+        seconds += stretch_means(a, first, end, means);
         for (const kc_record_row *row = first; row < end; row++) {
             regress(a, row, &along, x);
             for (size_t n = 0; n < UNKNOWNS; n++)
@@ -80,8 +82,10 @@ static kc_status solve_round(aligning *a, kc_arena *scratch)
     kc_equations_add(&equations, (kc_term[]){{0, 1}}, 1, 0.0, 1.0);
     for (size_t n = 0; n + 2 < KNOTS; n++)
         kc_equations_add(&equations, (kc_term[]){{n, 1}, {n + 1, -2}, {n + 2, 1}}, 3, 0.0, 10.0);
+    /* Under one current any resistance fits, so each leans to none: 4 mV of it at 1 C costs as a miss of LEAN_SOC. */
+    const double ah_per_ohm = LEAN_SOC * kc_square(a->fit->model.capacity_ah) / (1e-3 * a->fit->highest_v);
     for (size_t n = 0; n < LOADS; n++) {
-        kc_equations_add(&equations, (kc_term[]){{KNOTS + n, 1}}, 1, 0.0, 1e-6);
+        kc_equations_add(&equations, (kc_term[]){{KNOTS + n, 1}}, 1, -a->ohms[n], seconds * kc_square(ah_per_ohm));
         equations.lowest[KNOTS + n] = -a->ohms[n];
     }
     KC_TRY(kc_equations_solve(a->fit->context, &equations, a->charges_ah));

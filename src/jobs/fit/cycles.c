@@ -10,12 +10,20 @@
 #define STEADY_SHARE 0.9 /* of its RMS, for the mean current of a test's discharge */
 #define LEAST_HEALTH 0.7 /* to which a cell may wear within its logs */
 #define LEAST_CYCLED_ROWS 0.25
+#define OMITTED_V 0.01
+#define KNEE_SHARE 0.05    /* of the charge */
+#define KNEE_STEEPNESS 2.0 /* over the mean slope */
+#define KNEE_SLOPE 0.3     /* as a share of the voltage, over the whole charge; a plateau's steps are less steep */
 enum { FIRST_CYCLES = 3, NEIGHBOURS = 3 };
 
 /* From one end to the other. */
 typedef struct {
+    const kc_record *record;
     kc_record_row *from, *to;
     double charge_ah;
+    double load_a, coldest_c; /* the first is the RMS, while it discharges */
+    double reach;             /* the share of the capacity that it can cover at that load and temperature */
+    bool is_steady, has_knee;
 } half_cycle;
 
 typedef struct {
@@ -32,23 +40,86 @@ int kc_end_reached(const kc_fitting *fit, const kc_record_row *row)
     return row->voltage_v < fit->lowest_v + NEAR_EMPTY_V && row->current_a < 0.0f ? -1 : 0;
 }
 
-/* Whether the voltage falls away at the end, as it does only when a cell is empty: the last twentieth of the charge
- * takes an eighth of the fall or more. */
+/* The row at which this share of a discharge's charge has gone, counting from `row` in a direction. */
+static const kc_record_row *row_beyond(const half_cycle *half, const kc_record_row *row, int direction, double share)
+{
+    for (double left_ah = -share * half->charge_ah; left_ah > 0.0 && row != (direction > 0 ? half->to : half->from);
+         row += direction)
+        left_ah += kc_row_charge_ah(row);
+    return row;
+}
+
+/* Whether the voltage falls away as it nears its limit, as it does only when a cell is empty. The first drop, from the
+ * charger's voltage to the load's, is no part of the curve, and nor is a hold at the limit. */
 static bool ends_in_a_knee(const half_cycle *half)
 {
-    const kc_record_row *row = half->to;
-    for (double left_ah = -0.05 * half->charge_ah; left_ah > 0.0 && row > half->from; row--)
-        left_ah += kc_row_charge_ah(row);
-    return row->voltage_v - half->to->voltage_v > 0.12 * (half->from->voltage_v - half->to->voltage_v);
+    const kc_record_row *const loaded = row_beyond(half, half->from, 1, KNEE_SHARE), *low = half->to;
+    while (low > loaded && fabsf(low[-1].voltage_v - half->to->voltage_v) < 0.002f * low->voltage_v)
+        low--;
+    const double slope_v = (row_beyond(half, low, -1, KNEE_SHARE)->voltage_v - low->voltage_v) / KNEE_SHARE;
+    return slope_v > KNEE_STEEPNESS * (loaded->voltage_v - low->voltage_v) && slope_v > KNEE_SLOPE * low->voltage_v;
 }
 
 static kc_status add_half(const kc_fitting *fit, cycling *found, half_cycle half)
 {
-    if (fabs(half.charge_ah) < 0.25 * fit->model.capacity_ah || (half.charge_ah < 0.0 && !ends_in_a_knee(&half)))
+    if (fabs(half.charge_ah) < 0.25 * fit->model.capacity_ah)
         return KC_OK;
+    double seconds = 0.0, squares = 0.0;
+    half.coldest_c = INFINITY;
+    for (const kc_record_row *row = half.from + 1; row <= half.to; row++) {
+        seconds += row->mean_current_a < -KC_REST_C * fit->model.capacity_ah ? row->dt_s : 0.0f;
+        squares += kc_square(row->mean_current_a) * row->dt_s;
+        half.coldest_c = fmin(half.coldest_c, row->temperature_c);
+    }
+    half.load_a = sqrt(squares / seconds);
+    half.is_steady = -half.charge_ah * KC_SECONDS_PER_HOUR > STEADY_SHARE * half.load_a * seconds;
+    half.has_knee = half.charge_ah < 0.0 && ends_in_a_knee(&half);
+    half.reach = 1.0;
     KC_RESERVE(fit->context, fit->arena, found->halves, found->count + 1);
     found->halves[found->count++] = half;
     return KC_OK;
+}
+
+static bool is_kinder(const half_cycle *a, const half_cycle *b)
+{
+    return a->coldest_c > b->coldest_c + KC_OTHER_TEMPERATURE_K || KC_OTHER_RATE * a->load_a < b->load_a;
+}
+
+/* In the cold or under a heavy load, the voltage meets its limit before the cell is empty. How much before is told by
+ * the best discharge of that kind beside the best of a kinder one; what differs within a kind is wear. */
+static double reach_of(const cycling *found, const half_cycle *half)
+{
+    double alike_ah = 0.0, kinder_ah = 0.0;
+    for (const half_cycle *other = found->halves; other < found->halves + found->count; other++) {
+        if (other->has_knee && is_kinder(other, half))
+            kinder_ah = fmax(kinder_ah, -other->charge_ah);
+        else if (!is_kinder(half, other))
+            alike_ah = fmax(alike_ah, -other->charge_ah);
+    }
+    return alike_ah < kinder_ah ? alike_ah / kinder_ah : 1.0;
+}
+
+/* A discharge with no knee is kept only if another shows where empty is. A charge starts where the discharge before it
+ * stopped. */
+static void settle_reaches(cycling *found)
+{
+    half_cycle *const halves = found->halves;
+    for (size_t n = 0; n < found->count; n++) {
+        if (halves[n].charge_ah < 0.0)
+            halves[n].reach = reach_of(found, &halves[n]);
+        else if (n && halves[n - 1].to == halves[n].from)
+            halves[n].reach = halves[n - 1].reach;
+    }
+    size_t kept = 0;
+    for (size_t n = 0; n < found->count; n++)
+        if (halves[n].charge_ah > 0.0 || halves[n].has_knee || halves[n].reach < 1.0)
+            halves[kept++] = halves[n];
+    found->count = kept;
+}
+
+static double capacity_of(const half_cycle *half)
+{
+    return fabs(half->charge_ah) / half->reach;
 }
 
 /* A gap at rest, such as a pause between two steps of a test, hides no charge. */
@@ -60,25 +131,45 @@ static bool breaks_a_cycle(const kc_fitting *fit, const kc_record_row *row)
     return rate_c > 0.02 && rate_c * row->dt_s / KC_SECONDS_PER_HOUR > PAUSED_SOC;
 }
 
-/* An end is the furthest that the charge gets while the voltage is at that limit, before it next reaches the other. */
-static kc_status find_halves(const kc_fitting *fit, const kc_record *record, cycling *found)
+/* A resting cell's voltage goes back from where the last current drove it. If it goes on instead while nothing is
+ * logged, so did the current: a pulse test's log often leaves out the discharges between its pulses. */
+static bool omits_charge(const kc_fitting *fit, const kc_record_row *row, double last_load_a)
+{
+    return last_load_a != 0.0 && row->dt_s > KC_DROPOUT_S && row->mean_current_a == 0.0f && row->has_voltage &&
+           fabsf(row->current_a) < KC_REST_C * fit->model.capacity_ah &&
+           copysign(1.0, last_load_a) * (row->voltage_v - row[-1].voltage_v) > OMITTED_V;
+}
+
+/* An end is the furthest that the charge gets while the voltage is at that limit, before it next reaches the other. A
+ * charge may go on at a lower voltage, as lead-acid's does. */
+static kc_status find_halves(kc_fitting *fit, const kc_record *record, cycling *found)
 {
     kc_record_row *before = NULL, *latest = NULL, *end = record->rows + record->count;
-    double charge_ah = 0.0, before_ah = 0.0, latest_ah = 0.0;
+    double charge_ah = 0.0, before_ah = 0.0, latest_ah = 0.0, last_load_a = 0.0;
     int side = 0;
     for (kc_record_row *row = record->rows; row <= end; row++) {
-        const bool broken = row == end || breaks_a_cycle(fit, row);
+        const bool omits = row < end && omits_charge(fit, row, last_load_a);
+        const bool broken = row == end || omits || breaks_a_cycle(fit, row);
+        if (omits) {
+            row->after_gap = true;
+            fit->omissions++;
+        }
+        if (row < end && fabsf(row->current_a) > KC_REST_C * fit->model.capacity_ah)
+            last_load_a = row->current_a;
         const int reached = broken ? 0 : kc_end_reached(fit, row);
         charge_ah += broken ? 0.0 : kc_row_charge_ah(row);
         if (broken || (reached && reached != side)) {
             if (before)
-                KC_TRY(add_half(fit, found, (half_cycle){before, latest, latest_ah - before_ah}));
+                KC_TRY(add_half(
+                    fit, found,
+                    (half_cycle){.record = record, .from = before, .to = latest, .charge_ah = latest_ah - before_ah}));
             before = broken ? NULL : latest;
             before_ah = latest_ah;
             latest = NULL;
             side = reached;
         }
-        if (reached && (!latest || side * (charge_ah - latest_ah) >= 0.0)) {
+        const bool goes_on = latest && side > 0 && row == latest + 1 && charge_ah > latest_ah;
+        if (goes_on || (reached && (!latest || side * (charge_ah - latest_ah) >= 0.0))) {
             latest = row;
             latest_ah = charge_ah;
         }
@@ -86,33 +177,39 @@ static kc_status find_halves(const kc_fitting *fit, const kc_record *record, cyc
     return KC_OK;
 }
 
-/* The median of the nearest discharges: only a discharge can show that the lower limit is empty. NaN without one. */
-static double capacity_near(const cycling *found, size_t at)
+/* The median of the nearest discharges in its log, or in any if that has none: only a discharge can show that the lower
+ * limit is empty. NaN without one. */
+static double capacity_near(const cycling *found, size_t at, const kc_record *within)
 {
+    const half_cycle *const halves = found->halves;
     double near_ah[2 * NEIGHBOURS + 1];
     size_t count = 0;
-    for (size_t n = at + 1; n-- > 0 && count <= NEIGHBOURS;)
-        if (found->halves[n].charge_ah < 0.0)
-            near_ah[count++] = -found->halves[n].charge_ah;
-    for (size_t n = at + 1, most = count + NEIGHBOURS; n < found->count && count < most; n++)
-        if (found->halves[n].charge_ah < 0.0)
-            near_ah[count++] = -found->halves[n].charge_ah;
+    for (size_t n = at + 1; n-- > 0 && count <= NEIGHBOURS && (!within || halves[n].record == within);)
+        if (halves[n].charge_ah < 0.0)
+            near_ah[count++] = capacity_of(&halves[n]);
+    for (size_t n = at + 1, most = count + NEIGHBOURS;
+         n < found->count && count < most && (!within || halves[n].record == within); n++)
+        if (halves[n].charge_ah < 0.0)
+            near_ah[count++] = capacity_of(&halves[n]);
+    if (!count && within)
+        return capacity_near(found, at, NULL);
     return count == 2 ? fmax(near_ah[0], near_ah[1]) : kc_median(near_ah, count);
 }
 
 static bool is_like_its_neighbours(const cycling *found, const half_cycle *half)
 {
-    return fabs(fabs(half->charge_ah) / capacity_near(found, (size_t)(half - found->halves)) - 1.0) < ODD_CYCLE;
+    const double near_ah = capacity_near(found, (size_t)(half - found->halves), half->record);
+    return fabs(capacity_of(half) / near_ah - 1.0) < ODD_CYCLE;
 }
 
 /* Spreads the SOC evenly over the charge between the two ends. */
 static void span_half(const half_cycle *half)
 {
-    double soc = half->charge_ah < 0.0;
+    double soc = half->charge_ah < 0.0 ? 1.0 : 1.0 - half->reach;
     for (kc_record_row *row = half->from; row <= half->to; row++) {
-        soc += row > half->from ? kc_row_charge_ah(row) / fabs(half->charge_ah) : 0.0;
+        soc += row > half->from ? kc_row_charge_ah(row) / capacity_of(half) : 0.0;
         row->soc = (float)soc;
-        row->capacity_ah = (float)fabs(half->charge_ah);
+        row->capacity_ah = (float)capacity_of(half);
     }
 }
 
@@ -127,16 +224,6 @@ static void count_outwards(const kc_fitting *fit)
             if (isnan(row[-1].soc) && row->soc > -0.01f && row->soc < 1.01f)
                 row[-1].soc = (float)(row->soc - kc_row_charge_ah(row) / (row[-1].capacity_ah = row->capacity_ah));
     }
-}
-
-static bool is_steady_discharge(const half_cycle *half)
-{
-    double seconds = 0.0, squares = 0.0;
-    for (const kc_record_row *row = half->from + 1; row <= half->to; row++) {
-        seconds += row->mean_current_a < 0.0f ? row->dt_s : 0.0f;
-        squares += kc_square(row->mean_current_a) * row->dt_s;
-    }
-    return -half->charge_ah * KC_SECONDS_PER_HOUR > STEADY_SHARE * sqrt(squares * seconds);
 }
 
 /* The most charge that went in with no discharge and no gap between. */
@@ -156,7 +243,7 @@ static bool are_real(const kc_fitting *fit, const cycling *found)
 {
     double smallest_ah = INFINITY, cycled = 0.0, rows = 0.0;
     for (const half_cycle *half = found->halves; half < found->halves + found->count; half++) {
-        if (is_steady_discharge(half))
+        if (half->is_steady)
             return true;
         if (is_like_its_neighbours(found, half)) {
             smallest_ah = fmin(smallest_ah, fabs(half->charge_ah));
@@ -168,26 +255,42 @@ static bool are_real(const kc_fitting *fit, const cycling *found)
     return smallest_ah > LEAST_HEALTH * longest_charge_ah(fit) && cycled > LEAST_CYCLED_ROWS * rows;
 }
 
-kc_status kc_fit_cycles(const kc_fitting *fit, double *capacity_ah)
+/* The model is of the cell as it was at first, and of the best among sisters. */
+static kc_status find_first_capacity(const kc_fitting *fit, const cycling *found, double *capacity_ah)
 {
-    double first_ah[FIRST_CYCLES];
-    size_t firsts = 0;
+    double first_ah[FIRST_CYCLES], *of_logs_ah;
+    size_t firsts = 0, logs = 0;
+    KC_NEW(fit->context, fit->arena, of_logs_ah, fit->record_count);
+    for (const half_cycle *half = found->halves, *end = half + found->count; half < end; half++) {
+        if (half->charge_ah < 0.0 && firsts < FIRST_CYCLES && is_like_its_neighbours(found, half))
+            first_ah[firsts++] = capacity_of(half);
+        if (firsts && (half + 1 == end || half[1].record != half->record)) {
+            of_logs_ah[logs++] = kc_median(first_ah, firsts);
+            firsts = 0;
+        }
+    }
+    *capacity_ah = kc_healthiest_ah(of_logs_ah, logs);
+    return KC_OK;
+}
+
+kc_status kc_fit_cycles(kc_fitting *fit, double *capacity_ah)
+{
     cycling found = {0};
     for (const kc_record *record = fit->records; record < fit->records + fit->record_count; record++)
         KC_TRY(find_halves(fit, record, &found));
-    const bool has_discharge = found.count && !isnan(capacity_near(&found, 0)) && are_real(fit, &found);
-    for (size_t n = 0; has_discharge && n < found.count; n++) {
-        const half_cycle *half = &found.halves[n];
-        if (!is_like_its_neighbours(&found, half)) {
+    settle_reaches(&found);
+    *capacity_ah = NAN;
+    if (found.count && are_real(fit, &found))
+        KC_TRY(find_first_capacity(fit, &found, capacity_ah));
+    if (isnan(*capacity_ah))
+        return KC_OK;
+    for (const half_cycle *half = found.halves; half < found.halves + found.count; half++) {
+        if (is_like_its_neighbours(&found, half))
+            span_half(half);
+        else
             for (kc_record_row *row = half->from + 1; row < half->to; row++)
                 row->weight = 0.0f;
-            continue;
-        }
-        span_half(half);
-        if (half->charge_ah < 0.0 && firsts < FIRST_CYCLES)
-            first_ah[firsts++] = -half->charge_ah;
     }
     count_outwards(fit);
-    *capacity_ah = kc_median(first_ah, firsts); /* the model is of the cell as it was at first */
     return KC_OK;
 }

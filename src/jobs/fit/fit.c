@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+#define CLEARLY_BETTER 0.7 /* of the voltage's error */
 enum { WRITTEN_DIGITS = 6 };
 
 void kc_fit_def_init(kc_fit_def *def, size_t size)
@@ -13,14 +14,14 @@ void kc_fit_def_init(kc_fit_def *def, size_t size)
 }
 
 /* Near the ends every test turns, rests or tapers, which shows nothing of the rest of the curve. */
-static void note_loads(kc_fitting *fit)
+static void note_loads(kc_fitting *fit, double within_soc)
 {
     double *range = fit->model.fitted_c_rate, sustained_a = 0.0;
     KC_EACH_ROW (fit, row) {
         sustained_a =
             row == record->rows || row->after_gap ? row->current_a : kc_sustained_current(record, row, sustained_a);
         const double c_rate = round(1e3 * sustained_a / fit->model.capacity_ah) / 1e3;
-        if (row->weight > 0.0f && row->soc > 0.25f && row->soc < 0.75f) {
+        if (row->weight > 0.0f && fabsf(row->soc - 0.5f) < within_soc) {
             range[0] = fmin(range[0], c_rate);
             range[1] = fmax(range[1], c_rate);
         }
@@ -30,7 +31,9 @@ static void note_loads(kc_fitting *fit)
 static void note_scope(kc_fitting *fit)
 {
     kc_model *model = &fit->model;
-    note_loads(fit);
+    note_loads(fit, 0.25);
+    if (isnan(model->fitted_c_rate[0]))
+        note_loads(fit, INFINITY);
     model->lacks_full_and_empty = fit->soc_source == KC_FROM_VOLTAGE;
     if (fit->seen_low[KC_AXIS_SOC] < 0.05 && !model->lacks_full_and_empty) {
         model->voltage_min_v = round(100.0 * fit->lowest_v) / 100.0;
@@ -45,20 +48,43 @@ static void note_scope(kc_fitting *fit)
         }
 }
 
-static kc_status fit_logs(kc_fitting *fit, const kc_log *logs, const char *name, kc_result *result, kc_table *models)
+static kc_status fit_model(kc_fitting *fit, const kc_log *logs, const char *name)
 {
-    kc_context *context = fit->context;
     fit->model = kc_model_empty();
     fit->model.name = name;
     fit->model.rc_pairs = fit->def.rc_pairs;
     fit->model.rated_capacity_ah = fit->def.rated_capacity_ah;
-    KC_NEW(context, fit->arena, fit->records, fit->record_count);
+    KC_NEW(fit->context, fit->arena, fit->records, fit->record_count);
     for (size_t n = 0; n < fit->record_count; n++)
         fit->records[n].log = &logs[n];
     KC_TRY(kc_fit_load(fit));
     KC_TRY(kc_fit_charge(fit));
     KC_TRY(kc_fit_first_ocv(fit));
-    KC_TRY(kc_fit_tables(fit));
+    return kc_fit_tables(fit);
+}
+
+/* A reference that moves at rest may be wrong, or may see a load that the current does not. The voltage tells which. */
+static kc_status fit_with_best_reference(kc_fitting *fit, const kc_log *logs, const char *name)
+{
+    const kc_fitting fresh = *fit;
+    KC_TRY(fit_model(fit, logs, name));
+    double least_v = CLEARLY_BETTER * fit->fitted_rmse_v;
+    for (kc_doubt doubt = KC_DOUBT_AT_REST; doubt <= KC_DOUBT_ALWAYS && fit->drift_soc_per_s != 0.0; doubt++) {
+        kc_fitting other = fresh;
+        other.doubt = doubt;
+        KC_TRY(fit_model(&other, logs, name));
+        if (other.fitted_rmse_v < least_v) {
+            least_v = other.fitted_rmse_v;
+            *fit = other;
+        }
+    }
+    return KC_OK;
+}
+
+static kc_status fit_logs(kc_fitting *fit, const kc_log *logs, const char *name, kc_result *result, kc_table *models)
+{
+    kc_context *context = fit->context;
+    KC_TRY(fit_with_best_reference(fit, logs, name));
     note_scope(fit);
     KC_TRY(kc_fit_replay(fit));
     char *text;

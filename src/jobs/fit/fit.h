@@ -7,7 +7,13 @@
 #include "model/model.h"
 #include "model/record.h"
 
+#define KC_REST_C 0.005
+#define KC_OTHER_TEMPERATURE_K 8.0 /* a smaller difference is the same test, or its own warming */
+#define KC_OTHER_RATE 1.6          /* and a smaller factor between two currents */
+
 typedef enum { KC_FROM_REFERENCE, KC_FROM_CYCLES, KC_FROM_VOLTAGE } kc_soc_source;
+/* Where the reference is taken to drift. */
+typedef enum { KC_DOUBT_NEVER, KC_DOUBT_AT_REST, KC_DOUBT_ALWAYS } kc_doubt;
 
 typedef struct {
     kc_context *context;
@@ -19,6 +25,9 @@ typedef struct {
     kc_model model;
 
     kc_soc_source soc_source;
+    double drift_soc_per_s; /* of the reference at rest: the worst of the logs' */
+    kc_doubt doubt;
+    size_t omissions;      /* long steps at rest across which the voltage shows that charge flowed */
     const kc_record *slow; /* the slow discharge, if there is one */
     double lowest_v, highest_v;
     bool has_changes_of_load; /* enough to tell the resistances apart */
@@ -61,8 +70,10 @@ kc_status kc_fit_load(kc_fitting *fit);
 kc_status kc_drop_sentinels(kc_context *context, kc_arena *scratch, const kc_record *record);
 /* Sets the model's capacity, and each row's SOC and capacity. A row whose SOC is unknown gets no weight. */
 kc_status kc_fit_charge(kc_fitting *fit);
+/* The median of the capacities that are near the largest. It reorders them. */
+double kc_healthiest_ah(double *capacities_ah, size_t count);
 /* The capacity is NaN if there is no whole cycle. */
-kc_status kc_fit_cycles(const kc_fitting *fit, double *capacity_ah);
+kc_status kc_fit_cycles(kc_fitting *fit, double *capacity_ah);
 /* 1 at the tests' upper limit of voltage, -1 at the lower under a discharge, and otherwise 0. */
 int kc_end_reached(const kc_fitting *fit, const kc_record_row *row);
 kc_status kc_fit_align(kc_fitting *fit);

@@ -55,7 +55,7 @@ kc_status kc_choose_grid(kc_fitting *fit, kc_parameter *grid)
     const size_t sohs = wear < 0.12 ? 1 : (size_t)KC_MIN(lround(wear / 0.12) + 1, KC_GRID_SOHS);
     const size_t most = KC_MIN(KC_GRID_TEMPERATURES, KC_MOST_NODES / KC_GRID_SOCS / sohs);
     const size_t temperatures =
-        spread_of_temperatures(fit) < 8.0 ? 1 : KC_MIN((size_t)lround(degrees / 10.0) + 1, most);
+        spread_of_temperatures(fit) < KC_OTHER_TEMPERATURE_K ? 1 : KC_MIN((size_t)lround(degrees / 10.0) + 1, most);
     *grid = (kc_parameter){.counts = {KC_GRID_SOCS}};
     KC_NEW(fit->context, fit->arena, grid->knots[KC_AXIS_SOC], KC_GRID_SOCS);
     memcpy(grid->knots[KC_AXIS_SOC], socs, sizeof socs);

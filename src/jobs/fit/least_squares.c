@@ -11,8 +11,9 @@ kc_status kc_equations_start(kc_context *context, kc_arena *arena, size_t unknow
     KC_NEW(context, arena, equations->matrix, unknowns * unknowns);
     KC_NEW(context, arena, equations->right, unknowns);
     KC_NEW(context, arena, equations->lowest, unknowns);
+    KC_NEW(context, arena, equations->highest, unknowns);
     for (size_t n = 0; n < unknowns; n++)
-        equations->lowest[n] = -INFINITY;
+        equations->lowest[n] = -(equations->highest[n] = INFINITY);
     return KC_OK;
 }
 
@@ -33,16 +34,21 @@ static double entry(const kc_normal_equations *equations, size_t i, size_t j)
     return equations->matrix[i * count + j] + (i == j ? 0.0 : equations->matrix[j * count + i]);
 }
 
-/* Solves for the unknowns that are not held at their bounds. */
-static bool solve_free(const kc_normal_equations *equations, const bool *held, double *matrix, double *x)
+static double bound(const kc_normal_equations *equations, size_t i, int side)
+{
+    return side < 0 ? equations->lowest[i] : equations->highest[i];
+}
+
+/* Solves for the unknowns that are not held: -1 at the lower bound, or 1 at the upper. */
+static bool solve_free(const kc_normal_equations *equations, const int *held, double *matrix, double *x)
 {
     const size_t count = equations->unknowns;
     for (size_t i = 0; i < count; i++) {
-        x[i] = held[i] ? equations->lowest[i] : equations->right[i];
+        x[i] = held[i] ? bound(equations, i, held[i]) : equations->right[i];
         for (size_t j = 0; j < count; j++) {
             matrix[i * count + j] = held[i] || held[j] ? (double)(i == j) : entry(equations, i, j);
             if (!held[i] && held[j])
-                x[i] -= entry(equations, i, j) * equations->lowest[j];
+                x[i] -= entry(equations, i, j) * bound(equations, j, held[j]);
         }
     }
     const lapack_int size = (lapack_int)count;
@@ -53,7 +59,8 @@ static bool solve_free(const kc_normal_equations *equations, const bool *held, d
 static kc_status solve(kc_context *context, kc_arena *arena, const kc_normal_equations *equations, double *x)
 {
     const size_t count = equations->unknowns;
-    bool *held, changed = true;
+    int *held;
+    bool changed = true;
     double *matrix;
     KC_NEW(context, arena, held, count);
     KC_NEW(context, arena, matrix, count * count);
@@ -65,13 +72,14 @@ static kc_status solve(kc_context *context, kc_arena *arena, const kc_normal_equ
             double gradient = -equations->right[i];
             for (size_t j = 0; held[i] && j < count; j++)
                 gradient += entry(equations, i, j) * x[j];
-            const bool hold = held[i] ? gradient >= 0.0 || round >= FREE_ROUNDS : x[i] < equations->lowest[i];
+            const bool stays = held[i] * gradient <= 0.0 || round >= FREE_ROUNDS;
+            const int hold = held[i] ? stays * held[i] : (x[i] > equations->highest[i]) - (x[i] < equations->lowest[i]);
             changed |= hold != held[i];
             held[i] = hold;
         }
     }
     for (size_t i = 0; i < count; i++)
-        x[i] = fmax(x[i], equations->lowest[i]);
+        x[i] = fmin(fmax(x[i], equations->lowest[i]), equations->highest[i]);
     return KC_OK;
 }
 

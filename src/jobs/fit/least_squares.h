@@ -1,4 +1,4 @@
-/* Linear least squares with lower bounds, gathered row by row into its normal equations. */
+/* Linear least squares with bounds, gathered row by row into its normal equations. */
 #ifndef KC_LEAST_SQUARES_H
 #define KC_LEAST_SQUARES_H
 
@@ -11,8 +11,8 @@ typedef struct {
 
 typedef struct {
     size_t unknowns;
-    double *matrix, *right; /* each pair's sum is split between its two places */
-    double *lowest;         /* -INFINITY unless set */
+    double *matrix, *right;   /* each pair's sum is split between its two places */
+    double *lowest, *highest; /* infinite unless set */
 } kc_normal_equations;
 
 kc_status kc_equations_start(kc_context *context, kc_arena *arena, size_t unknowns, kc_normal_equations *equations);

@@ -3,6 +3,8 @@
  * roughness. */
 #include "jobs/fit/grid.h"
 
+#include "base/statistics.h"
+
 #include <string.h>
 
 enum {
@@ -27,8 +29,17 @@ enum {
 #define RESOLVED_STEPS 0.45 /* a pair that settles in fewer of the logger's steps is just more series resistance */
 #define UNTESTED_C 0.1      /* the slowest pair's voltage at this load is not known from constant currents */
 #define EMPTY_REST_WEIGHT 1e-3
-#define IDLE_PAIR_V 0.02 /* at 1 C */
-#define LEVEL_V 2e-4     /* a smaller fall from knot to knot is let be */
+#define LEAST_ERROR_V 0.01 /* no row is trusted further */
+#define LEAN_S 30.0
+#define OUTLYING_SIGMAS 2.0
+#define TYPICAL_DROP 0.01        /* of the voltage, at 1 C: over the series resistance, and again over all the pairs */
+#define MOST_DROP 0.5            /* over any one of them, unless the cell is that weak at every SOC */
+#define INDEPENDENT_ERRORS 100.0 /* the model's error lasts, so any logs are worth only about this many readings */
+/* Bounds, as shares of the sum of all resistances at a middling SOC. */
+#define LEAST_SERIES 0.1
+#define LEAST_PAIR 0.01
+#define MOST_RESISTANCE 5.0
+#define LEVEL_V 2e-4 /* a smaller fall from knot to knot is let be */
 #define GENTLE_C 0.35
 #define LEAST_GENTLE_SOC 0.3
 #define CLEAR_GAIN 0.93      /* a further choice must bring the cost under this share */
@@ -42,7 +53,8 @@ typedef struct {
     size_t nodes, tables, first_hysteresis, first_resistance, unknowns;
     double hysteresis_rate; /* 0 for none */
     double row_share;       /* see MOST_SECONDS */
-    bool has_one_current;
+    double typical_ohm;
+    bool has_one_load, has_one_current;
     double *solution, *error_v;
 } problem;
 
@@ -159,10 +171,51 @@ static void add_penalties(const problem *p, kc_normal_equations *equations)
         kc_smooth_table(equations, first, &p->grid, fit->has_changes_of_load ? roughness : STEADY_ROUGHNESS,
                         SOH_ROUGHNESS, sizes, false);
         kc_tie_temperatures(equations, first, &p->grid, TEMPERATURE_TIE, sizes);
-        /* Under one constant current, any pair fits with an OCV to match. The least is then the likeliest. */
-        for (size_t node = 0; table && p->has_one_current && node < p->nodes; node++)
-            kc_equations_add(equations, (kc_term[]){{first + node, fit->model.capacity_ah}}, 1, 0.0,
-                             1.0 / kc_square(IDLE_PAIR_V));
+    }
+}
+
+/* The median over the middle of the SOC, at one temperature and SOH. */
+static double middling_ohm(const problem *p, size_t table, size_t column)
+{
+    const size_t columns = p->nodes / KC_GRID_SOCS;
+    double ohms[KC_GRID_SOCS];
+    size_t count = 0;
+    for (size_t node = column; node < p->nodes; node += columns)
+        if (fabs(soc_of_node(p, node) - 0.55) < 0.36)
+            ohms[count++] = p->solution[p->first_resistance + table * p->nodes + node];
+    return kc_median(ohms, count);
+}
+
+/* Under one current any resistance fits, with an OCV to match, and the least flaw in the curve would choose it. So each
+ * leans to a typical cell's. And where few rows fall, as in the cold near empty, it is bounded by what the last round
+ * found at other SOCs. */
+static void keep_resistances_physical(const problem *p, const double *node_seconds, kc_normal_equations *equations)
+{
+    const size_t columns = p->nodes / KC_GRID_SOCS;
+    for (size_t column = 0; column < columns; column++) {
+        double sum_ohm = 0.0;
+        for (size_t table = 0; table < p->tables; table++)
+            sum_ohm += middling_ohm(p, table, column);
+        const bool is_known = sum_ohm > 0.0;
+        const double most_ohm = kc_clamp(MOST_DROP / TYPICAL_DROP * p->typical_ohm, sum_ohm, MOST_RESISTANCE * sum_ohm);
+        const double least_series_ohm = fmax(LEAST_SERIES * sum_ohm, 0.5 * middling_ohm(p, 0, column));
+        for (size_t table = 0; table < p->tables; table++) {
+            /* A step of the current shows all but the slowest pair, and the more clearly the better the model fits. */
+            const bool is_hidden = p->has_one_load && (p->has_one_current || (table && table + 1 == p->tables));
+            const double spread_ohm = is_hidden ? p->typical_ohm
+                                                : fmax(p->typical_ohm, 0.5 * sum_ohm) *
+                                                      fmax(LEAST_ERROR_V / (p->fit->fitted_rmse_v + 1e-3), 1.0);
+            for (size_t node = column; node < p->nodes; node += columns) {
+                const size_t at = p->first_resistance + table * p->nodes + node;
+                kc_equations_add(equations, (kc_term[]){{at, 1.0}}, 1,
+                                 p->typical_ohm / (table ? (double)p->tables - 1.0 : 1.0),
+                                 node_seconds[node] / INDEPENDENT_ERRORS / kc_square(spread_ohm));
+                equations->lowest[at] = !is_known ? LEAST_PAIR * p->typical_ohm
+                                        : table   ? LEAST_PAIR * sum_ohm
+                                                  : least_series_ohm;
+                equations->highest[at] = is_known ? most_ohm : INFINITY;
+            }
+        }
     }
 }
 
@@ -189,16 +242,23 @@ static kc_status solve_in(problem *p, kc_arena *scratch, int held_out)
     const kc_fitting *fit = p->fit;
     kc_normal_equations equations;
     row_terms *w;
+    double node_seconds[KC_MOST_NODES] = {0};
     KC_NEW(fit->context, scratch, w, 1);
     KC_TRY(kc_equations_start(fit->context, scratch, p->unknowns, &equations));
     KC_EACH_ROW (fit, row) {
         find_terms(p, record, row, w);
-        if (w->weight > 0.0 && w->fold != held_out)
-            kc_equations_add(&equations, w->terms, w->count, w->target_v,
-                             p->row_share * w->weight / kc_square(kc_clamp(error_here(p, w), 0.01, 0.05)));
+        if (!(w->weight > 0.0) || w->fold == held_out)
+            continue;
+        /* No circuit follows a cell as it gives out, and those few rows must not bend the rest. */
+        const double error_v = kc_clamp(error_here(p, w), LEAST_ERROR_V, 0.05), seconds = p->row_share * w->weight;
+        kc_equations_add(&equations, w->terms, w->count, w->target_v,
+                         seconds / (kc_square(error_v) + kc_square(row->residual_v / OUTLYING_SIGMAS)));
+        for (size_t n = 0; n < w->corners.count; n++)
+            node_seconds[w->corners.offsets[n]] += w->corners.weights[n] * seconds;
     }
     add_penalties(p, &equations);
-    for (size_t n = p->first_hysteresis; n < p->unknowns; n++)
+    keep_resistances_physical(p, node_seconds, &equations);
+    for (size_t n = p->first_hysteresis; n < p->first_resistance; n++)
         equations.lowest[n] = 0.0;
     KC_TRY(kc_equations_solve(fit->context, &equations, p->solution));
     for (int round = 0; !fit->slow && round < LEVELLINGS && level_falls(p, &equations); round++)
@@ -239,20 +299,30 @@ static misfit measure(const problem *p, int fold)
     return m;
 }
 
-/* A node that saw little data leans towards a wide error: wider still outside the SOC that was seen at all. */
+/* A node that saw little data leans towards a wide error: no less than its neighbour's towards half charge, and wider
+ * still outside the SOC that was seen at all. */
 static void update_errors(problem *p)
 {
-    const double lean_s = 30.0;
     const misfit m = measure(p, ALL_ROWS);
+    const size_t columns = p->nodes / KC_GRID_SOCS;
     kc_fitting *fit = p->fit;
     fit->fitted_rmse_v = sqrt(m.all_squares / m.all_weight);
-    for (size_t node = 0; node < p->nodes; node++) {
-        const double soc = soc_of_node(p, node);
-        const double unseen = fmax(fmax(fit->seen_low[KC_AXIS_SOC] - soc, soc - fit->seen_high[KC_AXIS_SOC]), 0.0);
-        const double wide_v = 3.0 * fit->fitted_rmse_v + unseen;
-        p->error_v[node] =
-            fmax(sqrt((m.squares[node] + lean_s * kc_square(wide_v)) / (m.weights[node] + lean_s)), 1e-3);
-    }
+    double usual_v = 0.0; /* the RMS would be ruled by the worst corner */
+    for (size_t node = 0; node < p->nodes; node++)
+        usual_v += sqrt(m.squares[node] * m.weights[node]) / m.all_weight;
+    for (size_t column = 0; column < columns; column++)
+        for (int outwards = -1; outwards <= 1; outwards += 2) {
+            double inner_v = 0.0;
+            for (int knot = KC_HALF_SOC; knot >= 0 && knot < KC_GRID_SOCS; knot += outwards) {
+                const size_t node = (size_t)knot * columns + column;
+                const double soc = soc_of_node(p, node);
+                const double unseen =
+                    fmax(fmax(fit->seen_low[KC_AXIS_SOC] - soc, soc - fit->seen_high[KC_AXIS_SOC]), 0.0);
+                const double wide_v = fmax(3.0 * usual_v + unseen, inner_v);
+                inner_v = sqrt((m.squares[node] + LEAN_S * kc_square(wide_v)) / (m.weights[node] + LEAN_S));
+                p->error_v[node] = fmax(inner_v, 1e-3);
+            }
+        }
 }
 
 /* Constant currents hardly show how a voltage builds up and relaxes, and their small residuals would claim too much. */
@@ -364,10 +434,14 @@ static kc_status lay_out(problem *p)
     kc_fitting *fit = p->fit;
     kc_model *model = &fit->model;
     model->rc_pairs = 0;
-    double seconds = 0.0;
-    KC_EACH_ROW (fit, row)
+    double seconds = 0.0, squares = 0.0;
+    KC_EACH_ROW (fit, row) {
         seconds += row->weight;
+        squares += row->weight * kc_square(row->current_a);
+    }
     p->row_share = fmin(1.0, MOST_SECONDS / seconds);
+    /* A cell that is worked harder than 1 C is built for it. */
+    p->typical_ohm = TYPICAL_DROP * fit->highest_v / fmax(model->capacity_ah, sqrt(squares / seconds));
     for (int pair = 0; pair < fit->def.rc_pairs; pair++) {
         const double tau_s = time_constants[fit->def.rc_pairs - 1][pair];
         if (tau_s < RESOLVED_STEPS * fit->step_s)
@@ -398,8 +472,11 @@ static kc_status lay_out(problem *p)
 /* Each round trusts the rows by the error that the one before left there. */
 kc_status kc_fit_tables(kc_fitting *fit)
 {
-    problem p = {.fit = fit, .has_one_current = !fit->has_changes_of_load && kc_fit_has_one_load(fit)};
+    problem p = {.fit = fit, .has_one_load = kc_fit_has_one_load(fit)};
+    p.has_one_current = p.has_one_load && !fit->has_changes_of_load;
     KC_TRY(lay_out(&p));
+    KC_TRY(solve(&p, ALL_ROWS));
+    update_errors(&p);
     KC_TRY(solve(&p, ALL_ROWS));
     update_errors(&p);
     KC_TRY(choose_time_constant(&p));
