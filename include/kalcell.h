@@ -172,6 +172,7 @@ typedef struct {
     struct ArrowArrayStream *const *streams;
     const char *const *stream_names;
     size_t stream_count;
+    const char *charge_count; /* for kc_fit alone: a table's column in which the cycler counts the charge */
 } kc_read_def;
 
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);
@@ -314,7 +315,8 @@ typedef struct {
     int rc_pairs;       /* 0 to 4 */
     double capacity_ah; /* where the logs cannot tell it */
     double rated_capacity_ah;
-    int per_log; /* a model for each log */
+    int per_log;               /* a model for each log */
+    const char *starts, *ends; /* "full" or "empty", where every log does; they replace any reference SOC */
 } kc_fit_def;
 
 KC_API void kc_fit_def_init(kc_fit_def *def, size_t size);

@@ -73,6 +73,7 @@ STRUCTS = {
         streams=c.c_void_p,
         stream_names=c.c_void_p,
         stream_count=c.c_size_t,
+        charge_count=TEXT,
     ),
     "run": _struct(model=TEXT, **_members(kinds.Running)),
     "estimate": _struct(

@@ -91,6 +91,8 @@ class Fitting(TypedDict, total=False):
     capacity_ah: Number
     rated_capacity_ah: Number
     per_log: Flag
+    starts: Text
+    ends: Text
 
 
 class Training(TypedDict, total=False):
@@ -153,7 +155,8 @@ class TrialsOptions(Reading, Running, Studying): ...
 class TuneOptions(Reading, Running, Tuning): ...
 
 
-class FitOptions(Reading, Fitting): ...
+class FitOptions(Reading, Fitting, total=False):
+    charge_count: Text
 
 
 class TrainOptions(Reading, Training): ...

@@ -39,11 +39,19 @@ static int run(session *s)
         {"capacity", "AH", "the cell's capacity, if it is known", OPTION_NUMBER, offsetof(kc_fit_def, capacity_ah)},
         {"rated-capacity", "AH", "what the SOH is measured against", OPTION_NUMBER,
          offsetof(kc_fit_def, rated_capacity_ah)},
+        {"starts", "full|empty", "every log starts so; its SOC is counted from there", OPTION_TEXT,
+         offsetof(kc_fit_def, starts)},
+        {"ends", "full|empty", "every log ends so; with --starts, that gives its capacity", OPTION_TEXT,
+         offsetof(kc_fit_def, ends)},
         {0}};
+    static const option counting[] = {{"charge-count", "COL",
+                                       "the cycler's own count of Ah, to use in the place of the current's",
+                                       OPTION_TEXT, offsetof(kc_read_def, charge_count)},
+                                      {0}};
     kc_fit_def def;
     kc_read_def read;
     kc_fit_def_init(&def, sizeof def);
-    const option_group groups[] = {{"Model", options, &def}, reading_options(&read)};
+    const option_group groups[] = {{"Model", options, &def}, {"Counting", counting, &read}, reading_options(&read)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;

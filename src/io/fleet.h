@@ -129,6 +129,7 @@ struct kc_fleet {
     kc_problems problems;
     int persistence; /* a kc_persistence */
     double max_gap_s;
+    double charge_count_scale; /* unless 0, the reference capacity's channel holds a count of charge, for `fit` */
     bool timing_is_given;
     const char **own_names; /* sorted; NULL unless it is one rank's share */
     size_t own_count;

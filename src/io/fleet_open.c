@@ -97,7 +97,8 @@ static kc_status copy_flags(kc_context *context, kc_arena *arena, kc_read_def *d
                                   &def->time_format,
                                   &def->log_column,
                                   &def->discharge_current,
-                                  &def->temperature_unit};
+                                  &def->temperature_unit,
+                                  &def->charge_count};
     for (size_t n = 0; n < KC_COUNT(texts); n++)
         if (*texts[n])
             KC_NEED(context, *texts[n], kc_copy_text(arena, *texts[n]));
@@ -142,6 +143,8 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
     KC_TRY(kc_check_range(context, "--max-gap", def.max_gap_s, 1e-6, 1e12));
     KC_TRY(kc_table_request_of(context, &def, &request)); /* a bad flag is not each file's fault */
     fleet->max_gap_s = isnan(def.max_gap_s) ? INFINITY : def.max_gap_s;
+    if (def.charge_count && strcmp(def.charge_count, "none") != 0)
+        fleet->charge_count_scale = 1.0 / (double)KC_MAX(def.parallel, 1);
     fleet->timing_is_given = timing != KC_TIMING_AUTO;
     fleet->persistence = def.persistence;
     KC_TRY(copy_flags(context, &fleet->arena, &def));

@@ -16,6 +16,7 @@ kc_status kc_table_request_of(kc_context *context, const kc_read_def *def, kc_ta
                                      [KC_VOLTAGE] = def->voltage,
                                      [KC_TEMPERATURE] = def->temperature,
                                      [KC_REFERENCE_SOC] = def->reference_soc,
+                                     [KC_REFERENCE_CAPACITY] = def->charge_count,
                                      [KC_HIGHEST_CELL] = def->highest_cell,
                                      [KC_LOWEST_CELL] = def->lowest_cell,
                                      [KC_CELL] = def->cell,

@@ -32,6 +32,8 @@ static bool saw_direction(const kc_fitting *fit, int sign)
 
 static const char *advice_for(const kc_fitting *fit)
 {
+    if (fit->model.lacks_full_and_empty && fit->soc_source == KC_FROM_STATED_ENDS)
+        return "--capacity, or both --starts and --ends: until then, the other end is only the furthest charge seen";
     if (fit->soc_source == KC_FROM_VOLTAGE)
         return "a discharge from full to empty, or a reference SOC: until then, full is only the highest charge seen, "
                "and empty the lowest unless --capacity says otherwise";
@@ -100,8 +102,10 @@ static void warn_of_what_was_left(const kc_fitting *fit)
                 "%s: only %.0f %% of the rows were used; the rest had no usable voltage or current, or %s", model->name,
                 100.0 * share_used(fit),
                 fit->soc_source == KC_FROM_REFERENCE ? "no reference SOC"
-                : fit->soc_source == KC_FROM_CYCLES  ? "lay outside the whole cycles"
-                                                     : "came just after a gap");
+                : fit->soc_source == KC_FROM_CYCLES
+                    ? "lay outside the whole cycles; if each log starts full, give --starts full"
+                : fit->soc_source == KC_FROM_STATED_ENDS ? "lay beyond a gap"
+                                                         : "came just after a gap");
     if (model->rc_pairs < fit->def.rc_pairs)
         kc_note(fit->context, KC_NOTE_INFO, "%s: rows %.3g s apart can resolve only %d of the %d RC pairs", model->name,
                 fit->step_s, model->rc_pairs, fit->def.rc_pairs);
@@ -128,13 +132,13 @@ static void warn_of_what_was_left(const kc_fitting *fit)
     if (model->lacks_full_and_empty)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: with no reference SOC and no discharge from full to empty, the model cannot know where those are, "
-                "and will give no SOH",
+                "and will give no SOH; if the logs start or end at either, say so with --starts and --ends",
                 model->name);
 }
 
 void kc_fit_advise(const kc_fitting *fit, kc_table *table, size_t row)
 {
-    static const char *const sources[] = {"the reference", "full cycles", "the voltage"};
+    static const char *const sources[] = {"the reference", "full cycles", "the voltage", "the stated ends"};
     const kc_model *model = &fit->model;
     kc_put_text(table, row, "name", model->name);
     kc_put_number(table, row, "capacity_ah", model->capacity_ah);

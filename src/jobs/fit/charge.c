@@ -113,7 +113,8 @@ static kc_status find_capacities(kc_fitting *fit, const counting *found)
     const double scale = isnan(fit->def.capacity_ah) ? 1.0 : fit->def.capacity_ah / best_ah;
     for (size_t n = 0; n < found->count; n++) {
         const window *w = &found->windows[n];
-        const bool was_measured = w->record->log->columns[KC_CHANNEL_REFERENCE_CAPACITY];
+        const bool was_measured =
+            w->record->log->columns[KC_CHANNEL_REFERENCE_CAPACITY] && fit->fleet->charge_count_scale == 0.0;
         kc_record_row *row = n && w[-1].record == w->record ? w[-1].end + 1 : w->record->rows;
         for (; row <= w->end && values[n] > 0.0 && !was_measured; row++)
             row->capacity_ah = (float)(scale * values[n]);
@@ -283,6 +284,7 @@ static kc_status find_soc(kc_fitting *fit)
     double capacity_ah;
     KC_TRY(kc_fit_cycles(fit, &capacity_ah));
     fit->soc_source = isnan(capacity_ah) ? KC_FROM_VOLTAGE : KC_FROM_CYCLES;
+    fit->model.lacks_full_and_empty = isnan(capacity_ah);
     if (isnan(capacity_ah))
         return kc_fit_align(fit);
     fit->model.capacity_ah = capacity_ah;
@@ -291,7 +293,7 @@ static kc_status find_soc(kc_fitting *fit)
 
 kc_status kc_fit_charge(kc_fitting *fit)
 {
-    KC_TRY(find_soc(fit));
+    KC_TRY(isnan(fit->start_soc) && isnan(fit->end_soc) ? find_soc(fit) : kc_fit_stated_ends(fit));
     if (!isnan(fit->def.capacity_ah))
         fit->model.capacity_ah = fit->def.capacity_ah, fit->model.capacity_error = NAN;
     KC_EACH_ROW (fit, row) {

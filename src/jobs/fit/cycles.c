@@ -140,6 +140,17 @@ static bool omits_charge(const kc_fitting *fit, const kc_record_row *row, double
            copysign(1.0, last_load_a) * (row->voltage_v - row[-1].voltage_v) > OMITTED_V;
 }
 
+/* Whether the count of charge is lost in the step to this row. `last_load_a` is kept from row to row. */
+static bool loses_count(kc_fitting *fit, kc_record_row *row, double *last_load_a)
+{
+    const bool omits = omits_charge(fit, row, *last_load_a);
+    row->after_gap |= omits;
+    fit->omissions += omits;
+    if (fabsf(row->current_a) > KC_REST_C * fit->model.capacity_ah)
+        *last_load_a = row->current_a;
+    return omits || breaks_a_cycle(fit, row);
+}
+
 /* An end is the furthest that the charge gets while the voltage is at that limit, before it next reaches the other. A
  * charge may go on at a lower voltage, as lead-acid's does. */
 static kc_status find_halves(kc_fitting *fit, const kc_record *record, cycling *found)
@@ -148,14 +159,7 @@ static kc_status find_halves(kc_fitting *fit, const kc_record *record, cycling *
     double charge_ah = 0.0, before_ah = 0.0, latest_ah = 0.0, last_load_a = 0.0;
     int side = 0;
     for (kc_record_row *row = record->rows; row <= end; row++) {
-        const bool omits = row < end && omits_charge(fit, row, last_load_a);
-        const bool broken = row == end || omits || breaks_a_cycle(fit, row);
-        if (omits) {
-            row->after_gap = true;
-            fit->omissions++;
-        }
-        if (row < end && fabsf(row->current_a) > KC_REST_C * fit->model.capacity_ah)
-            last_load_a = row->current_a;
+        const bool broken = row == end || loses_count(fit, row, &last_load_a);
         const int reached = broken ? 0 : kc_end_reached(fit, row);
         charge_ah += broken ? 0.0 : kc_row_charge_ah(row);
         if (broken || (reached && reached != side)) {
@@ -293,4 +297,88 @@ kc_status kc_fit_cycles(kc_fitting *fit, double *capacity_ah)
     }
     count_outwards(fit);
     return KC_OK;
+}
+
+/* ---- Logs whose start or end the user states. */
+
+/* The rows that can be counted from the stated end. */
+static half_cycle countable_rows(kc_fitting *fit, const kc_record *record)
+{
+    half_cycle run = {.record = record, .from = record->rows, .to = record->rows};
+    double last_load_a = 0.0;
+    for (kc_record_row *row = record->rows + 1; row < record->rows + record->count; row++) {
+        const bool is_lost = loses_count(fit, row, &last_load_a);
+        if (is_lost && !isnan(fit->start_soc))
+            break;
+        run.from = is_lost ? row : run.from;
+        run.charge_ah = is_lost ? 0.0 : run.charge_ah + kc_row_charge_ah(row);
+        run.to = row;
+    }
+    return run;
+}
+
+static kc_status span_whole_logs(kc_fitting *fit)
+{
+    cycling found = {0};
+    for (const kc_record *record = fit->records; record < fit->records + fit->record_count; record++) {
+        const half_cycle run = countable_rows(fit, record);
+        if (run.to + 1 < record->rows + record->count)
+            return kc_bad_input(fit->context,
+                                "'%s' has a gap that hides charge, so it cannot be counted from end to end; give "
+                                "--charge-count, or only one of --starts and --ends",
+                                record->log->name);
+        const size_t before = found.count;
+        if (run.charge_ah * (fit->end_soc - fit->start_soc) > 0.0)
+            KC_TRY(add_half(fit, &found, run));
+        if (found.count == before)
+            return kc_bad_input(fit->context,
+                                "'%s' moves %+.3g Ah in all, so it does not run from %s to %s; check "
+                                "--starts and --ends",
+                                record->log->name, run.charge_ah, fit->def.starts, fit->def.ends);
+        found.halves[before].has_knee = run.charge_ah < 0.0;
+    }
+    settle_reaches(&found);
+    double *capacities_ah;
+    KC_NEW(fit->context, fit->arena, capacities_ah, found.count);
+    for (size_t n = 0; n < found.count; n++) {
+        span_half(&found.halves[n]);
+        capacities_ah[n] = capacity_of(&found.halves[n]);
+    }
+    fit->model.capacity_ah = kc_healthiest_ah(capacities_ah, found.count);
+    return KC_OK;
+}
+
+/* The other end is the furthest that any log gets. Only a knee shows that the cell could go no further. */
+static kc_status count_from_one_end(kc_fitting *fit)
+{
+    const double stated_soc = isnan(fit->start_soc) ? fit->end_soc : fit->start_soc, away = 1.0 - 2.0 * stated_soc;
+    half_cycle furthest = {0};
+    double beyond_ah = 0.0;
+    for (const kc_record *record = fit->records; record < fit->records + fit->record_count; record++) {
+        const half_cycle run = countable_rows(fit, record);
+        double charge_ah = isnan(fit->start_soc) ? -run.charge_ah : 0.0;
+        for (kc_record_row *row = run.from; row <= run.to; row++) {
+            row->soc = (float)(charge_ah += row > run.from ? kc_row_charge_ah(row) : 0.0);
+            beyond_ah = fmax(beyond_ah, -away * charge_ah);
+            if (away * charge_ah > away * furthest.charge_ah)
+                furthest = (half_cycle){.record = record, .from = run.from, .to = row, .charge_ah = charge_ah};
+        }
+    }
+    const bool is_given = !isnan(fit->def.capacity_ah);
+    fit->model.capacity_ah = is_given ? fit->def.capacity_ah : fabs(furthest.charge_ah);
+    if (!furthest.to || beyond_ah > 0.5 * fit->model.capacity_ah)
+        return kc_bad_input(fit->context, "a log goes %.3g Ah beyond %s; check --starts and --ends", beyond_ah,
+                            stated_soc > 0.0 ? "full" : "empty");
+    fit->model.lacks_full_and_empty = !is_given && !(fit->start_soc == 1.0 && ends_in_a_knee(&furthest));
+    KC_EACH_ROW (fit, row)
+        row->soc = (float)(stated_soc + row->soc / fit->model.capacity_ah);
+    return KC_OK;
+}
+
+kc_status kc_fit_stated_ends(kc_fitting *fit)
+{
+    fit->soc_source = KC_FROM_STATED_ENDS;
+    KC_EACH_ROW (fit, row)
+        row->soc = NAN;
+    return fabs(fit->end_soc - fit->start_soc) > 0.0 ? span_whole_logs(fit) : count_from_one_end(fit);
 }

@@ -34,7 +34,6 @@ static void note_scope(kc_fitting *fit)
     note_loads(fit, 0.25);
     if (isnan(model->fitted_c_rate[0]))
         note_loads(fit, INFINITY);
-    model->lacks_full_and_empty = fit->soc_source == KC_FROM_VOLTAGE;
     if (fit->seen_low[KC_AXIS_SOC] < 0.05 && !model->lacks_full_and_empty) {
         model->voltage_min_v = round(100.0 * fit->lowest_v) / 100.0;
         model->voltage_max_v = round(100.0 * fit->highest_v) / 100.0;
@@ -140,6 +139,16 @@ static kc_status write_models(kc_context *context, const kc_fit_def *def, kc_res
     return KC_OK;
 }
 
+static kc_status read_end(kc_context *context, const char *flag, const char *text, double *soc)
+{
+    static const char *const ends[] = {"empty", "full"};
+    int chosen = 0;
+    if (text)
+        KC_TRY(kc_choose(context, flag, text, ends, KC_COUNT(ends), &chosen));
+    *soc = text ? (double)chosen : NAN;
+    return KC_OK;
+}
+
 static kc_status fit_and_write(kc_fitting *fit, const kc_fit_def *given, kc_result *result)
 {
     kc_context *context = fit->context;
@@ -147,6 +156,8 @@ static kc_status fit_and_write(kc_fitting *fit, const kc_fit_def *given, kc_resu
     KC_TRY(kc_check_range(context, "--rc", fit->def.rc_pairs, 0, KC_MAX_RC));
     KC_TRY(kc_check_range(context, "--capacity", fit->def.capacity_ah, KC_LEAST_AH, KC_MOST_AH));
     KC_TRY(kc_check_range(context, "--rated-capacity", fit->def.rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
+    KC_TRY(read_end(context, "--starts", fit->def.starts, &fit->start_soc));
+    KC_TRY(read_end(context, "--ends", fit->def.ends, &fit->end_soc));
     KC_TRY(kc_fleet_check_output(context, fit->fleet, fit->def.output));
     KC_TRY(kc_try_output(context, fit->def.per_log ? NULL : fit->def.output));
     KC_TRY(fit_all(fit, result));

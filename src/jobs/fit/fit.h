@@ -1,6 +1,6 @@
-/* Fitting a model (docs/fitting.md). load.c and sentinels.c clean the logs; charge.c finds the capacity and each row's
- * SOC, by cycles.c or align.c where there is no reference; ocv.c gives a first curve; tables.c fits the rest; replay.c
- * runs the model back over its logs; advice.c says what was seen. */
+/* Fitting a model (docs/fitting.md). load.c, sentinels.c and count.c clean the logs; charge.c finds the capacity and
+ * each row's SOC, by cycles.c or align.c where there is no reference; ocv.c gives a first curve; tables.c fits the
+ * rest; replay.c runs the model back over its logs; advice.c says what was seen. */
 #ifndef KC_FIT_H
 #define KC_FIT_H
 
@@ -11,7 +11,7 @@
 #define KC_OTHER_TEMPERATURE_K 8.0 /* a smaller difference is the same test, or its own warming */
 #define KC_OTHER_RATE 1.6          /* and a smaller factor between two currents */
 
-typedef enum { KC_FROM_REFERENCE, KC_FROM_CYCLES, KC_FROM_VOLTAGE } kc_soc_source;
+typedef enum { KC_FROM_REFERENCE, KC_FROM_CYCLES, KC_FROM_VOLTAGE, KC_FROM_STATED_ENDS } kc_soc_source;
 /* Where the reference is taken to drift. */
 typedef enum { KC_DOUBT_NEVER, KC_DOUBT_AT_REST, KC_DOUBT_ALWAYS } kc_doubt;
 
@@ -24,6 +24,7 @@ typedef struct {
     size_t record_count;
     kc_model model;
 
+    double start_soc, end_soc; /* of every log, as the user states them; or NaN */
     kc_soc_source soc_source;
     double drift_soc_per_s; /* of the reference at rest: the worst of the logs' */
     kc_doubt doubt;
@@ -46,10 +47,19 @@ static inline double kc_row_charge_ah(const kc_record_row *row)
     return (double)row->mean_current_a * row->dt_s / KC_SECONDS_PER_HOUR;
 }
 
+/* The mean current, but for charge that a cycler counted while it logged none: the cell has long relaxed from that. */
+static inline double kc_felt_current(const kc_record *record, const kc_record_row *row)
+{
+    const bool rests = row > record->rows && row->dt_s > KC_SHORT_STEP_S &&
+                       fabsf(row->mean_current_a) > 2.0f * fmaxf(fabsf(row->current_a), fabsf(row[-1].current_a));
+    return rests ? row->current_a : row->mean_current_a;
+}
+
 /* The mean current over as long as the slowest pair remembers, given that at the row before. */
 static inline double kc_sustained_current(const kc_record *record, const kc_record_row *row, double before_a)
 {
-    return row == record->rows ? 0.0 : kc_rc_step(before_a, kc_rise(row->dt_s / 500.0), 1.0, row->mean_current_a);
+    return row == record->rows ? 0.0
+                               : kc_rc_step(before_a, kc_rise(row->dt_s / 500.0), 1.0, kc_felt_current(record, row));
 }
 
 /* The row after the last of the run without a gap that starts here. */
@@ -68,12 +78,16 @@ static inline kc_record_row *kc_stretch_end(const kc_record *record, kc_record_r
 kc_status kc_fit_load(kc_fitting *fit);
 /* Makes them NaN, before the record is cleaned. */
 kc_status kc_drop_sentinels(kc_context *context, kc_arena *scratch, const kc_record *record);
+/* Corrects the mean currents of a cleaned record to the cycler's count. */
+kc_status kc_follow_count(const kc_fitting *fit, const kc_record *record);
 /* Sets the model's capacity, and each row's SOC and capacity. A row whose SOC is unknown gets no weight. */
 kc_status kc_fit_charge(kc_fitting *fit);
 /* The median of the capacities that are near the largest. It reorders them. */
 double kc_healthiest_ah(double *capacities_ah, size_t count);
 /* The capacity is NaN if there is no whole cycle. */
 kc_status kc_fit_cycles(kc_fitting *fit, double *capacity_ah);
+/* Sets the capacity too. */
+kc_status kc_fit_stated_ends(kc_fitting *fit);
 /* 1 at the tests' upper limit of voltage, -1 at the lower under a discharge, and otherwise 0. */
 int kc_end_reached(const kc_fitting *fit, const kc_record_row *row);
 kc_status kc_fit_align(kc_fitting *fit);

@@ -100,6 +100,8 @@ static kc_status load(kc_fitting *fit, kc_arena *scratch)
     KC_TRY(guess_rules(fit, scratch, &rules));
     for (size_t n = 0; n < fit->record_count; n++)
         kc_record_clean(&fit->records[n], rules);
+    for (size_t n = 0; n < fit->record_count && fit->fleet->charge_count_scale > 0.0; n++)
+        KC_TRY(kc_follow_count(fit, &fit->records[n]));
     fit->model.capacity_ah = rules.capacity_ah;
     KC_TRY(find_limits(fit, scratch));
     return find_step(fit, scratch);

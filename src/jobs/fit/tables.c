@@ -76,7 +76,7 @@ static void add_terms(row_terms *w, const kc_corners *corners, size_t first, dou
         w->terms[w->count++] = (kc_term){first + corners->offsets[n], corners->weights[n] * factor};
 }
 
-static void add_rc_terms(const problem *p, const kc_record_row *row, row_terms *w)
+static void add_rc_terms(const problem *p, const kc_record_row *row, double current_a, row_terms *w)
 {
     const kc_model *model = &p->fit->model;
     double share[KC_MOST_NODES];
@@ -87,7 +87,7 @@ static void add_rc_terms(const problem *p, const kc_record_row *row, row_terms *
         const double rise = kc_rise(row->dt_s / *model->parameters[KC_RC_TAU + pair].values);
         double *through = w->through[pair];
         for (size_t node = 0; node < p->nodes; node++) {
-            through[node] = kc_rc_step(through[node], rise, share[node], row->mean_current_a);
+            through[node] = kc_rc_step(through[node], rise, share[node], current_a);
             if (fabs(through[node]) > 1e-3 * model->capacity_ah)
                 w->terms[w->count++] = (kc_term){p->first_resistance + (1 + pair) * p->nodes + node, through[node]};
             else if (share[node] == 0.0)
@@ -119,7 +119,7 @@ static void find_terms(const problem *p, const kc_record *record, const kc_recor
         add_terms(w, &corners, p->first_hysteresis, w->hysteresis);
     kc_find_corners(&p->grid, false, point, &w->corners);
     add_terms(w, &w->corners, p->first_resistance, row->current_a);
-    add_rc_terms(p, row, w);
+    add_rc_terms(p, row, kc_felt_current(record, row), w);
     /* After a gap under load, the slow pair's voltage is unknown for a while. */
     w->unsettled =
         row->after_gap && fabsf(row->current_a) > 0.1 * model->capacity_ah && p->tables > 1 ? 1.0 : w->unsettled;
