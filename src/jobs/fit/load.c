@@ -49,11 +49,9 @@ static kc_status guess_rules(const kc_fitting *fit, kc_arena *scratch, kc_clean_
 static kc_status find_limits(kc_fitting *fit, kc_arena *scratch)
 {
     double *voltages = NULL, seconds = 0.0;
-    size_t count = 0, load_steps = 0;
+    size_t count = 0;
     KC_EACH_ROW (fit, row)
         if (row->weight > 0.0f) {
-            load_steps += row > record->rows && row->dt_s < 35.0f &&
-                          fabsf(row->current_a - row[-1].current_a) > 0.2 * fit->model.capacity_ah;
             KC_RESERVE(fit->context, scratch, voltages, count + 1);
             voltages[count++] = row->voltage_v;
             seconds += row->dt_s;
@@ -63,10 +61,26 @@ static kc_status find_limits(kc_fitting *fit, kc_arena *scratch)
             fit->context,
             "%zu usable rows over %.0f s are too few; give ten minutes or more of charging or discharging", count,
             seconds);
-    fit->has_changes_of_load = load_steps >= 40 && (double)load_steps > seconds / 1000.0;
     fit->lowest_v = kc_quantile(voltages, count, 0.0005);
     fit->highest_v = kc_quantile(voltages, count, 0.998);
     return KC_OK;
+}
+
+/* A test's own turns, from charge to rest to discharge, are too rare to count. Each log is judged by itself and by its
+ * time under load, so that neither a slow test beside it nor long rests hide a pulse test. */
+static bool has_changes_of_load(const kc_fitting *fit)
+{
+    double all_steps = 0.0;
+    for (const kc_record *record = fit->records; record < fit->records + fit->record_count; record++) {
+        double steps = 0.0, loaded_s = 0.0;
+        for (const kc_record_row *row = record->rows + 1; row < record->rows + record->count; row++)
+            if (row->weight > 0.0f) {
+                steps += row->dt_s < 35.0f && fabsf(row->current_a - row[-1].current_a) > 0.2 * fit->model.capacity_ah;
+                loaded_s += fabsf(row->current_a) > KC_REST_C * fit->model.capacity_ah ? row->dt_s : 0.0f;
+            }
+        all_steps += steps > loaded_s / 1000.0 ? steps : 0.0;
+    }
+    return all_steps >= 40.0;
 }
 
 /* A cycler may log fast only after a step of its program, which is where the fast pairs show. */
@@ -104,6 +118,7 @@ static kc_status load(kc_fitting *fit, kc_arena *scratch)
         KC_TRY(kc_follow_count(fit, &fit->records[n]));
     fit->model.capacity_ah = rules.capacity_ah;
     KC_TRY(find_limits(fit, scratch));
+    fit->has_changes_of_load = has_changes_of_load(fit);
     return find_step(fit, scratch);
 }
 

@@ -17,7 +17,8 @@ enum {
 #define FOLD_SECONDS 600.0 /* longer than the model's error lasts, so that held-out rows are really unseen */
 /* How far neighbouring resistances may differ, as shares of the sum of all at that node (see kc_smooth_table). */
 #define ROUGHNESS 0.09
-#define STEADY_ROUGHNESS 0.0004 /* constant currents cannot tell resistance over SOC from the OCV */
+#define STEADY_ROUGHNESS 0.002    /* constant currents hardly tell resistance over SOC from the OCV */
+#define ONE_LOAD_ROUGHNESS 0.0004 /* and one alone cannot */
 #define SOH_ROUGHNESS 0.01
 #define OCV_OVER_SOH_V 0.001
 #define SLOW_PAIR_SHARE 0.3 /* the slowest pair has the fewest independent samples */
@@ -168,7 +169,10 @@ static void add_penalties(const problem *p, kc_normal_equations *equations)
     for (size_t table = 0; table < p->tables; table++) {
         const size_t first = p->first_resistance + table * p->nodes;
         const double roughness = ROUGHNESS * (table > 1 && table + 1 == p->tables ? SLOW_PAIR_SHARE : 1.0);
-        kc_smooth_table(equations, first, &p->grid, fit->has_changes_of_load ? roughness : STEADY_ROUGHNESS,
+        kc_smooth_table(equations, first, &p->grid,
+                        fit->has_changes_of_load ? roughness
+                        : p->has_one_load        ? ONE_LOAD_ROUGHNESS
+                                                 : STEADY_ROUGHNESS,
                         SOH_ROUGHNESS, sizes, false);
         kc_tie_temperatures(equations, first, &p->grid, TEMPERATURE_TIE, sizes);
     }
@@ -186,35 +190,53 @@ static double middling_ohm(const problem *p, size_t table, size_t column)
     return kc_median(ohms, count);
 }
 
-/* Under one current any resistance fits, with an OCV to match, and the least flaw in the curve would choose it. So each
- * leans to a typical cell's. And where few rows fall, as in the cold near empty, it is bounded by what the last round
- * found at other SOCs. */
-static void keep_resistances_physical(const problem *p, const double *node_seconds, kc_normal_equations *equations)
+static double middling_sum_ohm(const problem *p, size_t column)
+{
+    double sum_ohm = 0.0;
+    for (size_t table = 0; table < p->tables; table++)
+        sum_ohm += middling_ohm(p, table, column);
+    return sum_ohm;
+}
+
+/* Under one load any resistance fits, with an OCV to match, and the least flaw in the curve would choose it. So each
+ * leans to a typical cell's. Constant currents show the sum of the resistances but not its parts, so those lean to a
+ * typical cell's shares. What the logs do show outweighs both, and the more so the better the model fits them. */
+static void lean_to_a_typical_cell(const problem *p, const double *node_seconds, kc_normal_equations *equations)
+{
+    /* A pair that is too fast for the logger has become series resistance. */
+    const double pair_ohm = p->typical_ohm / fmax(p->fit->def.rc_pairs, 1.0);
+    const double series_ohm = 2.0 * p->typical_ohm - ((double)p->tables - 1.0) * pair_ohm;
+    const double clarity = fmax(LEAST_ERROR_V / (p->fit->fitted_rmse_v + 1e-3), 1.0);
+    for (size_t node = 0; node < p->nodes; node++) {
+        const size_t series = p->first_resistance + node;
+        const double size_ohm =
+            clarity * fmax(p->typical_ohm, 0.5 * middling_sum_ohm(p, node % (p->nodes / KC_GRID_SOCS)));
+        for (size_t table = 0; table < p->tables; table++) {
+            const size_t at = series + table * p->nodes;
+            const bool is_hidden = p->has_one_current || (p->has_one_load && table && table + 1 == p->tables);
+            kc_equations_add(equations, (kc_term[]){{at, 1.0}}, 1, table ? pair_ohm : series_ohm,
+                             node_seconds[node] / INDEPENDENT_ERRORS /
+                                 kc_square(is_hidden ? p->typical_ohm : size_ohm));
+            if (table && !p->fit->has_changes_of_load)
+                kc_equations_add(equations, (kc_term[]){{at, series_ohm / pair_ohm}, {series, -1.0}}, 2, 0.0,
+                                 node_seconds[node] / kc_square(2.0 * size_ohm));
+        }
+    }
+}
+
+/* Where few rows fall, as in the cold near empty, only what the last round found at other SOCs keeps a table physical.
+ */
+static void bound_resistances(const problem *p, kc_normal_equations *equations)
 {
     const size_t columns = p->nodes / KC_GRID_SOCS;
     for (size_t column = 0; column < columns; column++) {
-        double sum_ohm = 0.0;
-        for (size_t table = 0; table < p->tables; table++)
-            sum_ohm += middling_ohm(p, table, column);
-        const bool is_known = sum_ohm > 0.0;
+        const double found_ohm = middling_sum_ohm(p, column), sum_ohm = found_ohm > 0.0 ? found_ohm : p->typical_ohm;
         const double most_ohm = kc_clamp(MOST_DROP / TYPICAL_DROP * p->typical_ohm, sum_ohm, MOST_RESISTANCE * sum_ohm);
-        const double least_series_ohm = fmax(LEAST_SERIES * sum_ohm, 0.5 * middling_ohm(p, 0, column));
-        for (size_t table = 0; table < p->tables; table++) {
-            /* A step of the current shows all but the slowest pair, and the more clearly the better the model fits. */
-            const bool is_hidden = p->has_one_load && (p->has_one_current || (table && table + 1 == p->tables));
-            const double spread_ohm = is_hidden ? p->typical_ohm
-                                                : fmax(p->typical_ohm, 0.5 * sum_ohm) *
-                                                      fmax(LEAST_ERROR_V / (p->fit->fitted_rmse_v + 1e-3), 1.0);
-            for (size_t node = column; node < p->nodes; node += columns) {
-                const size_t at = p->first_resistance + table * p->nodes + node;
-                kc_equations_add(equations, (kc_term[]){{at, 1.0}}, 1,
-                                 p->typical_ohm / (table ? (double)p->tables - 1.0 : 1.0),
-                                 node_seconds[node] / INDEPENDENT_ERRORS / kc_square(spread_ohm));
-                equations->lowest[at] = !is_known ? LEAST_PAIR * p->typical_ohm
-                                        : table   ? LEAST_PAIR * sum_ohm
-                                                  : least_series_ohm;
-                equations->highest[at] = is_known ? most_ohm : INFINITY;
-            }
+        const double least_series_ohm = fmax(
+            LEAST_SERIES * sum_ohm, 0.5 * fmax(middling_ohm(p, 0, column), p->has_one_current ? p->typical_ohm : 0.0));
+        for (size_t node = column; node < p->tables * p->nodes; node += columns) {
+            equations->lowest[p->first_resistance + node] = node < p->nodes ? least_series_ohm : LEAST_PAIR * sum_ohm;
+            equations->highest[p->first_resistance + node] = found_ohm > 0.0 ? most_ohm : INFINITY;
         }
     }
 }
@@ -257,7 +279,8 @@ static kc_status solve_in(problem *p, kc_arena *scratch, int held_out)
             node_seconds[w->corners.offsets[n]] += w->corners.weights[n] * seconds;
     }
     add_penalties(p, &equations);
-    keep_resistances_physical(p, node_seconds, &equations);
+    lean_to_a_typical_cell(p, node_seconds, &equations);
+    bound_resistances(p, &equations);
     for (size_t n = p->first_hysteresis; n < p->first_resistance; n++)
         equations.lowest[n] = 0.0;
     KC_TRY(kc_equations_solve(fit->context, &equations, p->solution));
