@@ -40,7 +40,7 @@ void kc_weigh_polarity(kc_polarity *p, const double *time_s, const float *curren
                        size_t rows)
 {
     const double usual_v = size_at(voltage_v, rows, 0.5), most_a = SENTINEL_FACTOR * size_at(current_a, rows, 0.95);
-    bool was_driven = false; /* the voltage was moving the way of a steady current */
+    double drift_v = 0.0; /* since the last jump */
     for (size_t n = 1; n < rows; n++) {
         const double change_a = (double)current_a[n] - current_a[n - 1], dt_s = time_s[n] - time_s[n - 1];
         const double change_v = (double)voltage_v[n] - voltage_v[n - 1];
@@ -51,14 +51,15 @@ void kc_weigh_polarity(kc_polarity *p, const double *time_s, const float *curren
         p->rows++;
         p->current_a2 += kc_square(current_a[n]);
         p->voltage_v += usual_v;
-        /* As the voltage runs on into a limit, the current is cut back: that jump is the voltage's doing. */
-        const bool meets_limit = was_driven && current_a[n] * change_a < 0.0 && current_a[n] * change_v > 0.0;
-        if (fabs(change_a) <= JUMP_SHARE * larger_a || meets_limit) {
+        if (fabs(change_a) <= JUMP_SHARE * larger_a) {
             vote(&p->drifts, current_a[n] * change_v);
-            was_driven = change_v == 0.0 ? was_driven : current_a[n] * change_v > 0.0;
+            drift_v += change_v;
             continue;
         }
-        was_driven = false;
+        /* A current that is cut back while the voltage runs on has met a limit: that jump is the voltage's doing. */
+        if (current_a[n] * change_a < 0.0 && drift_v * change_v > 0.0 && fabs(drift_v) > LEAST_DRIFT * usual_v)
+            continue;
+        drift_v = 0.0;
         if (dt_s <= 2.0 * KC_SHORT_STEP_S && change_v != 0.0) {
             vote(&p->jumps, change_v > 0.0 ? change_a : -change_a);
             p->jump_count++;
