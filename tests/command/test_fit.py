@@ -326,3 +326,215 @@ def test_without_full_and_empty_no_soh_is_given():
     assert result["cells"][0]["soh"] is None and not {"low-capacity", "worn-out"} & {
         row["finding"] for row in result["findings"]
     }
+
+
+def without(log, *keys):
+    return {key: values for key, values in log.items() if key not in keys}
+
+
+def stepped(*steps, cell=CELL, soc0=1.0, step_s=10, health=1.0, growth=1.0, temperature_c=25.0):
+    """A cycler's program of (current, seconds). A step also ends at either limit of the cell's voltage."""
+    ocv, rng, rows = cell["ocv_v"], np.random.default_rng(0), []
+    r0 = growth * reference.look_up(cell["r0_ohm"], (0.5, temperature_c, 1))
+    ohms, taus = (np.array([pair[key] for pair in cell["rc"]]) for key in ("r_ohm", "tau_s"))
+    soc, pairs = soc0, np.zeros(len(ohms))
+    for current, seconds in steps:
+        for _ in range(round(seconds / step_s)):
+            soc += current * step_s / 3600 / (health * cell["capacity_ah"])
+            pairs += (1 - np.exp(-step_s / taus)) * (growth * ohms * current - pairs)
+            voltage = np.interp(soc, ocv["soc"], ocv["values"]) + r0 * current + pairs.sum()
+            rows.append((step_s * len(rows), current, voltage + rng.normal(0, 3e-4), temperature_c, soc))
+            at_limit = voltage < cell["voltage_min_v"] if current < 0 else voltage > cell["voltage_max_v"]
+            if (current and at_limit) or (current < 0 and soc <= 0) or (current > 0 and soc >= 1):
+                break
+    return dict(zip(("time", "current", "voltage", "temperature", "reference_soc"), np.array(rows).T))
+
+
+def resistances(model):
+    """At half charge and 25 degC, the series one first."""
+    tables = model["r0_ohm"], *(pair["r_ohm"] for pair in model["rc"])
+    return np.array([reference.look_up(table, (0.5, 25, 1)) for table in tables])
+
+
+def pulses_without_their_discharges():
+    log = stepped(*15 * [(0, 600), (-4, 10), (0, 300), (-6, 10), (0, 60), (-1, 360), (0, 1200)], step_s=2)
+    omitted = np.convolve(log["current"] == -1, np.ones(600))[: len(log["time"])] > 0
+    return {key: values[~omitted] for key, values in log.items()}
+
+
+def test_a_pulse_test_that_leaves_out_its_discharges():
+    log = pulses_without_their_discharges()
+    facts, model = fit({"pulses": log})
+    assert facts["capacity_ah"] == pytest.approx(2, rel=0.01) and "drifts" not in facts["stderr"]
+    assert facts["resistance_ohm"] == pytest.approx(PULSE_OHM, rel=0.05) and ocv_error(model) < 0.005
+    facts, model = fit({"pulses": without(log, "reference_soc")})
+    assert "charge that is not logged" in facts["stderr"] and model["knows_full_and_empty"] is False
+
+
+def test_a_slow_test_does_not_hide_the_pulses_beside_it():
+    logs = {"pulses": pulses_without_their_discharges(), "slow": stepped((0, 600), (-0.05, 2e5), step_s=30)}
+    facts = fit(logs)[0]
+    assert "pulse" not in facts["next_test"] and facts["resistance_ohm"] == pytest.approx(PULSE_OHM, rel=0.05)
+
+
+def write_table(log, **more):
+    columns = {"Time (s)": log["time"], "Current (A)": log["current"], "Voltage (V)": log["voltage"]}
+    pd.DataFrame(columns | more).to_csv("log.csv", index=False)
+    return "log.csv"
+
+
+@pytest.mark.parametrize(("name", "scale"), [("Net (Ah)", 1), ("Taken (mAh)", -1000)])
+def test_a_cyclers_count_holds_what_its_log_leaves_out(name, scale):
+    log = pulses_without_their_discharges()
+    table = write_table(log, **{name: scale * np.round(2 * (log["reference_soc"] - 1), 3)})
+    options = "fit", table, "-o", "fitted.json", "--starts", "full"
+    facts = kalcell(*options, "--charge-count", name, "--capacity", 2)["models"][0]
+    assert facts["soc_min"] == pytest.approx(log["reference_soc"][-2], abs=0.003) and facts["rows_used"] > 0.99
+    assert ocv_error(json.loads(Path("fitted.json").read_text())) < 0.005
+    assert "--charge-count" in refusal(*options, "--ends", "empty")
+    assert "does not follow the current" in refusal("fit", write_table(log, Ah=1.0), "-o", "x", "--charge-count", "Ah")
+
+
+def test_a_count_that_starts_again_at_each_step_mends_a_wrong_current():
+    log = stepped(*2 * [(0, 600), (-1, 1e4), (0, 600), (0.2, 4e4)])
+    steps = np.cumsum(np.diff(log["current"], prepend=0) != 0)
+    count = pd.Series(abs(log["current"]) * 10 / 3600).groupby(steps).cumsum()
+    options = "fit", write_table(log | {"current": 1.1 * log["current"]}, Ah=count), "-o", "fitted.json"
+    assert kalcell(*options)["models"][0]["capacity_ah"] == pytest.approx(2.2, rel=0.02)
+    assert kalcell(*options, "--charge-count", "Ah")["models"][0]["capacity_ah"] == pytest.approx(2, rel=0.02)
+
+
+def test_the_ends_of_the_logs_can_be_stated():
+    charge = without(stepped((0, 600), (0.1, 1e5), soc0=0), "reference_soc")
+    assert fit({"a": charge})[1]["knows_full_and_empty"] is False
+    facts, model = fit({"a": charge}, "--starts", "empty", "--ends", "full")
+    assert facts["soc_from"] == "the stated ends" and "knows_full_and_empty" not in model
+    assert facts["capacity_ah"] == pytest.approx(2, rel=0.01) and ocv_error(model) < 0.008
+    for wrong in ("--starts", "full"), ("--starts", "full", "--ends", "empty"), ("--starts", "half"):
+        assert "--starts" in refusal("fit", "logs.h5", "-o", "x.json", *wrong)
+
+    part = without(stepped((-0.5, 8640)), "reference_soc")
+    assert fit({"a": part}, "--starts", "full")[1]["knows_full_and_empty"] is False
+    facts, model = fit({"a": part}, "--starts", "full", "--capacity", 2)
+    assert facts["soc_min"] == pytest.approx(0.4, abs=0.005) and "knows_full_and_empty" not in model
+    facts = fit({"a": part, "b": without(stepped((-0.1, 1e5)), "reference_soc")}, "--starts", "full")[0]
+    assert facts["capacity_ah"] == pytest.approx(2, rel=0.01) and "no SOH" not in facts["stderr"]
+
+
+def test_a_cold_test_that_stops_early_is_not_a_smaller_cell():
+    logs = {
+        "cold": stepped((0, 600), (-2, 1e4), temperature_c=-10, growth=4.2),
+        "warm": stepped((0, 600), (-2, 1e4)),
+        "slow": stepped((0, 600), (-0.1, 1e5)),
+    }
+    assert logs["cold"]["reference_soc"][-1] > 0.15
+    facts, model = fit({name: without(log, "reference_soc") for name, log in logs.items()})
+    assert facts["capacity_ah"] == pytest.approx(2, rel=0.01) and facts["soh_min"] is None and facts["rows_used"] > 0.99
+    assert facts["temperature_min_c"] == -10 and ocv_error(model) < 0.01
+
+
+def test_a_soft_knee_is_empty_and_a_straight_line_is_not():
+    curve = 1.93 + 0.2 * SOCS - 0.12 * np.exp(-SOCS / 0.15) + 0.25 * np.exp((SOCS - 1) / 0.01)
+    lead = CELL | {"ocv_v": {"soc": list(SOCS), "values": list(curve)}, "voltage_min_v": 1.7, "voltage_max_v": 2.5}
+
+    def cycles(seconds):
+        program = 3 * [(0, 1800), (-0.2, seconds), (0, 1800), (0.2, 1e5)]
+        return {"a": without(stepped(*program, cell=lead, step_s=60), "reference_soc")}
+
+    facts = fit(cycles(1e5))[0]
+    assert facts["soc_from"] == "full cycles" and facts["capacity_ah"] == pytest.approx(2, rel=0.02)
+    assert "no SOH" in fit(cycles(18000))[0]["stderr"]
+
+
+@pytest.mark.parametrize("hidden", [(), ("reference_soc",)])
+def test_sisters_of_mixed_wear_give_the_healthiest_and_tables_over_soh(hidden):
+    cycle = (0, 600), (-0.5, 1e5), (0, 600), (0.5, 1e5), (0.05, 1e5)
+    healths = {"a": 0.6, "b": 1.0, "c": 0.8, "d": 0.62}
+    logs = {name: without(stepped(*cycle, health=soh, growth=2 - soh), *hidden) for name, soh in healths.items()}
+    facts, model = fit(logs)
+    assert facts["capacity_ah"] == pytest.approx(2, rel=0.01) and facts["soh_min"] == pytest.approx(0.6, abs=0.01)
+    assert facts["rows_used"] > 0.99 and max(ocv_error(model, soh=soh) for soh in (0.6, 1)) < 0.01
+
+
+def test_a_life_whose_reference_is_over_each_cycles_own_capacity():
+    cycles = [stepped((0, 600), (-1, 1e4), (0, 600), (1, 1e4), health=soh) for soh in np.linspace(1, 0.7, 16)]
+    life = {key: np.concatenate([cycle[key] for cycle in cycles]) for key in cycles[0]}
+    facts = fit({"life": life | {"time": 10.0 * np.arange(len(life["time"]))}})[0]
+    assert facts["capacity_ah"] == pytest.approx(2, rel=0.025) and facts["soh_min"] == pytest.approx(0.71, abs=0.02)
+    assert fit({"car": telemetry()})[0]["soh_min"] is None
+
+
+@pytest.mark.parametrize("under_load", [False, True])
+def test_a_reference_that_drifts_is_mended_and_named(under_load):
+    log = stepped(*3 * [(0.4, 11700), (0, 20000), (-0.2, 23400), (0, 30000)], soc0=0.2, step_s=60)
+    drift = np.cumsum((log["current"] == 0) | under_load) * 60 * 0.05 / 86400
+    facts, model = fit({"a": log | {"reference_soc": np.round(log["reference_soc"] - drift, 3)}})
+    assert "drifts by -5.0 points a day" in facts["stderr"] and ocv_error(model, SOCS[25:80]) < 0.005
+    assert "drifts" not in fit({"a": log})[0]["stderr"]
+    # The reference is right, and the sensor misses a standby load.
+    log = stepped(*3 * [(0.4, 12000), (-0.004, 20000), (-0.2, 23400), (-0.004, 30000)], soc0=0.2, step_s=60)
+    assert "drifts" not in fit({"a": log | {"current": np.round(log["current"], 1)}})[0]["stderr"]
+
+
+def charges_that_meet_their_limit():
+    """In the last row of each, the charger has cut the current back."""
+    charges = [stepped((2, 1e4), soc0=0, step_s=30) for _ in range(100)]
+    for number, charge in enumerate(charges):
+        charge["time"] += 10800 * number
+        charge["current"][-1] = 0.8
+    return {key: np.concatenate([charge[key] for charge in charges]) for key in charges[0]}
+
+
+def test_a_charges_taper_is_not_a_flipped_current():
+    log = charges_that_meet_their_limit()
+    for sign in 1, -1:
+        said = attempt("inspect", write_fleet("a.h5", {"a": log | {"current": sign * log["current"]}})).stderr
+        assert ("flipped" in said) == (sign < 0)
+
+
+@pytest.mark.parametrize("hidden", [(), ("reference_soc",)])
+def test_charges_alone_get_a_typical_resistance_and_say_what_they_lack(hidden):
+    log = charges_that_meet_their_limit()
+    facts, model = fit({"a": without(log, *hidden)})
+    assert facts["capacity_ah"] == pytest.approx(2 * (log["reference_soc"].max() if hidden else 1), rel=0.03)
+    assert min(resistances(model)) > 0 and 0.02 < 2 * sum(resistances(model)) < 0.2  # in V at 1 C
+    assert "one direction (charging), one rate and one temperature" in facts["stderr"]
+    assert model["fitted_over"]["c_rate"][0] > 0.5
+
+
+def test_the_loads_are_kept_where_only_an_end_of_the_curve_was_seen():
+    model = fit({"a": stepped((-1, 1400))})[1]
+    assert model["fitted_over"]["c_rate"] == pytest.approx([-0.5, -0.5], abs=0.01)
+
+
+def assert_is_physical(model):
+    """No series resistance vanishes, and none takes much over half of the cell's voltage at 1 C."""
+    r0, *pairs = (np.ravel(table["values"]) for table in (model["r0_ohm"], *(pair["r_ohm"] for pair in model["rc"])))
+    assert r0.min() > 0.1 * np.median(r0) and np.min(pairs) > 0
+    assert np.max([r0, *pairs]) * model["capacity_ah"] < 0.55 * np.max(model["ocv_v"]["values"])
+
+
+@pytest.mark.parametrize("name", ["nca-v2", "lfp-v2", "lco-v2", "nmc", "sodium-ion"])
+def test_the_newer_built_in_models_are_physical_and_credited(name):
+    model = json.loads(kalcell("models", name)["model"])
+    assert_is_physical(model)
+    assert "fitted to" in model["source"] and np.all(np.diff(model["ocv_v"]["values"]) > 0)
+
+
+@pytest.mark.skipif(not (DATA / "strangers").exists(), reason="needs the public cells in KALCELL_DATA")
+@pytest.mark.parametrize(
+    ("paths", "capacity_ah"),
+    [
+        (["drive/panasonic/train"], 2.997),
+        (["drive/panasonic/25C-pulses.csv.gz"], 2.997),
+        (["strangers/ess-lfp/cell1.csv.gz"], 102.9),
+        (["strangers/sanyo/cell30.csv.gz"], 1.82),
+        ([f"strangers/retired-lfp/cell{number}.csv.gz" for number in ("01", "03", "57", "67")], 2.446),
+    ],
+)
+def test_real_cells_give_their_capacity_and_physical_tables(paths, capacity_ah):
+    facts = kalcell("fit", *(DATA / path for path in paths), "-o", "fitted.json")
+    assert (
+        facts["models"][0]["capacity_ah"] == pytest.approx(capacity_ah, rel=0.02) and "flipped" not in facts["stderr"]
+    )
+    assert_is_physical(json.loads(Path("fitted.json").read_text()))
