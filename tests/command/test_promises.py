@@ -54,7 +54,7 @@ def test_the_library_keeps_its_abi(stored):
     [
         ("} kc_fit_def;", "double more; } kc_fit_def;", True),
         ("KC_CANCELLED = 5", "KC_CANCELLED = 5, KC_MORE = 6", True),
-        ("} kc_fit_def;", "int in_the_padding; } kc_fit_def;", False),
+        ("int per_log;", "int per_log; int in_the_padding;", False),
         ("int rc_pairs;", "double first; int rc_pairs;", False),
         ("int rc_pairs;", "float rc_pairs;", False),
         ("int per_log;", "", False),
