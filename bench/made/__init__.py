@@ -1,0 +1,1 @@
+"""Made batteries whose truth is known: a single-particle cell that wears by electrodes, under many duties."""
