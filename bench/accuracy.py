@@ -20,11 +20,6 @@ Trace = dict[str, np.ndarray]
 Traces = dict[str, Trace]
 
 
-def voltage_columns(log: pd.DataFrame) -> list[str]:
-    """A pack has one for each cell, with its number after the usual name."""
-    return [column for column in log if column.startswith(VOLTAGE)]
-
-
 def write_fleet(path: str, logs: Logs, with_reference: bool = False) -> str:
     """A frame's `attrs` become the log's attributes."""
     names = NAMES | {SOC: "reference_soc"} if with_reference else NAMES
@@ -33,19 +28,15 @@ def write_fleet(path: str, logs: Logs, with_reference: bool = False) -> str:
         for name, log in logs.items():
             group = file.create_group(f"logs/{name}")
             group.attrs.update(log.attrs)
-            group["voltage"] = log[voltage_columns(log)].squeeze(axis="columns").to_numpy(np.float32)
+            group["voltage"] = log[VOLTAGE].to_numpy(np.float32)
             for column in names.keys() & set(log):
                 group[names[column]] = log[column].to_numpy(float)
     return path
 
 
 def read_traces(path: str) -> Traces:
-    """Of a pack, the median over its cells."""
     with h5py.File(path) as file:
-        return {
-            name: {key: np.median(np.reshape(values, (len(values), -1)), axis=1) for key, values in log.items()}
-            for name, log in file["logs"].items()
-        }
+        return {name: {key: np.ravel(values) for key, values in log.items()} for name, log in file["logs"].items()}
 
 
 def estimate(fleet: str, model: str, method: str, *options: object) -> Traces:
@@ -63,19 +54,29 @@ def with_offset(log: pd.DataFrame, offset_a: float) -> pd.DataFrame:
     return log.assign(**{CURRENT: log[CURRENT] + offset_a})
 
 
+def mid_drive(log: pd.DataFrame) -> pd.DataFrame:
+    return log[(log[SOC] <= 0.7).cummax()]
+
+
 def drive_cases(log: pd.DataFrame, capacity_ah: float) -> dict[str, tuple[pd.DataFrame, float]]:
     """Each case's rows, and its first guess of the SOC."""
     return {
         "wrong start": (log, 0.5),
-        "mid-drive": (log[(log[SOC] <= 0.7).cummax()], 0.4),
+        "mid-drive": (mid_drive(log), 0.4),
         "offset": (with_offset(log, 0.03 * capacity_ah), 0.5),
     }
 
 
-def soc_errors(trace: Trace, log: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The errors and sigmas after the first five minutes."""
-    known, late = log[[TIME, SOC]].dropna(), trace["time"] >= trace["time"][0] + 300
-    return (trace["soc"] - np.interp(trace["time"], known[TIME], known[SOC]))[late], trace["soc_sigma"][late]
+def rows_at(trace: Trace, times_s: np.ndarray) -> np.ndarray:
+    """The last row up to each time, or the first of all."""
+    return np.maximum(np.searchsorted(trace["time"], times_s + 1e-3, side="right") - 1, 0)
+
+
+def soc_errors(trace: Trace, times_s: np.ndarray, soc: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The errors and sigmas after the first five minutes, wherever the true SOC is known."""
+    scored = np.isfinite(soc) & (times_s >= trace["time"][0] + 300)
+    at = rows_at(trace, times_s[scored])
+    return trace["soc"][at] - soc[scored], trace["soc_sigma"][at]
 
 
 def drives(methods: list[str]) -> None:
@@ -100,7 +101,7 @@ def drives(methods: list[str]) -> None:
         rmse, covered = defaultdict(list), []
         for (cell, guess), logs in fleets.items():
             for name, trace in estimate(f"{cell}{guess}.h5", f"{cell}.json", method, "--soc0", guess).items():
-                error, sigma = soc_errors(trace, logs[name])
+                error, sigma = soc_errors(trace, *logs[name][[TIME, SOC]].to_numpy().T)
                 rmse[name.rsplit(",", 1)[0]].append(100 * rms(error))
                 covered.append(np.mean(np.abs(error) <= 2 * sigma))
         row(
@@ -133,10 +134,15 @@ def aging_cases(log: pd.DataFrame) -> Logs:
     return {"whole": log, "partial": log[log[VOLTAGE] >= 3.6]}
 
 
+def scored_capacities(measured: np.ndarray, skipped: int = 5) -> np.ndarray:
+    """The measurements after the first few, until the cell falls under 70 %."""
+    return measured[skipped:][np.minimum.accumulate(measured[skipped:, 1]) >= 0.7 * measured[0, 1]]
+
+
 def capacity_errors(trace: Trace, measured: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The errors and sigmas from the sixth measurement until the cell falls under 70 %, as shares of the first."""
-    checks = measured[5:][np.minimum.accumulate(measured[5:, 1]) >= 0.7 * measured[0, 1]]
-    at = np.searchsorted(trace["time"], checks[:, 0], side="right") - 1
+    """The errors and sigmas at the scored measurements, as shares of the first."""
+    checks = scored_capacities(measured)
+    at = rows_at(trace, checks[:, 0])
     return (trace["capacity_ah"][at] - checks[:, 1]) / measured[0, 1], trace["capacity_sigma_ah"][at] / measured[0, 1]
 
 

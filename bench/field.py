@@ -1,228 +1,190 @@
 #!/usr/bin/python3
-"""Scores the default method on every field and laboratory set in KALCELL_DATA: field.py [SET...]
+"""Scores the default method on the sets of cases.py, through the real command.
 
-It ends with the runs that are sure and wrong: over three sigma off, and not flagged `doubtful`. A reference SOC is
-given to `fit`, but never to the estimator."""
+A run is sure and wrong if it is not flagged `doubtful`, and over half of its points, or its last capacity, lie outside
+three sigma plus the truth's own error. A reference SOC is given to `fit`, but never to the estimator."""
 
-import sys
+import argparse
+import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from accuracy import (
-    Logs,
-    Trace,
-    aging_cases,
-    capacity_errors,
-    drive_cases,
-    first_cycles,
-    read_aging,
-    read_traces,
-    rms,
-    soc_errors,
-    write_fleet,
-)
-from common import DATA, Json, Refusal, header, kalcell, need_data, row, scratch_folder
-from vehicles import VEHICLES, read_vehicle, true_capacity, vehicle_cases, worn
+from accuracy import TIME, Trace, read_traces, rms, rows_at, soc_errors, write_fleet
+from cases import MADE_SETS, SETS, Case, Lesson
+from common import Refusal, header, kalcell, need_data, row, scratch_folder
+from counting import counted_at
 
-DRIVES = {
-    "panasonic": "drive/panasonic",
-    "a123": "drive/a123",
-    "plett-lfp": "lab/plett-lfp",
-    "plett-e2": "lab/plett-e2",
-    "about-nmc": "lab/about-nmc",
-}
-AGING = {
-    "nasa": ["aging/nasa-B0005.csv.gz", "aging/nasa-B0006.csv.gz"],
-    "calce": ["aging/calce-CS2_35.csv.gz", "lab/calce-CS2_38.csv.gz"],
-    "camp": ["aging/camp-B10A-3.h5"],
-    "cold": ["lab/cold-B0046.csv.gz", "lab/cold-B0048.csv.gz"],
-    "square": ["lab/square-B0025.csv.gz", "lab/square-B0028.csv.gz"],
-}
+Settings = Mapping[str, float]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Run:
-    """What was estimated for one log. A pack is its median cell."""
+    """Errors and sigmas are shares: of the SOC's range, or of the true capacity."""
 
-    trace: Trace
-    capacity_ah: float
-    capacity_sigma_ah: float
-    is_doubtful: bool
+    name: str
+    scored_on: str
+    error: float = np.nan  # the RMS over its points
+    sigma: float = np.nan  # their mean
+    outside: float = np.nan  # the share of them
+    last_error: float = np.nan  # of the capacity
+    last_sigma: float = np.nan
+    counting_error: float = np.nan
+    is_doubtful: bool = False
+    is_sure_and_wrong: bool = False
+    refusal: str | None = None
 
-
-@dataclass
-class Scoreboard:
-    """Prints the tables, and keeps count over all of them."""
-
-    columns: int = 0
-    runs: int = 0
-    doubtful: int = 0
-    refused: int = 0
-    sure_and_wrong: list[str] = field(default_factory=list)
-
-    def begin(self, title: str, *columns: str) -> None:
-        print(f"## {title}\n")
-        header([*columns, "Verdict"])
-        self.columns = len(columns)
-
-    def add(self, name: str, case: str, figures: list[str], run: Run, miss: str | None) -> None:
-        """`miss` says how the run left its band, if it did."""
-        self.runs += 1
-        self.doubtful += run.is_doubtful
-        if miss and not run.is_doubtful:
-            self.sure_and_wrong.append(f"{name}, {case}: {miss}")
-        row(name, case, *figures, "`doubtful`" if run.is_doubtful else "**sure and wrong**" if miss else "")
-
-    def skip(self, name: str, case: str, why: str) -> None:
-        row(name, case, *[""] * (self.columns - 2), why)
-
-    @contextmanager
-    def noting_refusal(self, name: str, case: str) -> Iterator[None]:
-        try:
-            yield
-        except Refusal as refusal:
-            self.refused += 1
-            last_line = str(refusal).strip().rpartition("\n")[2].replace("|", "/")
-            self.skip(name, case, f"Refused: {last_line or 'with no message'}")
-
-    def conclude(self) -> None:
-        print("## Sure and wrong\n")
-        print(
-            f"{len(self.sure_and_wrong)} of {self.runs} runs are over three sigma off and not flagged. "
-            f"Flagged `doubtful`: {self.doubtful}. Refusals: {self.refused}.\n"
-        )
-        for line in self.sure_and_wrong:
-            print(f"- {line}")
+    @property
+    def verdict(self) -> str:
+        if self.refusal:
+            return f"Refused: {self.refusal}"
+        return "`doubtful`" if self.is_doubtful else "**sure and wrong**" if self.is_sure_and_wrong else ""
 
 
-def fit(name: str, log: pd.DataFrame, *options: object) -> str:
-    kalcell("fit", write_fleet("teacher.h5", {name: log}, with_reference=True), *options, "-o", f"{name}.json")
-    return f"{name}.json"
+@dataclass(frozen=True)
+class Summary:
+    """One set's row. The errors and the sigma are medians over its runs."""
+
+    name: str
+    runs: list[Run]
+    error: float
+    sigma: float
+    doubtful: int
+    sure_and_wrong: int
+    refused: int
+    whole_error: float  # over the runs on whole cycles
+    counting_error: float  # of plain counting on the same runs
 
 
-def summarise(cells: list[Json], trace: Trace) -> Run:
-    capacity_ah, sigma_ah = (
-        np.median(np.array([cell[name] for cell in cells], float)) for name in ("capacity_ah", "capacity_sigma_ah")
-    )
-    return Run(trace, capacity_ah, sigma_ah, 2 * sum("doubtful" in cell["flags"] for cell in cells) > len(cells))
-
-
-def estimate(logs: Logs, model: str, *options: object) -> dict[str, Run]:
-    """All the logs in one fleet. There they are numbered, as a case's name need not suit HDF5."""
-    fleet = write_fleet("fleet.h5", {str(n): log for n, log in enumerate(logs.values())})
-    cells = kalcell("estimate", fleet, "--model", model, "-o", "result.h5", *options)["cells"]
-    traces = read_traces("result.h5")
-    return {
-        case: summarise([cell for cell in cells if cell["log"] == str(n)], traces[str(n)])
-        for n, case in enumerate(logs)
-    }
-
-
-def is_outside(error: np.ndarray | float, band: np.ndarray | float) -> np.ndarray:
+def is_outside(error: np.ndarray, sigma: np.ndarray, truth_error: float) -> np.ndarray:
     """A figure that is not given is not wrong, but one that is given without a sigma is."""
-    return np.isfinite(error) & ~np.less_equal(np.abs(error), band)
+    return np.isfinite(error) & ~(np.abs(error) <= 3 * sigma + truth_error)
 
 
-def rating(name: str) -> list[object]:
-    return ["--rated-capacity", VEHICLES[name].rated_ah] if VEHICLES[name].rated_ah else []
+def judge(name: str, case: Case, trace: Trace, is_doubtful: bool) -> Run:
+    error = sigma = np.array([np.nan])
+    counting_error = np.nan
+    if case.capacities is not None:
+        times_s, true_ah = case.capacities.T
+        at = rows_at(trace, times_s)
+        error, sigma = trace["capacity_ah"][at] / true_ah - 1, trace["capacity_sigma_ah"][at] / true_ah
+        if case.has_whole_cycles and case.scored_on == "capacity":
+            counting_error = rms(counted_at(case.log, times_s) / true_ah - 1)
+    last_error, last_sigma = error[-1], sigma[-1]
+    if case.scored_on == "soc" and case.soc is not None:
+        error, sigma = soc_errors(trace, case.log[TIME].to_numpy(), case.soc)
+    outside = float(np.mean(is_outside(error, sigma, case.truth_error)))
+    is_wrong = outside > 0.5 or bool(is_outside(last_error, last_sigma, case.truth_error))
+    figures = rms(error), float(np.mean(sigma)), outside, last_error, last_sigma, counting_error
+    return Run(name, case.scored_on, *figures, is_doubtful, is_wrong and not is_doubtful)
 
 
-@cache
-def own_model(name: str) -> str:
-    return fit(name, read_vehicle(VEHICLES[name]), *rating(name))
+def estimate_options(case: Case, settings: Settings) -> tuple[object, ...]:
+    options: list[object] = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+    if case.first_soc is not None:
+        options += ["--soc0", case.first_soc]
+    if case.scaled_to_ah is not None:
+        options += ["--capacity", case.scaled_to_ah, "--rated-capacity", case.scaled_to_ah]
+    return tuple(options)
 
 
-def score_vehicle(board: Scoreboard, name: str) -> None:
-    vehicle = VEHICLES[name]
-    log = read_vehicle(vehicle)
-    capacity_ah, truth_error, source = true_capacity(vehicle, log)
-    board.skip(name, "the truth", f"{capacity_ah:.1f} Ah within {100 * truth_error:.0f} %: {source}")
-
-    def score(cases: dict[str, tuple[pd.DataFrame, float]], model: str, *options: object) -> None:
-        runs = estimate({case: rows for case, (rows, _) in cases.items() if len(rows)}, model, *options)
-        for case, (rows, share_left) in cases.items():
-            if case not in runs:
-                board.skip(name, case, "The log has no such rows")
-                continue
-            run, truth_ah = runs[case], share_left * capacity_ah
-            error, sigma = run.capacity_ah / truth_ah - 1, run.capacity_sigma_ah / truth_ah
-            figures = [f"{100 * error:+.1f}", f"{100 * sigma:.1f}", f"{100 * rms(soc_errors(run.trace, rows)[0]):.1f}"]
-            miss = f"capacity {figures[0]} %, with a sigma of {figures[1]}"
-            board.add(name, case, figures, run, miss if is_outside(error, 3 * sigma + truth_error) else None)
-
-    with board.noting_refusal(name, "its own model"):
-        score(vehicle_cases(log, vehicle.rated_ah or capacity_ah), own_model(name))
-    half, case = len(log) // 2, "second half, 10 % worn, fitted on the first"
-    with board.noting_refusal(name, case):
-        score({case: (worn(log.iloc[half:], 0.9), 0.9)}, fit("first-half", log.iloc[:half], *rating(name)))
-    if vehicle.sister:
-        case = f"with {vehicle.sister}'s model, scaled to the rating"
-        with board.noting_refusal(name, case):
-            score({case: (log, 1.0)}, own_model(vehicle.sister), "--capacity", vehicle.rated_ah, *rating(name))
+def estimate(cases: dict[str, Case], options: tuple[object, ...]) -> Iterator[Run]:
+    """All the cases in one fleet. There they are numbered, as a case's name need not suit HDF5."""
+    fleet = write_fleet("fleet.h5", {str(n): case.log for n, case in enumerate(cases.values())})
+    cells = kalcell("estimate", fleet, "--model", "model.json", "--trace", "all", "-o", "result.h5", *options)["cells"]
+    doubtful, traces = {cell["log"] for cell in cells if "doubtful" in cell["flags"]}, read_traces("result.h5")
+    for n, (name, case) in enumerate(cases.items()):
+        yield judge(name, case, traces[str(n)], str(n) in doubtful)
 
 
-def add_points(board: Scoreboard, name: str, case: str, run: Run, error: np.ndarray, sigma: np.ndarray) -> None:
-    """A laboratory's run is wrong if most of its scored points are."""
-    outside = np.mean(is_outside(error, 3 * sigma))
-    figures = [f"{100 * rms(error):.2f}", f"{100 * np.mean(sigma):.2f}", f"{100 * outside:.0f}"]
-    miss = f"RMSE {figures[0]}, with a sigma of {figures[1]}; {figures[2]} % of its points are outside"
-    board.add(name, case, figures, run, miss if outside > 0.5 else None)
+def run_lesson(lesson: Lesson, settings: Settings) -> list[Run]:
+    cases = {f"{case.name}, from {lesson.name}": case for case in lesson.cases}
+    fleets: dict[tuple[object, ...], dict[str, Case]] = defaultdict(dict)
+    for name, case in cases.items():
+        fleets[estimate_options(case, settings)][name] = case
+    try:
+        teacher = write_fleet("teacher.h5", lesson.logs, with_reference=True)
+        kalcell("fit", teacher, *lesson.fit_options, "-o", "model.json")
+        return [run for options, fleet in fleets.items() for run in estimate(fleet, options)]
+    except Refusal as refusal:
+        why = str(refusal).strip().rpartition("\n")[2].replace("|", "/") or "with no message"
+        return [Run(name, case.scored_on, refusal=why) for name, case in cases.items()]
 
 
-def score_drives(board: Scoreboard, name: str) -> None:
-    folder = DATA / DRIVES[name]
-    with board.noting_refusal(name, "all"):
-        capacity_ah = kalcell("fit", folder / "train", "-o", "drives.json")["models"][0]["capacity_ah"]
-        fleets: dict[float, Logs] = defaultdict(dict)
-        for path in [*folder.glob("test/*"), *folder.glob("beyond/*")]:
-            for case, (rows, guess) in drive_cases(pd.read_csv(path), capacity_ah).items():
-                fleets[guess][f"{path.parent.name}/{path.name.split('.')[0]}, {case}"] = rows
-        scored = {
-            case: (run, *soc_errors(run.trace, logs[case]))
-            for guess, logs in fleets.items()
-            for case, run in estimate(logs, "drives.json", "--soc0", guess, "--trace", "all").items()
-        }
-        for case in sorted(scored):
-            add_points(board, name, case, *scored[case])
+def median(values: Iterable[float]) -> float:
+    """A run that gave no figure counts as the worst."""
+    figures = np.nan_to_num(list(values), nan=np.inf, posinf=np.inf)
+    return float(np.median(figures)) if len(figures) else np.nan
 
 
-def score_aging(board: Scoreboard, family: str) -> None:
-    cells = {path.split("/")[1].split(".")[0]: read_aging(DATA / path) for path in AGING[family]}
-    for name, (log, measured) in cells.items():
-        teachers = {"its first three cycles": first_cycles(log, measured)}
-        teachers |= {f"the life of {sister}": life for sister, (life, _) in cells.items() if sister != name}
-        for teacher, rows in teachers.items():
-            with board.noting_refusal(name, f"from {teacher}"):
-                for case, run in estimate(aging_cases(log), fit("aging", rows), "--trace", "all").items():
-                    add_points(board, name, f"{case}, from {teacher}", run, *capacity_errors(run.trace, measured))
-
-
-def main(chosen: list[str]) -> None:
-    points = "Mean sigma", "Over three sigma, % of points"
-    tables: list[tuple[str, list[str], Callable[[Scoreboard, str], None], list[str]]] = [
-        ("Vehicles", [*VEHICLES], score_vehicle, ["Capacity error at the end, %", "Sigma, %", "SOC RMSE, points"]),
-        ("Laboratory drives", [*DRIVES], score_drives, ["SOC RMSE, points", *points]),
-        ("Laboratory aging", [*AGING], score_aging, ["Capacity RMSE, %", *points]),
-    ]
-    known = [name for _, names, _, _ in tables for name in names]
-    if unknown := [name for name in chosen if name not in known]:
-        raise SystemExit(f"there is no set {unknown[0]}; choose from: {', '.join(known)}")
-    need_data()
-    board = Scoreboard()
+def score(name: str, lessons: Iterable[Lesson], settings: Settings) -> Summary:
     with scratch_folder():
-        for title, names, score, columns in tables:
-            if wanted := [name for name in names if name in chosen or not chosen]:
-                board.begin(title, "Set", "Case", *columns)
-                for name in wanted:
-                    score(board, name)
-                print()
-    board.conclude()
+        runs = [run for lesson in lessons for run in run_lesson(lesson, settings)]
+    counted = [run for run in runs if np.isfinite(run.counting_error)]
+    return Summary(
+        name,
+        runs,
+        error=median(run.error for run in runs),
+        sigma=median(run.sigma for run in runs),
+        doubtful=sum(run.is_doubtful for run in runs),
+        sure_and_wrong=sum(run.is_sure_and_wrong for run in runs),
+        refused=sum(run.refusal is not None for run in runs),
+        whole_error=median(run.error for run in counted),
+        counting_error=median(run.counting_error for run in counted),
+    )
+
+
+def summaries(names: Iterable[str], left_out: Mapping[str, Settings] | None = None) -> Iterator[Summary]:
+    """A row for each set. `left_out` holds, by set, the settings that were calibrated without it."""
+    return (score(name, SETS[name](), (left_out or {}).get(name, {})) for name in names)
+
+
+def percent(share: float, style: str = ".1f") -> str:
+    return "" if np.isnan(share) else format(100 * share, style)
+
+
+def print_summaries(rows: Iterable[Summary]) -> list[Summary]:
+    """Each as soon as it is known, since the whole takes minutes."""
+    titles = ["Set", "Scored on", "Runs", "Median error, %", "Median sigma, %", "Doubtful", "Sure and wrong", "Refused"]
+    header([*titles, "Whole cycles: median error, %", "By plain counting"])
+    printed = []
+    for one in rows:
+        figures = percent(one.error), percent(one.sigma), one.doubtful, one.sure_and_wrong, one.refused or ""
+        whole = percent(one.whole_error), percent(one.counting_error)
+        row(one.name, one.runs[0].scored_on, len(one.runs), *figures, *whole)
+        printed.append(one)
+    counts = np.sum([(len(one.runs), one.doubtful, one.sure_and_wrong, one.refused) for one in printed], axis=0)
+    row("All", "", counts[0], "", "", counts[1], counts[2], counts[3] or "", "", "")
+    return printed
+
+
+def print_runs(rows: list[Summary]) -> None:
+    points = ["RMSE, %", "Mean sigma, %", "Outside, % of points"]
+    header(["Set", "Run", *points, "Last capacity's error, %", "Its sigma, %", "Verdict"])
+    for one in rows:
+        for run in one.runs:
+            figures = percent(run.error, ".2f"), percent(run.sigma, ".2f"), percent(run.outside, ".0f")
+            row(one.name, run.name, *figures, percent(run.last_error, "+.1f"), percent(run.last_sigma), run.verdict)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sets", nargs="*", metavar="SET", help=f"any of {', '.join(SETS)} (default: all)")
+    parser.add_argument("--runs", action="store_true", help="print every run too")
+    parser.add_argument("--left-out", type=Path, metavar="FILE", help="JSON: by set, the settings found without it")
+    args = parser.parse_args()
+    names, left_out = args.sets or [*SETS], json.loads(args.left_out.read_text()) if args.left_out else {}
+    if unknown := [name for name in [*names, *left_out] if name not in SETS]:
+        parser.error(f"there is no set {unknown[0]}; choose from: {', '.join(SETS)}")
+    if set(names) - set(MADE_SETS):
+        need_data()
+    rows = print_summaries(summaries(names, left_out))
+    if args.runs:
+        print()
+        print_runs(rows)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from accuracy import CURRENT, SOC, TEMPERATURE, TIME, VOLTAGE, voltage_columns, with_offset
+from accuracy import CURRENT, SOC, TEMPERATURE, TIME, VOLTAGE, with_offset
 from common import DATA
 
 GAP_S = 300  # in these logs a longer step means that the logger slept
@@ -19,6 +19,10 @@ class Vehicle:
     rated_ah: float | None = None
     last_bms_ah: float | None = None  # the truth, where the pack fades too much for one count to hold
     sister: str | None = None  # of the same chemistry, to borrow a model from
+
+    @property
+    def rating(self) -> tuple[object, ...]:
+        return ("--rated-capacity", self.rated_ah) if self.rated_ah else ()
 
 
 VEHICLES = {
@@ -83,17 +87,17 @@ def counted_capacities_ah(log: pd.DataFrame, least_swing: float) -> list[float]:
     ]
 
 
-def true_capacity(vehicle: Vehicle, log: pd.DataFrame) -> tuple[float, float, str]:
-    """In Ah, with the share by which it may be wrong, and where it comes from."""
+def true_capacity(vehicle: Vehicle, log: pd.DataFrame) -> tuple[float, float]:
+    """In Ah, with the share by which it may be wrong."""
     if vehicle.last_bms_ah:
-        return vehicle.last_bms_ah, TRUTH_ERROR, "its BMS's last figure"
+        return vehicle.last_bms_ah, TRUTH_ERROR
     if counts := counted_capacities_ah(log[is_charging(log)], LONG_CHARGE):
-        return float(np.median(counts)), TRUTH_ERROR, f"the median of {len(counts)} long charges"
+        return float(np.median(counts)), TRUTH_ERROR
     # Drives scatter far more than charges, so their count is allowed two standard errors.
     counts = counted_capacities_ah(log, LONG_DRIVE)
     median_ah = float(np.median(counts))
     error = max(2 * float(np.std(counts, ddof=1)) / len(counts) ** 0.5 / median_ah, TRUTH_ERROR)
-    return median_ah, error, f"the median of {len(counts)} drives, as it logs no charge"
+    return median_ah, error
 
 
 def worn(log: pd.DataFrame, share_left: float) -> pd.DataFrame:
@@ -116,9 +120,7 @@ def averaged(log: pd.DataFrame, every_s: float) -> pd.DataFrame:
 
 
 def noisy(log: pd.DataFrame, sigma_v: float) -> pd.DataFrame:
-    voltages = log[voltage_columns(log)]
-    noise = np.random.default_rng(0).normal(0, sigma_v, voltages.shape)
-    return pd.concat([log.drop(columns=voltages.columns), voltages + noise], axis="columns")
+    return log.assign(**{VOLTAGE: np.random.default_rng(0).normal(log[VOLTAGE], sigma_v)})
 
 
 def vehicle_cases(log: pd.DataFrame, capacity_ah: float) -> dict[str, tuple[pd.DataFrame, float]]:
