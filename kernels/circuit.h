@@ -116,6 +116,23 @@ KC_FN void kc_circuit_correct(kc_circuit *circuit, const kc_wide *gain, kc_wide 
         circuit->rc_v[n] += gain[1 + n] * amount;
 }
 
+/* How far the SOC lies beyond what is possible. The margin keeps the noise about a full or empty cell two-sided. */
+KC_FN kc_wide kc_impossible_soc(const kc_circuit *circuit)
+{
+    const kc_real margin = 0.015;
+    const kc_wide soc = kc_circuit_soc(circuit);
+    return soc - kc_clamp(soc, -margin, 1.0 + margin);
+}
+
+/* Moves the SOC to the nearest possible one, and returns the move. Call it after the correction, never before: the
+ * innovation must see a count that overran, as that is what shows a wrong capacity. */
+KC_FN kc_wide kc_circuit_project(kc_circuit *circuit)
+{
+    const kc_wide move = -kc_impossible_soc(circuit);
+    kc_sum_nudge(&circuit->soc, move);
+    return move;
+}
+
 /* An estimate of the SOC alone, to which a method adds whatever else it knows. */
 KC_FN kc_belief kc_belief_of_soc(kc_wide soc, kc_wide soc_variance)
 {

@@ -31,7 +31,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
                   noise = kc_voltage_noise(cell, settings, &next.model.at);
     next.voltage_v += (state->r0_ratio.high - 1.0) * r0_v;
     next.slope[0] += (state->r0_ratio.high - 1.0) * next.model.per_soc.r0_ohm * sample->current_a;
-    const kc_innovation innovation = kc_filter_correct(&state->filter, sample, &next, noise, gain);
+    const kc_innovation innovation = kc_filter_update(&state->filter, sample, &next, noise, gain);
 
     kc_sensitivity_predict(state->moved[0], &next, next.counted_soc);
     kc_sensitivity_predict(state->moved[1], &next, 0.0);

@@ -23,7 +23,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     }
     kc_wide gain[KC_STATES];
     const kc_prediction next = kc_filter_predict(state, cell, settings, sample, 1.0);
-    return kc_filter_correct(state, sample, &next, kc_voltage_noise(cell, settings, &next.model.at), gain);
+    return kc_filter_update(state, sample, &next, kc_voltage_noise(cell, settings, &next.model.at), gain);
 }
 
 KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)

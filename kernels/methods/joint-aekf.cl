@@ -105,7 +105,8 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
         sample->voltage_v - next.voltage_v,
         kc_kalman_update(SIZE, state->p, slopes, noise, sample->has_voltage, state->gain)};
     kc_circuit_correct(&state->circuit, state->gain, innovation.value_v);
-    kc_sum_nudge(&state->soh, state->gain[SOH] * innovation.value_v);
+    const kc_wide projected = kc_project(&state->circuit, state->p);
+    kc_sum_nudge(&state->soh, state->gain[SOH] * innovation.value_v + kc_move_with_soc(state->p, SOH, projected));
     state->mean_square = kc_innovations_add(&state->window, settings, innovation.value_v, sample->has_voltage);
     if (KC_AXES(KC_OCV) >> KC_AXIS_SOH & 1)
         follow_map(state, cell, settings, &next, innovation.value_v * noise / innovation.variance, sample->has_voltage);

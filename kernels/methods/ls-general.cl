@@ -113,6 +113,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
         KC_KEEP_WHERE(gathering & !inside, state->sums, empty);
     }
     find_soc_if_lost(state, cell, sample, &next, innovation.value_v);
+    kc_circuit_project(&state->circuit);
     state->soc_variance += kc_square(sample->gap_soc_sigma);
     return innovation;
 }

@@ -38,6 +38,7 @@ KC_FN void macro_update(kc_state *state, const kc_settings *settings, kc_mask du
     kc_sum_add(&added, change);
     KC_KEEP_WHERE(due, state->inverse_capacity, added);
     kc_circuit_correct(&state->micro.circuit, state->moved, change);
+    kc_project(&state->micro.circuit, state->micro.p);
     const macro_window empty = {0.0};
     KC_KEEP_WHERE(due, *window, empty);
 }
@@ -55,7 +56,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     macro_window *window = &state->window;
     window->samples += 1.0;
     window->swing += fabs(next.soc_change);
-    window->corrections += gain[0] * innovation.value_v;
+    window->corrections += gain[0] * innovation.value_v + kc_project(&state->micro.circuit, state->micro.p);
     window->variance += kc_square(gain[0]) * innovation.variance;
     window->slope += gain[0] * voltage_per_unit;
     const kc_mask due = window->samples >= settings->window;

@@ -26,6 +26,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
                              kc_square(model.at.voltage_error_v);
     const kc_wide variance = kc_min(noise_v2 / kc_square(model.per_soc.ocv_v), kc_square(KC_UNKNOWN_SOC_SIGMA));
     state->circuit.soc = kc_sum_of(soc);
+    kc_circuit_project(&state->circuit);
     state->variance = kc_select(sample->has_voltage, variance, state->variance);
     const kc_innovation innovation = {sample->voltage_v - next.model.at.ocv_v, NAN};
     return innovation;
@@ -33,5 +34,5 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
 
 KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
-    return kc_belief_of_soc(state->circuit.soc.high, state->variance);
+    return kc_belief_of_soc(kc_circuit_soc(&state->circuit), state->variance);
 }

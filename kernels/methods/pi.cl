@@ -37,9 +37,12 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     const kc_wide proportional[1 + KC_MAX_RC] = {settings->soc_proportional, settings->rc1_proportional,
                                                  settings->rc2_proportional};
     const kc_wide integral[1 + KC_MAX_RC] = {settings->soc_integral, settings->rc1_integral, settings->rc2_integral};
-    state->integral_vs += dt_s * error_v;
+    const kc_wide integral_vs = state->integral_vs + dt_s * error_v;
     kc_circuit_correct(&state->circuit, proportional, dt_s * error_v);
-    kc_circuit_correct(&state->circuit, integral, dt_s * state->integral_vs);
+    kc_circuit_correct(&state->circuit, integral, dt_s * integral_vs);
+    /* An error that the bound keeps the observer from removing must not wind up its integral. */
+    const kc_mask is_held = kc_circuit_project(&state->circuit) * error_v < 0.0;
+    state->integral_vs = kc_select(is_held, state->integral_vs, integral_vs);
     state->start_error = kc_max(state->start_error * left, sample->gap_soc_sigma);
     state->error_v = next.model.at.voltage_error_v;
     return innovation;

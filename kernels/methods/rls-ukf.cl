@@ -92,7 +92,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     kc_wide gain[KC_STATES], y = plain_v - state->last_v - next.model.per_soc.ocv_v * next.soc_change;
     const kc_wide bend = kc_unscent(&state->filter, cell, settings, sample, &next);
     const kc_innovation innovation =
-        kc_filter_correct(&state->filter, sample, &next, kc_voltage_noise(cell, settings, &identified) + bend, gain);
+        kc_filter_update(&state->filter, sample, &next, kc_voltage_noise(cell, settings, &identified) + bend, gain);
 
     KC_UNROLL
     for (int n = 1; n < KC_RC; n++) {

@@ -16,7 +16,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
     kc_wide gain[KC_STATES];
     kc_prediction next = kc_filter_predict(state, cell, settings, sample, 1.0);
     const kc_wide bend = kc_unscent(state, cell, settings, sample, &next);
-    return kc_filter_correct(state, sample, &next, kc_voltage_noise(cell, settings, &next.model.at) + bend, gain);
+    return kc_filter_update(state, sample, &next, kc_voltage_noise(cell, settings, &next.model.at) + bend, gain);
 }
 
 KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)

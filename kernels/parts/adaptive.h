@@ -51,7 +51,7 @@ KC_FN kc_innovation kc_adaptive_step(kc_adaptive_filter *adaptive, kc_cell *cell
     kc_covariance_add_outer(KC_STATES, filter->p, adaptive->gain, adaptive->mean_square);
     kc_cross_gap(filter->p, sample, next);
     const kc_innovation innovation =
-        kc_filter_correct(filter, sample, next, kc_voltage_noise(cell, settings, &next->model.at), adaptive->gain);
+        kc_filter_update(filter, sample, next, kc_voltage_noise(cell, settings, &next->model.at), adaptive->gain);
     adaptive->mean_square = kc_innovations_add(&adaptive->window, settings, innovation.value_v, sample->has_voltage);
     return innovation;
 }

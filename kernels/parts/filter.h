@@ -89,6 +89,33 @@ KC_FN kc_innovation kc_filter_correct(kc_filter *filter, const kc_sample *sample
     return innovation;
 }
 
+/* How far a state moves with the SOC, by their covariance. */
+KC_FN kc_wide kc_move_with_soc(const kc_wide *p, int state, kc_wide soc_move)
+{
+    return soc_move * p[KC_AT(state, 0)] / kc_max(p[0], 1e-20);
+}
+
+/* Projects the corrected state onto the likeliest one with a possible SOC, and returns the SOC's move. */
+KC_FN kc_wide kc_project(kc_circuit *circuit, const kc_wide *p)
+{
+    if (!kc_rarely_any(kc_impossible_soc(circuit) != 0.0))
+        return 0.0;
+    const kc_wide move = kc_circuit_project(circuit);
+    KC_UNROLL
+    for (int n = 0; n < KC_RC; n++)
+        circuit->rc_v[n] += kc_move_with_soc(p, 1 + n, move);
+    return move;
+}
+
+/* kc_filter_correct, and then the projection. */
+KC_FN kc_innovation kc_filter_update(kc_filter *filter, const kc_sample *sample, const kc_prediction *next,
+                                     kc_wide noise, kc_wide *gain)
+{
+    const kc_innovation innovation = kc_filter_correct(filter, sample, next, noise, gain);
+    kc_project(&filter->circuit, filter->p);
+    return innovation;
+}
+
 KC_FN kc_belief kc_filter_read(const kc_filter *filter)
 {
     return kc_belief_of_soc(kc_circuit_soc(&filter->circuit), filter->p[0]);

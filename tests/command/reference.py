@@ -4,6 +4,7 @@ by finite differences. Nothing here is shared with the kernels."""
 import numpy as np
 
 AXES = ("soc", "temperature_c", "soh")
+POSSIBLE_SOC = (-0.015, 1.015)
 
 
 def look_up(table, point, extrapolate=False):
@@ -23,6 +24,11 @@ def look_up(table, point, extrapolate=False):
 
 def jacobian(function, x, step=1e-7):
     return np.array([(function(x + step * unit) - function(x - step * unit)) / (2 * step) for unit in np.eye(len(x))]).T
+
+
+def projected(x, p):
+    """The state with a possible SOC that is nearest to x in the metric of its covariance."""
+    return x + p[:, 0] / p[0, 0] * (np.clip(x[0], *POSSIBLE_SOC) - x[0])
 
 
 class Cell:
@@ -157,6 +163,7 @@ class Ekf:
         self.x = self.x + self.k * self.miss
         kept = np.eye(len(self.x)) - np.outer(self.k, self.h)
         self.p = kept @ self.p @ kept.T + np.outer(self.k, self.k) * r
+        self.x = projected(self.x, self.p)
 
     def step(self, row):
         self.predict(row)
@@ -178,6 +185,7 @@ class Ukf(Ekf):
         variance = weights @ (outputs - mean) ** 2 + self.noise(row)
         gain = (weights * (outputs - mean)) @ (points - self.x) / variance
         self.x, self.p = self.x + gain * (row["voltage"] - mean), self.p - variance * np.outer(gain, gain)
+        self.x = projected(self.x, self.p)
 
 
 class Aekf(Ekf):
@@ -218,7 +226,8 @@ class DualEkf(Ekf):
         )
         gain = self.sigma @ total / (total @ self.sigma @ total + self.s)
         self.sigma -= np.outer(gain, total @ self.sigma)
-        self.inverse, self.r0_ratio = np.r_[self.inverse, self.r0_ratio] + gain * self.miss
+        moved = np.r_[self.inverse, self.r0_ratio] + gain * self.miss
+        self.inverse, self.r0_ratio = np.clip(moved, [0.25, 0.05], [10, np.inf])
 
     def read(self):
         return (
@@ -246,6 +255,7 @@ class Multiscale(DualEkf):
             change = gain * (self.x[0] - self.projected)
             self.inverse, self.x, self.window = self.inverse + change, self.x + self.moved[:, 0] * change, ()
             self.sigma[0, 0] = (1 - gain * slope) * variance
+            self.x = projected(self.x, self.p)
 
 
 class JointAekf(Aekf):
@@ -304,8 +314,12 @@ class Observer:
         slope = jacobian(lambda x: self.cell.voltage(x, row), self.x)[0]
         # Backward Euler, for the error and its integral together.
         system = [[1 + slope * dt * self.kp[0], slope * dt * self.ki[0]], [-dt, 1]]
-        error, self.integral = np.linalg.solve(system, [row["voltage"] - self.cell.voltage(self.x, row), self.integral])
-        self.x = self.x + dt * (self.kp * error + self.ki * self.integral)
+        error, integral = np.linalg.solve(system, [row["voltage"] - self.cell.voltage(self.x, row), self.integral])
+        self.x = self.x + dt * (self.kp * error + self.ki * integral)
+        possible = np.clip(self.x[0], *POSSIBLE_SOC) if self.kp.any() else self.x[0]
+        if (possible - self.x[0]) * error >= 0:
+            self.integral = integral
+        self.x[0] = possible
 
     def read(self):
         return self.x[0], None, np.nan
@@ -317,7 +331,7 @@ class Ocv:
         self.curve = [look_up(model["ocv_v"], (s, 25, Cell(model).soh), True) for s in self.socs]
 
     def step(self, row):
-        self.soc = np.interp(row["voltage"], self.curve, self.socs)
+        self.soc = np.clip(np.interp(row["voltage"], self.curve, self.socs), *POSSIBLE_SOC)
 
     def read(self):
         return self.soc, None, np.nan

@@ -129,6 +129,40 @@ def test_recovers_a_noiseless_cell(method, width, precision):
         )
 
 
+@cache
+def overrunning_log():
+    """Two cells that leave the model's range, above full and below empty, and come back into it."""
+    current = np.r_[driving(150, 2.0), driving(300, -2.0, 1), driving(150, 2.0, 2)]
+    return reference.simulate(FULL, current, 4.0, soc0=(0.93, 0.07))
+
+
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"coulomb", "narx", "robust"}))
+def test_a_corrected_soc_stays_possible(method):
+    log, (lowest, highest) = overrunning_log(), reference.POSSIBLE_SOC
+    assert log["reference_soc"].min() < -0.08 and log["reference_soc"].max() > 1.08
+    options = "--method", method, "--soc0", GUESS, "--trace", "all", "--width", 8, "--precision", "double"
+    estimate(write_fleet("a.h5", {"a": log}), *options, model=FULL)
+    soc = read_group("result.h5", "logs/a")["soc"]
+    assert (soc.min(), soc.max()) == pytest.approx((lowest, highest), abs=1e-6)
+    if method in reference.FILTERS:
+        settings = {row["name"]: row["default"] for row in kalcell("methods", method)["settings"]}
+        for cell in range(2):  # the reference's finite difference straddles a knot once, which costs it 3e-6
+            np.testing.assert_allclose(
+                soc[:, cell], reference.run(method, FULL, settings, log, cell, GUESS)[0], atol=1e-5
+            )
+
+
+@pytest.mark.parametrize("method", ["dual-ekf", "multiscale", "joint-aekf"])
+def test_a_count_that_overruns_still_shows_the_capacity(method):
+    """The cell is larger than its model, so on each whole cycle the count runs past empty and past full."""
+    inverse, efficiency = 0.85, 0.983
+    current = np.tile(np.repeat([-2.0, 2.0 / efficiency], 360), 3) / inverse
+    log = reference.simulate(FULL, current, 10.0, (1.0,), inverse)
+    options = "--method", method, "--soc0", 1, "--width", 8, "--precision", "double"
+    cell = estimate(write_fleet("a.h5", {"a": log}), *options, model=FULL)["cells"][0]
+    assert cell["capacity_ah"] == pytest.approx(2 / inverse, rel=0.01)
+
+
 def test_recursive_least_squares_is_exact_on_a_cell_of_constants():
     cell = LINEAR | {"r0_ohm": 0.03, "rc": [{"r_ohm": 0.02, "tau_s": 8}]}
     guess = cell | {"r0_ohm": 0.05, "rc": [{"r_ohm": 0.01, "tau_s": 15}]}
