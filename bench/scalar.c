@@ -3,6 +3,8 @@
 #include <Random123/threefry.h>
 #include <math.h>
 
+#define SOC_MARGIN 0.015 /* beyond empty and full, as in kalcell's ekf */
+
 const double rc_ohm[2] = {0.0016, 0.0077}, rc_tau_s[2] = {3.68, 84.34};
 
 typedef struct {
@@ -33,7 +35,7 @@ scalar_tuning make_tuning(void)
 
 static const filter first = {{FIRST_SOC}, {{0.09}, {0.0, 2.5e-5}, {0.0, 0.0, 2.5e-5}}};
 
-static inline void step(const scalar_tuning *t, filter *f, double current_a, double voltage_v)
+static inline void predict(const scalar_tuning *t, filter *f, double current_a)
 {
     for (int row = 0; row < 3; row++) {
         f->x[row] = t->decay[row] * f->x[row] + t->input[row] * current_a;
@@ -41,6 +43,13 @@ static inline void step(const scalar_tuning *t, filter *f, double current_a, dou
             f->p[row][column] =
                 f->p[row][column] * t->decay[row] * t->decay[column] + (row == column ? t->noise[row] : 0.0);
     }
+}
+
+/* No time passes before the first row. */
+static inline void step(const scalar_tuning *t, filter *f, size_t log_row, double current_a, double voltage_v)
+{
+    if (log_row)
+        predict(t, f, current_a);
     const double place = f->x[0] * (OCV_KNOTS - 1);
     const int knot = place < 0.0 ? 0 : place >= OCV_KNOTS - 1 ? OCV_KNOTS - 2 : (int)place;
     const double per_knot = t->ocv_v[knot + 1] - t->ocv_v[knot], h[3] = {per_knot * (OCV_KNOTS - 1), 1.0, 1.0};
@@ -57,6 +66,11 @@ static inline void step(const scalar_tuning *t, filter *f, double current_a, dou
         for (int column = 0; column < 3; column++)
             f->p[row][column] -= spread[row] * spread[column] * weight;
     }
+    if (fabs(f->x[0] - 0.5) > 0.5 + SOC_MARGIN) {
+        const double excess = f->x[0] - (f->x[0] > 0.5 ? 1.0 + SOC_MARGIN : -SOC_MARGIN);
+        for (int row = 0; row < 3; row++)
+            f->x[row] -= excess * f->p[row][0] / f->p[0][0];
+    }
 }
 
 void scalar_estimate(const float *current_a, const float *voltage_v, size_t cells, size_t rows, double *last_soc)
@@ -66,7 +80,7 @@ void scalar_estimate(const float *current_a, const float *voltage_v, size_t cell
     for (size_t cell = 0; cell < cells; cell++) {
         filter f = first;
         for (size_t at = cell * rows; at < (cell + 1) * rows; at++)
-            step(&t, &f, current_a[at], voltage_v[at]);
+            step(&t, &f, at - cell * rows, current_a[at], voltage_v[at]);
         last_soc[cell] = f.x[0];
     }
 }
@@ -87,7 +101,7 @@ void scalar_trials(const float *current_a, const float *voltage_v, const float *
             const float radius = sqrtf(-2.0f * logf(((float)words.v[2 * (row % 2)] + 0.5f) * 0x1p-32f));
             float sine, cosine;
             sincosf((float)words.v[2 * (row % 2) + 1] * (6.2831853f * 0x1p-32f), &sine, &cosine);
-            step(&t, &f, current_a[row] + CURRENT_NOISE_A * radius * sine,
+            step(&t, &f, row, current_a[row] + CURRENT_NOISE_A * radius * sine,
                  voltage_v[row] + VOLTAGE_NOISE_V * radius * cosine);
             squares += row >= 300 ? (f.x[0] - true_soc[row]) * (f.x[0] - true_soc[row]) : 0.0;
         }
