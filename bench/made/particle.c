@@ -68,9 +68,10 @@ static double slowing(double activation_j_per_mol, double temperature_k)
 
 static double potential_v(const electrode *side, double filling)
 {
-    const double place = clamp(filling, 0, 1 - 1e-12) * (side->points - 1);
+    const double place = clamp(filling, 0, 1 - 1e-12) * (double)(side->points - 1);
     const long below = (long)place;
-    return side->potential_v[below] + (place - below) * (side->potential_v[below + 1] - side->potential_v[below]);
+    return side->potential_v[below] +
+           (place - (double)below) * (side->potential_v[below + 1] - side->potential_v[below]);
 }
 
 static state advanced(const cell *c, state s, double current_a, double step_s, double ambient_c)
