@@ -1,6 +1,7 @@
 /* The equations of the cell, for the kernels, the fitter and the simulator alike (docs/equations.md).
  * A positive current charges. */
 #define KC_MAX_RC 4
+#define KC_SOC_MARGIN 0.015 /* of a projected SOC, so that the noise about a full or empty cell stays two-sided */
 #define KC_UPPER_PLATEAU_SOC 0.85
 #define KC_ROOM_TEMPERATURE_C 25.0
 

@@ -116,12 +116,11 @@ KC_FN void kc_circuit_correct(kc_circuit *circuit, const kc_wide *gain, kc_wide 
         circuit->rc_v[n] += gain[1 + n] * amount;
 }
 
-/* How far the SOC lies beyond what is possible. The margin keeps the noise about a full or empty cell two-sided. */
+/* How far the SOC lies beyond what is possible. */
 KC_FN kc_wide kc_impossible_soc(const kc_circuit *circuit)
 {
-    const kc_real margin = 0.015;
     const kc_wide soc = kc_circuit_soc(circuit);
-    return soc - kc_clamp(soc, -margin, 1.0 + margin);
+    return soc - kc_clamp(soc, -KC_SOC_MARGIN, 1.0 + KC_SOC_MARGIN);
 }
 
 /* Moves the SOC to the nearest possible one, and returns the move. Call it after the correction, never before: the

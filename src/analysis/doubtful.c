@@ -91,6 +91,14 @@ static bool has_impossible_soc(kc_suspect s, kc_measures *m)
     return soc < -SOC_OVERRUN || soc > 1.0 + SOC_OVERRUN;
 }
 
+/* A method that projects its SOC cannot end at an impossible one. It ends on the bound, and misses the voltage. */
+static bool is_held_at_a_bound(kc_suspect s, kc_measures *m)
+{
+    const double soc = s.cell->estimate.soc, rmse_v = kc_voltage_rmse(s.cell);
+    *m = (kc_measures){soc, {100.0 * soc, 1e3 * rmse_v}};
+    return fabs(fabs(soc - 0.5) - 0.5 - KC_SOC_MARGIN) < 1e-5 && rmse_v > MISSHAPEN_V;
+}
+
 static bool overruns(kc_suspect s, kc_measures *m)
 {
     const double share = s.cell->progress.diagnosis.overrun;
@@ -219,6 +227,12 @@ static const kc_cause causes[] = {
      .may_be_a_fault = true},
     {.holds = has_impossible_soc,
      .evidence = "it ended at an SOC of # %, which no cell has",
+     .likely = "The model's curve or capacity is probably not this cell's",
+     .remedy = check_model,
+     .warning = mismatch,
+     .may_be_a_fault = true},
+    {.holds = is_held_at_a_bound,
+     .evidence = "it ended held at an SOC of # %, and the model misses its voltage by # mV",
      .likely = "The model's curve or capacity is probably not this cell's",
      .remedy = check_model,
      .warning = mismatch,
