@@ -7,7 +7,7 @@ from vehicles import spells
 
 PAUSE_S = 1800  # a longer step ends a charge or a discharge
 RESTING_SHARE = 0.01  # of the usual high current
-WHOLE_SHARE = 0.85  # of the voltage that the widest spells span
+WHOLE_SHARE = 0.85  # of the voltage that the widest spells nearby span, since wear narrows it
 
 
 def counted_at(log: pd.DataFrame, times_s: np.ndarray) -> np.ndarray:
@@ -17,6 +17,6 @@ def counted_at(log: pd.DataFrame, times_s: np.ndarray) -> np.ndarray:
     numbers = spells(np.sign(current_a).where(flows).ffill(), step_s > PAUSE_S)
     rows = log.assign(ah=current_a.rolling(2).mean() * step_s.mask(step_s > PAUSE_S) / 3600)[flows].groupby(numbers)
     span_v = rows[VOLTAGE].max() - rows[VOLTAGE].min()
-    is_whole = span_v >= WHOLE_SHARE * span_v.quantile(0.9)
+    is_whole = span_v >= WHOLE_SHARE * span_v.rolling(15, min_periods=1, center=True).quantile(0.8)
     ends_s, counts_ah = rows[TIME].max()[is_whole], rows["ah"].sum().abs()[is_whole]
     return np.r_[np.nan, counts_ah][np.searchsorted(ends_s, times_s + 1, side="right")]
