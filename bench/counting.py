@@ -15,7 +15,7 @@ def counted_at(log: pd.DataFrame, times_s: np.ndarray) -> np.ndarray:
     current_a, step_s = log[CURRENT], log[TIME].diff()
     flows = current_a.abs() > RESTING_SHARE * current_a.abs().quantile(0.95)
     numbers = spells(np.sign(current_a).where(flows).ffill(), step_s > PAUSE_S)
-    rows = log.assign(ah=current_a.rolling(2).mean() * step_s.mask(step_s > PAUSE_S) / 3600)[flows].groupby(numbers)
+    rows = log.assign(ah=current_a * step_s.mask(step_s > PAUSE_S) / 3600)[flows].groupby(numbers)
     span_v = rows[VOLTAGE].max() - rows[VOLTAGE].min()
     is_whole = span_v >= WHOLE_SHARE * span_v.rolling(15, min_periods=1, center=True).quantile(0.8)
     ends_s, counts_ah = rows[TIME].max()[is_whole], rows["ah"].sum().abs()[is_whole]
