@@ -47,9 +47,10 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/base/*.c src/io/*.c src/model/*.
 add_library(kalcell_objects OBJECT ${sources} embedded_files.c)
 target_link_libraries(kalcell_objects PRIVATE kalcell_inside)
 target_compile_options(kalcell_objects PRIVATE ${warnings} -fno-math-errno)
-# Kernel source leaves a struct's last members to be zero, as C allows.
-set_source_files_properties(src/model/host_filter.c PROPERTIES COMPILE_OPTIONS -Wno-missing-field-initializers)
-# The run kernel also counts words in int, and gives every method the same parameters.
+# Kernel source leaves a struct's last members to be zero, as C allows, and gives every method the same parameters.
+set_source_files_properties(src/model/host_filter.c PROPERTIES
+  COMPILE_OPTIONS "-Wno-missing-field-initializers;-Wno-unused-parameter")
+# The run kernel also counts words in int.
 set_source_files_properties(src/engine/plain_c/estimate_kernel.c src/engine/plain_c/study_kernel.c PROPERTIES
   COMPILE_OPTIONS "-Wno-missing-field-initializers;-Wno-sign-conversion;-Wno-unused-parameter")
 set_source_files_properties(src/engine/plain_c/draws.c PROPERTIES COMPILE_OPTIONS

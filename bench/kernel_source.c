@@ -21,7 +21,7 @@ int main(int argc, char **argv)
     if (argc > 2 &&
         (strcmp(argv[1], method.name) == 0 || kc_method_load(&context, &arena, argv[1], &method) == KC_OK) &&
         kc_model_load(&context, &arena, argv[2], NAN, &model) == KC_OK &&
-        kc_model_append_patches(&context, &arena, &model, &patches, &reals) == KC_OK) {
+        kc_model_append_patches(&context, &arena, &model, method.reads_anatomy, &patches, &reals) == KC_OK) {
         method.network_delays = 20;
         method.network_units = 10;
         source =

@@ -2,7 +2,6 @@
  * A positive current charges. */
 #define KC_MAX_RC 4
 #define KC_SOC_MARGIN 0.015 /* of a projected SOC, so that the noise about a full or empty cell stays two-sided */
-#define KC_UPPER_PLATEAU_SOC 0.85
 #define KC_ROOM_TEMPERATURE_C 25.0
 
 /* The parameters of a model that may be tables. */
@@ -25,12 +24,6 @@ enum { KC_AXIS_SOC, KC_AXIS_TEMPERATURE, KC_AXIS_SOH, KC_AXIS_COUNT };
  * not known. */
 typedef struct {
     kc_wide lowest_soc, highest_soc, coldest_c, warmest_c;
-    kc_wide full_v;         /* at which a charge tapers when the cell is full; NaN if that is not known */
-    kc_wide empty_v;        /* and at which a discharge ends */
-    kc_wide is_flat;        /* 1 for a curve like lithium iron phosphate's */
-    kc_wide plateau_v;      /* of a flat curve while it charges, at KC_UPPER_PLATEAU_SOC; NaN for one that slopes */
-    kc_wide full_soc;       /* at which charges finish */
-    kc_wide is_borrowed;    /* 1 if it was scaled from a cell of another size */
     kc_wide capacity_error; /* the sigma of its capacity, as a share, if it says */
 } kc_scope;
 

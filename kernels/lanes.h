@@ -13,6 +13,7 @@
 #define KC_UNROLL _Pragma("unroll")
 #endif
 #define KC_GLOBAL global
+#define KC_APART static __attribute__((noinline)) /* for long, rare work, which is then compiled once */
 #define KC_PASTE(a, b) a##b
 #define KC_JOIN(a, b) KC_PASTE(a, b)
 
@@ -116,6 +117,7 @@ KC_FN void kc_blend(kc_mask mask, kc_wide *target, const kc_wide *source, int wo
 #define KC_UNROLL
 #endif
 #define KC_GLOBAL
+#define KC_APART static
 #define KC_EPSILON DBL_EPSILON
 
 typedef double kc_real;
@@ -126,6 +128,7 @@ typedef uint32_t kc_bits;
 #define kc_to_wide(value) ((double)(value))
 #define kc_to_bits(value) ((uint32_t)(value))
 #define kc_lane_value(value, lane) (value)
+#define kc_lane_bits(mask) ((mask) ? 1u : 0u)
 #define kc_load(from) (*(from))
 #define kc_store(value, to) (*(to) = (value))
 #define kc_rarely_any(mask) kc_any(mask)

@@ -7,9 +7,15 @@ typedef uint32_t kc_index;
 #endif
 
 /* ---- A model on the device: this header, the knots of each axis in use between two infinities, then the patches (see
- * tables.h). */
+ * tables.h). A method that reads the anatomy finds it after those; the header says how many units of alignment on. */
 enum { KC_MODEL_ALIGNMENT = 16 }; /* models are addressed in units of this many reals */
-enum { KC_MODEL_CAPACITY_AH, KC_MODEL_RATED_AH, KC_MODEL_KNOT_COUNTS, KC_MODEL_HEADER = 2 + KC_AXIS_COUNT };
+enum {
+    KC_MODEL_CAPACITY_AH,
+    KC_MODEL_RATED_AH,
+    KC_MODEL_ANATOMY,
+    KC_MODEL_KNOT_COUNTS,
+    KC_MODEL_HEADER = 3 + KC_AXIS_COUNT
+};
 enum { KC_PATCH_LOW, KC_PATCH_HIGH, KC_PATCH_ORIGIN, KC_PATCH_INDEX, KC_PATCH_BOUNDS }; /* for each axis in use */
 
 /* A shape has four bits for each parameter: the axes that it varies over, and whether the model has it at all. */
@@ -94,20 +100,18 @@ typedef struct {
     kc_wide load_changes; /* how many the next two rest on */
     kc_wide response;     /* of the voltage to a change of load, over the model's */
     kc_wide coherence;    /* the correlation of the two */
-    kc_wide error_v;      /* by which whole stretches miss the curve, beyond the error that the model owns to */
+    kc_wide misfit;       /* what no state of the cell explains, over what any cell of its kind may differ by */
     kc_wide beyond_c;     /* the mean of how far the temperature was outside the model's scope; negative if colder */
     kc_wide beyond_soc;   /* the share of the charge that flowed outside its SOC */
-    kc_wide overrun;      /* the share of it that flowed on while the SOC was held at its limit */
-    kc_wide travel, pace; /* how far the SOC has moved in long unbroken runs, and the counted charge over that */
 } kc_diagnosis;
 
-#define KC_ENOUGH_LOAD_CHANGES 50.0
-#define KC_LEAST_COHERENCE 0.15
+#define KC_MOST_MISFIT 1.3 /* beyond which the model does not explain the log */
 
-KC_FN kc_mask kc_is_incoherent(const kc_diagnosis *found)
-{
-    return (found->load_changes > KC_ENOUGH_LOAD_CHANGES) & (found->coherence < KC_LEAST_COHERENCE);
-}
+/* The shares that a cell has lost beside its model's, from a method that says. A variance of zero is for not known. */
+enum { KC_LOSS_LITHIUM, KC_LOSS_POSITIVE, KC_LOSS_NEGATIVE, KC_LOSSES };
+typedef struct {
+    kc_wide share[KC_LOSSES], variance[KC_LOSSES];
+} kc_losses;
 
 /* How well a cell's difference from its pack is known; all zero if it has a filter of its own. */
 typedef struct {
@@ -122,6 +126,7 @@ typedef struct {
     kc_wide offset_c, offset_variance; /* of the current sensor, from a method that says */
     kc_cleaner cleaner;
     kc_diagnosis diagnosis;
+    kc_losses losses;
     kc_apart apart;
     kc_wide is_migrated; /* 1 if the state is an older release's or another model's, so only the belief holds */
 } kc_lane_progress;

@@ -3,8 +3,8 @@
  *     row -> [corrupt] -> clean -> the method's step -> [score], trace
  *
  * Expects KC_STUDY, KC_SMOOTHS, KC_READS_TEMPERATURE and KC_ESTIMATES_CAPACITY, and the method's kc_state, kc_init,
- * kc_step and kc_read. It may also define KC_MEMORY_WORDS, KC_READ_DRIFT, KC_READ_DIAGNOSIS, KC_READ_APART and
- * KC_ADOPT_BELIEF. */
+ * kc_step and kc_read. It may also define KC_MEMORY_WORDS, KC_READ_DRIFT, KC_READ_DIAGNOSIS, KC_READ_LOSSES,
+ * KC_READ_APART and KC_ADOPT_BELIEF. */
 typedef struct {
     kc_lane lane;
 #if KC_STUDY
@@ -78,10 +78,23 @@ KC_FN kc_strided kc_slot_of(global const kc_tile *tile, global kc_real *states, 
     return slot;
 }
 
-KC_FN void kc_copy_lane(global const kc_real *from, size_t from_lanes, global kc_real *to, size_t to_lanes)
+/* The lanes' memory follows their other words: the tile's own on a processor, and every tile's on a GPU. */
+KC_FN global kc_real *kc_memory_of(global const kc_tile *tile, global kc_real *states, uint state_lanes)
 {
-    for (int word = 0; word < KC_LANE_WORDS; word++)
-        kc_store(kc_load(from + word * from_lanes), to + word * to_lanes);
+    const size_t before = tile->slot * (size_t)(state_lanes == KC_WIDTH ? 1 : KC_MEMORY_WORDS);
+    return states + KC_WORDS(kc_whole_lane) * (size_t)state_lanes + before;
+}
+
+/* Between a tile's slot and its words outside, in which its memory is [word][lane] too. */
+KC_FN void kc_copy_tile(kc_strided outside, kc_strided slot, global kc_real *memory, bool inwards)
+{
+    for (int word = 0; word < KC_WORDS(kc_whole_lane); word++, outside.first += outside.lanes, slot.first += slot.lanes)
+        kc_store(kc_load(inwards ? outside.first : slot.first), inwards ? slot.first : outside.first);
+    for (int word = 0; word < KC_MEMORY_WORDS; word++, outside.first += outside.lanes)
+        for (int lane = 0; lane < KC_WIDTH; lane++) {
+            global kc_real *inside = memory + lane * KC_MEMORY_WORDS + word;
+            *(inwards ? inside : outside.first + lane) = inwards ? outside.first[lane] : *inside;
+        }
 }
 
 #define KC_STORE_MEMBER(view, lanes, member, value)                                                                    \
@@ -274,6 +287,9 @@ KC_FN void kc_store_lanes(kc_strided slot, kc_mask ending, const kc_whole_lane *
 #ifdef KC_READ_DIAGNOSIS
     progress.diagnosis = KC_READ_DIAGNOSIS(&self->state);
 #endif
+#ifdef KC_READ_LOSSES
+    progress.losses = KC_READ_LOSSES(&self->state);
+#endif
 #ifdef KC_READ_APART
     progress.apart = KC_READ_APART(&self->state, cell);
 #endif
@@ -329,8 +345,7 @@ KC_ONCE void kc_advance(global const uint *input, global const kc_slice_block *b
     kc_strided_load(kc_slot_of(tile, states, state_lanes), (kc_wide *)self, KC_WORDS(kc_whole_lane));
     context.cell = kc_cell_open(models, weights, self->lane.given.model);
     context.cell.scope = self->lane.given.scope;
-    context.cell.memory.first = states + tile->slot + KC_WORDS(kc_whole_lane) * (size_t)state_lanes;
-    context.cell.memory.lanes = state_lanes;
+    context.cell.memory.first = kc_memory_of(tile, states, state_lanes);
     context.cell.memory.live = kc_live_lanes(input, block, tile, self, 0);
     KC_UNROLL
     for (int channel = 0; channel < KC_CHANNEL_PACK; channel++)
@@ -418,12 +433,13 @@ kc_run(global const uint *restrict input, KC_TABLES kc_real *restrict models, gl
     global const kc_tile *tile = (global const kc_tile *)input + get_global_id(0);
     global const kc_slice_block *block = (global const kc_slice_block *)(input + tile->block);
     const kc_strided slot = kc_slot_of(tile, states, state_lanes);
+    const kc_strided before = {(global kc_real *)(input + block->words_in) + tile->lane, block->lanes},
+                     after = {output + block->words_out + tile->lane, block->lanes};
     if (block->stage & KC_FIRST_SLICE)
-        kc_copy_lane((global const kc_real *)(input + block->words_in) + tile->lane, block->lanes, slot.first,
-                     slot.lanes);
+        kc_copy_tile(before, slot, kc_memory_of(tile, states, state_lanes), true);
     kc_advance(input, block, tile, states, state_lanes, models, weights, output);
     if (block->stage & KC_LAST_SLICE)
-        kc_copy_lane(slot.first, slot.lanes, output + block->words_out + tile->lane, block->lanes);
+        kc_copy_tile(after, slot, kc_memory_of(tile, states, state_lanes), false);
 }
 
 kernel void kc_measure(global kc_lane_layout *layout)

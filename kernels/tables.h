@@ -119,6 +119,12 @@ KC_FN KC_TABLES kc_real *kc_lane_model(const kc_cell *cell, kc_real model)
     return cell->models + (int)model * KC_MODEL_ALIGNMENT;
 }
 
+KC_FN KC_TABLES kc_anatomy *kc_anatomy_of(const kc_cell *cell, int lane)
+{
+    KC_TABLES kc_real *header = kc_lane_model(cell, ((const kc_real *)&cell->model)[lane]);
+    return (KC_TABLES kc_anatomy *)(header + (int)header[KC_MODEL_ANATOMY] * KC_MODEL_ALIGNMENT);
+}
+
 KC_FN void kc_cursor_move(const kc_cell *cell, kc_cursor *cursor, const kc_wide *point)
 {
     kc_mask outside = 0;

@@ -31,7 +31,7 @@ void estimator_step(estimator *e, float dt_s, float current_a, float voltage_v, 
                     KC_MODEL_SOH,
                     kc_network_weights,
                     kc_given.lane.scope,
-                    {e->words + KC_WORDS(kc_whole_estimator), 1, true}};
+                    {e->words + KC_WORDS(kc_whole_estimator), true}};
     if (me->has_started == 0.0) {
         if (!kc_is_number(me->soc) && !sample.has_voltage)
             return;

@@ -26,6 +26,7 @@
 #define KC_WORDS(type) ((int)(sizeof(type) / sizeof(kc_wide)))
 #define KC_UNROLL
 #define KC_GLOBAL
+#define KC_APART static
 #define KC_EPSILON FLT_EPSILON
 #if defined(__GNUC__) && !defined(__clang__) /* GCC takes a struct that is copied whole for its first member */
 #pragma GCC diagnostic ignored "-Wstringop-overflow"
@@ -39,6 +40,8 @@ typedef int32_t kc_mask;
 #define kc_to_wide(value) ((float)(value))
 #define kc_load(from) (*(from))
 #define kc_store(value, to) (*(to) = (value))
+#define kc_lane_value(value, lane) (value)
+#define kc_lane_bits(mask) ((mask) ? 1u : 0u)
 #define kc_any(mask) ((mask) != 0)
 #define kc_rarely_any(mask) kc_any(mask)
 

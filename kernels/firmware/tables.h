@@ -1,5 +1,5 @@
 /* What kernels/tables.h is on a microcontroller. Patches would take fifty times the flash, so the model's own tables
- * are searched at each look-up. Expects kc_tables, with an entry for each parameter. */
+ * are searched at each look-up. Expects kc_tables, with an entry for each parameter, and kc_anatomy_words. */
 #define KC_AXES(parameter) KC_SHAPE_AXES(KC_SHAPE, parameter)
 #define KC_HAS(parameter) KC_SHAPE_HAS(KC_SHAPE, parameter)
 #define KC_RC_SLOTS (KC_RC > 0 ? KC_RC : 1)
@@ -10,6 +10,8 @@ typedef struct {
     kc_scope scope;
     kc_memory memory;
 } kc_cell;
+
+#define kc_anatomy_of(cell, lane) ((const kc_anatomy *)kc_anatomy_words)
 
 /* Where a point lies along one axis of a table. */
 typedef struct {

@@ -14,9 +14,8 @@
 #define FAR_WARMER_C 15.0
 #define CAPACITY_SIGMAS 2.0
 #define WIDEST_MARGIN 0.15 /* a sigma that has grown with the error excuses no more than this */
-#define MOST_OVERRUN 0.08
-#define LEAST_PACE 0.3 /* of what the estimated capacity needs */
-#define ENOUGH_TRAVEL 1.0
+#define ENOUGH_LOAD_CHANGES 50.0
+#define LEAST_COHERENCE 0.15
 
 static bool is_most_rows(kc_suspect s, double rows, kc_measures *m)
 {
@@ -49,16 +48,24 @@ static bool misses_voltage(kc_suspect s, kc_measures *m)
     return rmse_v > MISMATCH_V;
 }
 
+/* The one measure of fit, from a method that has it. The next three only say what is likely to be behind it. */
+static bool is_unexplained(kc_suspect s, kc_measures *m)
+{
+    const double misfit = s.cell->progress.diagnosis.misfit;
+    *m = (kc_measures){misfit, {misfit}};
+    return misfit > KC_MOST_MISFIT;
+}
+
 static bool ignores_the_current(kc_suspect s, kc_measures *m)
 {
     const kc_diagnosis *found = &s.cell->progress.diagnosis;
     *m = (kc_measures){found->coherence, {found->coherence}};
-    return kc_is_incoherent(found);
+    return found->load_changes > ENOUGH_LOAD_CHANGES && found->coherence < LEAST_COHERENCE;
 }
 
 static bool opposes_the_current(kc_suspect s, kc_measures *m)
 {
-    return (ignores_the_current(s, m) && m->value < -KC_LEAST_COHERENCE) || is_flipped(s, m);
+    return (ignores_the_current(s, m) && m->value < -LEAST_COHERENCE) || is_flipped(s, m);
 }
 
 static bool responds_too_little(kc_suspect s, kc_measures *m)
@@ -66,15 +73,7 @@ static bool responds_too_little(kc_suspect s, kc_measures *m)
     const kc_diagnosis *found = &s.cell->progress.diagnosis;
     *m = (kc_measures){found->response, {100.0 * found->response}};
     /* A voltage that is read a moment after its current follows it less, and less closely. */
-    return found->load_changes > KC_ENOUGH_LOAD_CHANGES &&
-           found->response < LEAST_RESPONSE * kc_square(found->coherence);
-}
-
-static bool misses_the_curve(kc_suspect s, kc_measures *m)
-{
-    const double error_v = s.cell->progress.diagnosis.error_v;
-    *m = (kc_measures){error_v, {1e3 * error_v}};
-    return error_v > MISSHAPEN_V;
+    return found->load_changes > ENOUGH_LOAD_CHANGES && found->response < LEAST_RESPONSE * kc_square(found->coherence);
 }
 
 static bool is_far_beyond_the_fit(kc_suspect s, kc_measures *m)
@@ -97,21 +96,6 @@ static bool is_held_at_a_bound(kc_suspect s, kc_measures *m)
     const double soc = s.cell->estimate.soc, rmse_v = kc_voltage_rmse(s.cell);
     *m = (kc_measures){soc, {100.0 * soc, 1e3 * rmse_v}};
     return fabs(fabs(soc - 0.5) - 0.5 - KC_SOC_MARGIN) < 1e-5 && rmse_v > MISSHAPEN_V;
-}
-
-static bool overruns(kc_suspect s, kc_measures *m)
-{
-    const double share = s.cell->progress.diagnosis.overrun;
-    *m = (kc_measures){share, {100.0 * share}};
-    return share > MOST_OVERRUN && kc_sum_value(s.cell->progress.throughput_ah) > s.log->record.model_capacity_ah;
-}
-
-static bool outruns_the_count(kc_suspect s, kc_measures *m)
-{
-    const kc_diagnosis *found = &s.cell->progress.diagnosis;
-    const double share = found->pace * s.log->record.model_capacity_ah / s.cell->estimate.capacity_ah;
-    *m = (kc_measures){share, {100.0 * fmax(share, 0.0)}};
-    return found->travel > ENOUGH_TRAVEL && share < LEAST_PACE;
 }
 
 static bool has_unsound_model(kc_suspect s, kc_measures *m)
@@ -208,20 +192,15 @@ static const kc_cause causes[] = {
      .remedy = check_size,
      .warning = wrong_size,
      .may_be_a_fault = true},
-    {.holds = outruns_the_count,
-     .evidence = "its current accounts for only # % of the charge that its voltage shows",
-     .likely = "The current is probably in another unit, or only a part of the whole, or its sensor has failed",
-     .remedy = check_size,
-     .warning = wrong_size,
-     .may_be_a_fault = true},
     {.holds = is_far_beyond_the_fit,
      .evidence = "its temperature was # K outside those that the model was fitted at",
      .likely = "The model cannot know how the cell behaves there",
      .remedy = "Fit the model again, with logs at these temperatures too",
      .warning = "its temperature is far outside the model's, so do not trust the estimates; fit with such logs too"},
-    {.holds = misses_the_curve,
-     .evidence = "whole charges and discharges miss the model's curve by # mV more than the model's own error",
-     .likely = "The model is probably of another chemistry, or of a far less worn cell",
+    {.holds = is_unexplained,
+     .evidence =
+         "however worn it is taken to be, its voltage misses the model's by # times what a cell of that kind does",
+     .likely = "The model is probably of another chemistry or size, or the current is only a part of the whole",
      .remedy = check_model,
      .warning = mismatch,
      .may_be_a_fault = true},
@@ -233,12 +212,6 @@ static const kc_cause causes[] = {
      .may_be_a_fault = true},
     {.holds = is_held_at_a_bound,
      .evidence = "it ended held at an SOC of # %, and the model misses its voltage by # mV",
-     .likely = "The model's curve or capacity is probably not this cell's",
-     .remedy = check_model,
-     .warning = mismatch,
-     .may_be_a_fault = true},
-    {.holds = overruns,
-     .evidence = "# % of its charge flowed on when the model said that it was already full or empty",
      .likely = "The model's curve or capacity is probably not this cell's",
      .remedy = check_model,
      .warning = mismatch,

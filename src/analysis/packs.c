@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#define WIDEST_LOSS_SIGMA 0.05
 #define NOTABLY_BEYOND_C 4.0
 #define NOTABLY_BEYOND_SOC 0.15
 #define LEAST_OFFSET_C 0.005
@@ -109,6 +110,22 @@ static void sum_up_charge(const kc_verdict *v)
     kc_put_text(v->packs, v->row, "weakest", weakest);
 }
 
+/* A loss is given only where the log has narrowed it well under what cells differ by anyway. */
+static void report_losses(const kc_verdict *v)
+{
+    static const char *const names[KC_LOSSES][2] = {{"lithium_loss", "lithium_loss_sigma"},
+                                                    {"positive_loss", "positive_loss_sigma"},
+                                                    {"negative_loss", "negative_loss_sigma"}};
+    const size_t first = offsetof(kc_cell_record, progress.losses);
+    for (size_t n = 0; n < KC_LOSSES; n++) {
+        const double share = median_at(v, first + offsetof(kc_losses, share) + n * sizeof(double));
+        const double sigma = sqrt(median_at(v, first + offsetof(kc_losses, variance) + n * sizeof(double)));
+        const bool is_shown = sigma > 0.0 && sigma < WIDEST_LOSS_SIGMA;
+        kc_put(v->packs, v->row, names[n][0], KC_SINGLES, is_shown ? share : NAN);
+        kc_put(v->packs, v->row, names[n][1], KC_SINGLES, is_shown ? sigma : NAN);
+    }
+}
+
 static void judge_pack(kc_verdict *v, double soh, double relative_sigma, double cycles)
 {
     const double capacity_ah = v->log->record.model_capacity_ah, offset_c = MEDIAN_OF(v, progress.offset_c);
@@ -208,4 +225,5 @@ void kc_sum_up_pack(kc_verdict *v)
     kc_judge_spread(v);
     judge_scope(v);
     judge_pack(v, soh, sigma_ah / capacity_ah, cycles);
+    report_losses(v);
 }

@@ -15,7 +15,7 @@ typedef struct {
 #define KC_SETTINGS_FILE ((kc_file_format){"kalcell-settings", 1})
 #define KC_NETWORK_FILE ((kc_file_format){"kalcell-network", 1})
 #define KC_FLEET_FILE ((kc_file_format){"kalcell-fleet", 1})
-#define KC_RESULT_FILE ((kc_file_format){"kalcell-result", 2})
+#define KC_RESULT_FILE ((kc_file_format){"kalcell-result", 3})
 #define KC_STUDY_FILE ((kc_file_format){"kalcell-study", 1})
 
 /* `name` is what a file says that it is, or NULL. */

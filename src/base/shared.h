@@ -5,6 +5,7 @@
 #include "kernels/lanes.h"
 #include "kernels/maths.h"
 #include "kernels/cell.h"
+#include "kernels/anatomy.h"
 #include "kernels/clean.h"
 #include "kernels/random.h"
 #include "kernels/layout.h"

@@ -15,7 +15,7 @@
 #define METHODS "kernels/methods/"
 #define PARTS "kernels/parts/"
 #define LETTERS "abcdefghijklmnopqrstuvwxyz"
-enum { MOST_SETTINGS = 64, MOST_CURSORS = 16 };
+enum { MOST_SETTINGS = 96, MOST_CURSORS = 16 };
 
 typedef struct {
     kc_context *context;
@@ -51,6 +51,20 @@ static kc_status declare_setting(const declaring *in, const char *text)
     return KC_OK;
 }
 
+/* A released setting stays, so that the commands and the files that name it go on working. */
+static kc_status declare_retired(const declaring *in, const char *names)
+{
+    size_t count;
+    char **each, *line;
+    KC_NEED(in->context, each, kc_split(in->arena, names, ' ', &count));
+    for (size_t n = 0; n < count; n++) {
+        KC_NEED(in->context, line, kc_format(in->arena, "%s | 0 | 0 | 1e6 | 1 | No longer has any effect", each[n]));
+        KC_TRY(declare_setting(in, line));
+        kc_method_setting(in->method, each[n])->is_retired = true;
+    }
+    return KC_OK;
+}
+
 static kc_status declare_use(const declaring *in, const char *name)
 {
     kc_method *method = in->method;
@@ -58,6 +72,7 @@ static kc_status declare_use(const declaring *in, const char *name)
         method->reads_temperature = true;
         return KC_OK;
     }
+    method->reads_anatomy |= strcmp(name, "worn-cell") == 0;
     method->needs_network |= strcmp(name, "network") == 0;
     kc_source part = {.text = kc_embedded(PARTS, name, ".h")};
     if (!part.text)
@@ -75,9 +90,9 @@ static kc_status declare_use(const declaring *in, const char *name)
 
 static kc_status declare(const declaring *in, const char *keyword, const char *rest)
 {
-    enum { VERSION, SUMMARY, SOURCE, ESTIMATES, USES, CURSORS, SETTING };
-    static const char *const keywords[] = {"kalcell-method", "summary", "source", "estimates",
-                                           "uses",           "cursors", "setting"};
+    enum { VERSION, SUMMARY, SOURCE, ESTIMATES, USES, CURSORS, RETIRED, SETTING };
+    static const char *const keywords[] = {"kalcell-method", "summary", "source",  "estimates",
+                                           "uses",           "cursors", "retired", "setting"};
     kc_method *method = in->method;
     int which;
     double number;
@@ -102,6 +117,8 @@ static kc_status declare(const declaring *in, const char *keyword, const char *r
         return KC_OK;
     case USES:
         return declare_use(in, rest);
+    case RETIRED:
+        return declare_retired(in, rest);
     case CURSORS:
         if (!kc_parse_number(rest, &number) || number < 1 || number > MOST_CURSORS)
             return kc_bad_input(in->context, "cursors is '%s'; give 1 to %d", rest, MOST_CURSORS);

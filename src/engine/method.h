@@ -11,6 +11,7 @@ typedef struct {
     const char *name, *unit, *help;
     double fallback, low, high;
     double value;
+    bool is_retired; /* it is still accepted, but no longer acts */
 } kc_setting;
 
 typedef struct {
@@ -24,7 +25,7 @@ typedef struct {
     kc_setting *settings;
     size_t setting_count;
     int cursors, network_delays, network_units;
-    bool is_built_in, estimates_capacity, reads_temperature, needs_network;
+    bool is_built_in, estimates_capacity, reads_temperature, reads_anatomy, needs_network;
     bool is_plain_c;
     struct kc_plain_c *plain_c; /* once a run has compiled it */
     bool follows_pack;          /* it takes a kc_pack_row with each row */

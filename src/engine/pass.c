@@ -18,7 +18,8 @@ static kc_status gather_pass(kc_run *run, kc_arena *arena, bool *waiting, size_t
             break;
         if (own_model) {
             pass->model_at[log] = pass->model_reals / KC_MODEL_ALIGNMENT;
-            KC_TRY(kc_model_append_patches(run->context, arena, model, &pass->models, &pass->model_reals));
+            KC_TRY(kc_model_append_patches(run->context, arena, model, pass->work->method->reads_anatomy, &pass->models,
+                                           &pass->model_reals));
         }
         pass->by_model[pass->log_count] = log;
         pass->logs[pass->log_count++] = log;

@@ -58,9 +58,10 @@ void kc_append_settings_type(kc_builder *text, const kc_method *method)
 
 char *kc_program_source(kc_arena *arena, const kc_variant *variant, const char *entry)
 {
-    static const char *const common[] = {
-        "kernels/lanes.h",  "kernels/maths.h",  "kernels/cell.h",   "kernels/clean.h",   "kernels/random.h",
-        "kernels/layout.h", "kernels/memory.h", "kernels/tables.h", "kernels/circuit.h", "kernels/kalman.h"};
+    static const char *const common[] = {"kernels/lanes.h",   "kernels/maths.h",  "kernels/cell.h",
+                                         "kernels/anatomy.h", "kernels/clean.h",  "kernels/random.h",
+                                         "kernels/layout.h",  "kernels/memory.h", "kernels/tables.h",
+                                         "kernels/circuit.h", "kernels/kalman.h"};
     const kc_method *method = variant->method;
     kc_builder text = {.arena = arena};
     kc_append_definitions(&text, variant);

@@ -19,6 +19,9 @@ kc_setting *kc_method_setting(const kc_method *method, const char *key)
 
 kc_status kc_setting_check(kc_context *context, const kc_method *method, const kc_setting *setting, double value)
 {
+    if (setting->is_retired && value != setting->value)
+        kc_note(context, KC_NOTE_WARNING, "%s: %s no longer has any effect; 'kalcell methods %s' lists those that do",
+                method->name, setting->name, method->name);
     return kc_failed_at(context, kc_check_range(context, setting->name, value, setting->low, setting->high),
                         method->name);
 }

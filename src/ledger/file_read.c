@@ -33,10 +33,12 @@ static kc_status read_sheet(kc_context *context, kc_arena *arena, hid_t file, in
             continue;
         KC_NEED(context, path, kc_format(arena, "state/%s/%s", s.group, m->name));
         KC_TRY(kc_h5_read_numbers(context, arena, file, path, &values, &found));
-        if (found != *count * m->words)
+        /* A member may have lost words at its end since. */
+        const size_t stride = *count && version < KC_RESULT_FILE.version ? KC_MAX(found / *count, m->words) : m->words;
+        if (found != *count * stride)
             return damaged(context);
         for (size_t n = 0; n < *count; n++)
-            memcpy((char *)*items + n * each.size + each.record_at + m->offset, values + n * m->words,
+            memcpy((char *)*items + n * each.size + each.record_at + m->offset, values + n * stride,
                    m->words * sizeof *values);
         kc_release(arena, values);
     }

@@ -3,12 +3,16 @@
 
 #include <string.h>
 
-/* In version 1, `robust` learnt the capacity inside its SOC filter, and its state had another layout. Its cells keep
- * what they believed and their histories; the kernel builds a new state from that belief when their next rows come. */
-static void migrate_robust(const kc_ledger *ledger)
+#define MISSHAPEN_V 0.045 /* the miss of the curve at which version 2 doubted a cell */
+
+/* Before version 3, `robust` had another state. Its cells keep what they believed and their histories; the kernel
+ * builds a new state from that belief when their next rows come. A cell's difference from its pack is as it was. */
+static void migrate_robust(kc_ledger_cell *cell)
 {
-    KC_EACH_CELL (ledger, log, cell)
-        cell->record.progress.is_migrated = cell->filter != NULL;
+    kc_lane_progress *progress = &cell->record.progress;
+    progress->diagnosis.misfit *= KC_MOST_MISFIT / MISSHAPEN_V;
+    if (cell->filter && cell->record.follows_pack == 0.0)
+        progress->is_migrated = 1.0;
 }
 
 /* Version 1 kept no spans, so all the time from a log's first row to its latest counts as seen. */
@@ -29,11 +33,16 @@ static kc_status span_history(kc_context *context, kc_arena *arena, kc_ledger_lo
 
 kc_status kc_ledger_migrate(kc_context *context, kc_arena *arena, kc_ledger *ledger)
 {
+    if (ledger->version < 3 && ledger->method_hash == kc_built_in_method_hash("robust"))
+        for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
+            for (size_t n = 0; n < log->cell_count; n++)
+                migrate_robust(&log->cells[n]);
+            for (size_t n = 0; n < (size_t)log->record.pack_filters; n++)
+                migrate_robust(&log->pack_filters[n]);
+        }
     if (ledger->version >= 2)
         return KC_OK;
     ledger->runs = 1.0;
-    if (ledger->method_hash == kc_built_in_method_hash("robust"))
-        migrate_robust(ledger);
     for (size_t n = 0; n < ledger->log_count; n++)
         KC_TRY(span_history(context, arena, &ledger->logs[n]));
     return KC_OK;

@@ -48,6 +48,7 @@ static const member cell_members[] = {OF_CELL(1, "samples", samples),
                                       OF_CELL(2, "filter_words", filter_words),
                                       OF_CELL(2, "apart", progress.apart),
                                       OF_CELL(2, "diagnosis", progress.diagnosis),
+                                      OF_CELL(3, "losses", progress.losses),
                                       OF_CELL(2, "is_migrated", progress.is_migrated)};
 static const member log_members[] = {OF_LOG(1, "cells", cells),
                                      OF_LOG(1, "bookmarks", bookmarks),

@@ -9,6 +9,10 @@
 #define KC_RC_SLOTS KC_MAX_RC
 #define KC_CURSORS 0
 #define KC_HAS(parameter) ((parameter) != KC_CHARGE_EFFICIENCY)
+#define KC_TABLES const
+#ifndef KC_STUDY
+#define KC_STUDY 0
+#endif
 #define KC_AXES(parameter) 0
 
 #include "kernels/memory.h"
@@ -18,12 +22,15 @@ typedef struct {
     kc_scope scope;
     kc_memory memory;
     const kc_model *model;
+    const kc_anatomy *anatomy;
     /* For the run kernel, which on the host runs only a user's plain C. That has a model of its own. */
     kc_wide resistance_scale, ocv_shift_v, ocv_tilt_v;
     const kc_pack_row *pack;
     const struct kc_plain_c *code;
     void *estimator;
 } kc_cell;
+
+#define kc_anatomy_of(cell, lane) ((cell)->anatomy)
 
 /* Of the derivatives it gives only the OCV's by the SOC. */
 KC_FN kc_lookup kc_look_up(kc_cell *cell, int cursor, kc_wide soc, kc_wide temperature_c, kc_wide soh)

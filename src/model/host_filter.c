@@ -1,15 +1,20 @@
 #include "model/host_filter.h"
 
 #include "engine/method.h"
+#include "model/electrodes.h"
 #include "model/host_cell.h"
 
 /* clang-format off */
 #define EACH_SETTING(DO) \
-    DO(capacity_sigma) DO(capacity_walk) DO(count_noise) DO(curve_error) DO(curve_length) DO(gap_error_v) \
-    DO(gap_past_sigma) DO(load_noise) DO(noise_learning) DO(offset_sigma) DO(offset_walk) DO(outlier_sigmas) \
-    DO(past_sigma) DO(rc_sigma) DO(rc_walk) DO(resistance_sigma) DO(resistance_walk) DO(rest_error_v) \
-    DO(rest_offset_c) DO(sampling_noise) DO(secant) DO(shape_walk) DO(slow_error) DO(slow_load) DO(slow_time_s) \
-    DO(soc_walk) DO(start_sigma) DO(unseen_shape) DO(unseen_wear) DO(voltage_noise_v) DO(wear_error_v) DO(window_s)
+    DO(alike) DO(away_sigma) DO(bin_soc) DO(capacity_sigma) DO(capacity_walk) DO(count_noise) DO(count_wear) \
+    DO(curve_error) DO(curve_length) DO(electrode_share) DO(end_far) DO(end_load) DO(end_sigma) DO(end_snap) \
+    DO(end_v) DO(error_cap) DO(faulty_share) DO(gap_share) DO(gap_swing) DO(gap_wear) DO(growth_sigma) DO(knee_load) \
+    DO(knee_sigma) DO(lost_share) DO(memory_swings) DO(negligible) DO(new_share) DO(new_sigma) DO(noise_learning) \
+    DO(offset_sigma) DO(old_share) DO(parked_sigma) DO(past_sigma) DO(prior_gain) DO(prior_resistance) \
+    DO(prior_sigma) DO(resistance_growth) DO(resistance_sigma) DO(rest_error_v) DO(rest_offset_c) DO(sampling_noise) \
+    DO(secant) DO(share_sigma) DO(shrunk_share) DO(sigma_floor) DO(slow_load) DO(slow_time_s) DO(split_soc) \
+    DO(start_sigma) DO(steady) DO(sudden_share) DO(surprise) DO(tilt_share) DO(unseen_heat) DO(unseen_load_v) \
+    DO(unseen_turn_v) DO(usual_square) DO(voltage_noise_v) DO(wear_error_v) DO(white_share) DO(window_s)
 /* clang-format on */
 #define AS_MEMBER(name) kc_wide name;
 #define AS_NAME(name) #name,
@@ -19,25 +24,26 @@ typedef struct {
 } kc_settings;
 
 /* In the order that their `uses` lines give. */
-#include "kernels/parts/window.h"
-#include "kernels/parts/worn-curve.h"
-#include "kernels/parts/model-error.h"
-#include "kernels/parts/unknown-past.h"
-#include "kernels/parts/rest.h"
-#include "kernels/parts/parking.h"
-#include "kernels/parts/soc-filter.h"
-#include "kernels/parts/stretch.h"
-#include "kernels/parts/ends.h"
-#include "kernels/parts/stretch-fit.h"
-#include "kernels/parts/health.h"
-#include "kernels/parts/diagnosis.h"
+#include "kernels/parts/bins.h"
+#include "kernels/parts/one-lane.h"
+#include "kernels/parts/worn-cell.h"
+#include "kernels/parts/observation.h"
+#include "kernels/parts/hypothesis.h"
+#include "kernels/parts/wear.h"
+#include "kernels/parts/updates.h"
+#include "kernels/parts/mixture.h"
+#include "kernels/parts/counting.h"
+#include "kernels/parts/stories.h"
+#include "kernels/parts/summary.h"
+#include "kernels/parts/learner.h"
+#include "kernels/parts/response.h"
 #include "kernels/methods/robust.cl"
 
 struct kc_host_filter {
     kc_settings settings;
     kc_cell cell;
     kc_state state;
-    double memory[KC_MEMORY_WORDS];
+    kc_learner memory;
     bool has_started;
 };
 
@@ -51,11 +57,15 @@ kc_status kc_host_filter_open(kc_context *context, kc_arena *arena, const kc_mod
     kc_host_filter *made = *filter;
     for (size_t n = 0; n < KC_COUNT(names); n++)
         ((kc_wide *)&made->settings)[n] = kc_method_setting(&method, names[n])->value;
+    double *anatomy = NULL;
+    size_t words = 0;
+    KC_TRY(kc_model_append_anatomy(context, arena, model, &anatomy, &words));
     made->cell = (kc_cell){model->capacity_ah,
                            kc_model_soh(model),
                            kc_model_scope(model, has_temperature),
-                           {made->memory, 1, true},
-                           model};
+                           {(double *)&made->memory, true},
+                           model,
+                           (const kc_anatomy *)(void *)anatomy};
     return KC_OK;
 }
 

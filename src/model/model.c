@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#define BORROWED_ERROR 0.15 /* a rating, to which a model is scaled, is no measurement */
+
 const char *const kc_axis_names[] = {"soc", "temperature_c", "soh"};
 
 kc_model kc_model_empty(void)
@@ -171,21 +173,9 @@ kc_clean_rules kc_model_clean_rules(const kc_model *model)
 kc_scope kc_model_scope(const kc_model *model, bool has_temperature)
 {
     const double *soc = model->fitted_soc, *celsius = model->fitted_temperature_c;
-    const double half[] = {0.5, KC_ROOM_TEMPERATURE_C, 1.0},
-                 upper[] = {KC_UPPER_PLATEAU_SOC, KC_ROOM_TEMPERATURE_C, 1.0};
-    const double upper_v = kc_model_value(model, KC_OCV, upper);
-    /* Between those, lithium iron phosphate rises by some 50 mV, and layered oxides by 300. */
-    const bool is_flat = upper_v - kc_model_value(model, KC_OCV, half) < 0.025 * upper_v;
     return (kc_scope){.lowest_soc = fmax(soc[0], -INFINITY),
                       .highest_soc = fmin(soc[1], INFINITY),
                       .coldest_c = has_temperature ? fmax(celsius[0], -INFINITY) : -INFINITY,
                       .warmest_c = has_temperature ? fmin(celsius[1], INFINITY) : INFINITY,
-                      .full_v = soc[1] < 0.99 ? NAN : model->voltage_max_v,
-                      .empty_v = soc[0] > 0.01 ? NAN : model->voltage_min_v,
-                      .is_flat = is_flat,
-                      .plateau_v =
-                          is_flat && !(soc[1] < 0.97) ? upper_v + kc_model_value(model, KC_HYSTERESIS_V, upper) : NAN,
-                      .full_soc = fmin(soc[1], 1.0) - 0.003,
-                      .is_borrowed = model->is_borrowed,
-                      .capacity_error = fmax(model->capacity_error, 0.0)};
+                      .capacity_error = fmax(model->capacity_error, model->is_borrowed ? BORROWED_ERROR : 0.0)};
 }

@@ -78,8 +78,8 @@ kc_status kc_model_read(kc_context *context, kc_arena *arena, const char *source
 cJSON *kc_model_to_json(const kc_model *model, int digits);
 
 /* Appends the model, cut into patches for the device (kernels/tables.h), to an array that grows in the arena. */
-kc_status kc_model_append_patches(kc_context *context, kc_arena *arena, const kc_model *model, double **reals,
-                                  size_t *count);
+kc_status kc_model_append_patches(kc_context *context, kc_arena *arena, const kc_model *model, bool with_anatomy,
+                                  double **reals, size_t *count);
 
 static inline double kc_model_standard_ocv_v(const kc_model *model, double soc)
 {

@@ -1,5 +1,5 @@
 /* Cuts a model along every knot of every table, into the multilinear patches that kernels/tables.h reads. */
-#include "model/model.h"
+#include "model/electrodes.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -76,8 +76,8 @@ static double *write_patch(const kc_model *model, const grid *all, const size_t 
     return out;
 }
 
-kc_status kc_model_append_patches(kc_context *context, kc_arena *arena, const kc_model *model, double **reals,
-                                  size_t *count)
+kc_status kc_model_append_patches(kc_context *context, kc_arena *arena, const kc_model *model, bool with_anatomy,
+                                  double **reals, size_t *count)
 {
     grid all = {0};
     size_t patches = 1, knot_count = 0, index[KC_AXIS_COUNT] = {0};
@@ -100,6 +100,7 @@ kc_status kc_model_append_patches(kc_context *context, kc_arena *arena, const kc
     *count += padded;
 
     header[KC_MODEL_CAPACITY_AH] = model->capacity_ah;
+    header[KC_MODEL_ANATOMY] = (double)padded / KC_MODEL_ALIGNMENT;
     header[KC_MODEL_RATED_AH] = model->capacity_ah / kc_model_soh(model);
     for (int axis = 0; axis < KC_AXIS_COUNT; axis++) {
         header[KC_MODEL_KNOT_COUNTS + axis] = (double)all.counts[axis];
@@ -116,5 +117,5 @@ kc_status kc_model_append_patches(kc_context *context, kc_arena *arena, const kc
                 out = write_patch(model, &all, index, out);
     for (int axis = 0; axis < KC_AXIS_COUNT; axis++)
         kc_release(arena, all.knots[axis]);
-    return KC_OK;
+    return with_anatomy ? kc_model_append_anatomy(context, arena, model, reals, count) : KC_OK;
 }

@@ -11,7 +11,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     double *reals = NULL;
     size_t count = 0;
     if (kc_model_load(context, &arena, file_of(data, size), NAN, &model) == KC_OK) {
-        kc_model_append_patches(context, &arena, &model, &reals, &count);
+        kc_model_append_patches(context, &arena, &model, true, &reals, &count);
         cJSON_Delete(kc_model_to_json(&model, 0));
     }
     kc_arena_free(&arena);

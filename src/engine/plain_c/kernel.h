@@ -13,7 +13,6 @@
 #define KC_SMOOTHS 0
 #define KC_READS_TEMPERATURE 1
 #define KC_ESTIMATES_CAPACITY 1
-#define KC_TABLES const
 #define global
 typedef uint32_t uint;
 

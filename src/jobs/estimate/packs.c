@@ -274,6 +274,7 @@ static void keep_difference(const kc_work *work, const kc_part *part, kc_instanc
     progress->offset_c = middle->progress.offset_c;
     progress->offset_variance = middle->progress.offset_variance;
     progress->diagnosis = middle->progress.diagnosis;
+    progress->losses = middle->progress.losses;
     progress->apart.capacity_variance += has_plateaus ? kc_square(FLAT_SHARE_SIGMA) : 0.0;
     if (kc_stuck_share(&cell->record) > KC_STUCK_SENSOR_SHARE)
         take_for_middle(&cell->record, &middle->estimate);

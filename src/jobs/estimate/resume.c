@@ -113,7 +113,7 @@ static kc_status inherit_settings(inheriting *in, const cJSON *method, kc_run_de
     def->setting_count = 0;
     for (const cJSON *item = stored->child; item; item = item->next) {
         const kc_setting *setting = item->string ? kc_method_setting(&loaded, item->string) : NULL;
-        if (!setting || !cJSON_IsNumber(item))
+        if (!setting || !cJSON_IsNumber(item) || (setting->is_retired && !member(chosen, item->string)))
             continue;
         const kc_number_text before = kc_print_number(item->valuedouble, 0);
         const char *now = given_value(&given, &j->arena, setting->name);

@@ -184,7 +184,7 @@ static void smooth_window(const kc_run *run, const kc_part *part, const kc_smoot
 static double setting_or(const kc_run *run, const char *name, double otherwise)
 {
     const kc_setting *setting = kc_method_setting(run->methods, name);
-    return setting ? setting->value : otherwise;
+    return setting && !setting->is_retired ? setting->value : otherwise;
 }
 
 static kc_status smooth_backwards(kc_trace_writer *writer, const kc_part *part)

@@ -2,6 +2,7 @@
 
 #include "base/embedded.h"
 #include "io/files.h"
+#include "model/electrodes.h"
 
 #include <string.h>
 
@@ -96,6 +97,9 @@ static kc_status write_files(kc_run *run, const void *job, kc_result *result)
         KC_TRY(check_is_ours(run, paths[n]));
     }
     KC_TRY(kc_find_answers(run, &e->vectors));
+    if (run->methods->reads_anatomy)
+        KC_TRY(kc_model_append_anatomy(run->context, &run->arena, run->models, &e->vectors.anatomy,
+                                       &e->vectors.anatomy_words));
     const size_t words = OWN_WORDS + e->vectors.state_words;
     const size_t table_bytes = kc_append_estimator(run, &e->vectors, &texts[0]);
     append_header(run, words, table_bytes, &texts[1]);

@@ -13,6 +13,8 @@ typedef struct {
     kc_belief answers[KC_VECTOR_ROWS];
     kc_lane_given given;
     size_t state_words;
+    double *anatomy; /* for a method that reads one */
+    size_t anatomy_words;
 } kc_vectors;
 
 /* ---- vectors.c */

@@ -142,8 +142,9 @@ static void append_model(kc_builder *text, const kc_model *model, size_t *table_
 
 size_t kc_append_estimator(const kc_run *run, const kc_vectors *vectors, kc_builder *text)
 {
-    static const char *const before_model[] = {"kernels/firmware/lanes.h", "kernels/maths.h",  "kernels/cell.h",
-                                               "kernels/clean.h",          "kernels/layout.h", "kernels/memory.h"};
+    static const char *const before_model[] = {"kernels/firmware/lanes.h", "kernels/maths.h", "kernels/cell.h",
+                                               "kernels/anatomy.h",        "kernels/clean.h", "kernels/layout.h",
+                                               "kernels/memory.h"};
     static const char *const after_model[] = {"kernels/firmware/tables.h", "kernels/circuit.h", "kernels/kalman.h"};
     const kc_method *method = run->methods;
     size_t table_bytes = sizeof(float) * (KC_WORDS(kc_lane_given) + method->setting_count);
@@ -152,6 +153,8 @@ size_t kc_append_estimator(const kc_run *run, const kc_vectors *vectors, kc_buil
     for (size_t n = 0; n < KC_COUNT(before_model); n++)
         append_kernel(text, before_model[n]);
     append_model(text, run->models, &table_bytes);
+    if (method->reads_anatomy)
+        append_array(text, "kc_anatomy_words", vectors->anatomy, vectors->anatomy_words, &table_bytes);
     for (size_t n = 0; n < KC_COUNT(after_model); n++)
         append_kernel(text, after_model[n]);
 

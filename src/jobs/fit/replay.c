@@ -7,6 +7,7 @@
 enum { READ_EVERY = 16 }; /* rows: an estimate costs as much as a step */
 #define SETTLING_S 300.0
 #define WORST_SOC_RMSE 0.08 /* a flat curve leaves a sound model some points off */
+#define OWN_CELL_SHARE 0.85 /* of its capacity: a sister that is worn further tests the method, and not the model */
 #define WORST_CAPACITY 0.1
 #define FAILED_CAPACITY 0.2 /* beyond the band that even the noisiest telemetry gets */
 
@@ -32,7 +33,8 @@ static kc_status replay(const kc_fitting *fit, kc_arena *scratch, const kc_recor
         const kc_record_row *row = &record->rows[n];
         kc_host_filter_step(filter, sample_of(row));
         elapsed_s += row->dt_s;
-        if (n % READ_EVERY || !(row->weight > 0.0f) || elapsed_s < SETTLING_S)
+        if (n % READ_EVERY || !(row->weight > 0.0f) || elapsed_s < SETTLING_S ||
+            row->capacity_ah < OWN_CELL_SHARE * fit->model.capacity_ah)
             continue;
         const kc_belief found = kc_host_filter_read(filter);
         total->weight += row->weight;

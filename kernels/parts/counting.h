@@ -1,0 +1,125 @@
+/* The plain way to a capacity: counting the charge from one end to the other (R13). Whatever the voltages between them
+ * said, that count is the capacity. */
+//! uses mixture
+//! setting rest_offset_c | 0.0017 | 1e-5 | 1 | C | How large the offset of a sound current sensor may be
+//! setting end_v | 0.045 | 0 | 1 | V | x
+//! setting end_load | 0.45 | 0 | 1 | 1 | x
+//! setting end_sigma | 0.007 | 0 | 1 | 1 | x
+//! setting end_snap | 0.3 | 0 | 1 | 1 | x
+//! setting end_far | 0.1 | 0 | 1 | 1 | x
+//! setting away_sigma | 0.45 | 0 | 1 | 1 | x
+//! setting count_wear | 0.035 | 0 | 1 | 1 | x
+//! setting steady | 0.5 | 0 | 1 | 1 | x
+
+#define KC_NEAR_END KC_SETTING(end_far)
+
+/* From the last time that the cell was at one end, up to the last bin's mean. */
+typedef struct {
+    kc_real soc; /* there */
+    kc_real charge, variance, flowing_hours;
+    kc_real overrun; /* the charge that has flowed on while it seemed to be there */
+} kc_count;
+
+/* How far from empty (0) or full (1) the new cell, with this one's resistance, has the voltage of the bin's last row.
+ * It is NaN unless that is near the end whatever the model's error. */
+KC_FN kc_real kc_distance_to_end(kc_hypothesis_at h, const kc_observation *seen, int end)
+{
+    const kc_real side = end ? 1.0 : -1.0;
+    kc_real inner_v = 0.0, step = 0.0, away = KC_NEAR_END;
+    for (int steps = 0; steps < 5; steps++, step = steps < 4 ? 0.5 * away : away, away -= step) {
+        const kc_real soc = (kc_real)end - side * away;
+        const kc_node node = kc_node_at(&seen->layer, soc);
+        const kc_real load_v =
+            kc_most(h->x[KC_X_RESISTANCE], 1.0) * (kc_overpotential_v(&node, &seen->last.currents) + h->x[KC_X_SLOW_V]);
+        const kc_real beyond_v =
+            side * (seen->last.voltage_v - load_v - node.of[KC_OCV] - node.of[KC_HYSTERESIS_V] * seen->last.hysteresis -
+                    kc_open_circuit_v(seen->anatomy, soc, soc));
+        const kc_real error_v =
+            KC_SETTING(end_v) + (KC_SETTING(end_load) + seen->unseen_share) * fabs(load_v) + 2.0 * fabs(seen->unseen_v);
+        if (!steps && !(beyond_v > error_v))
+            return NAN;
+        if (beyond_v < 0.0)
+            return away - step * beyond_v / (inner_v - beyond_v);
+        inner_v = beyond_v;
+    }
+    return 0.0;
+}
+
+/* The variance that must be added to a prediction for this measurement to prevail. A measurement that is repeated, as
+ * in each bin at an end, then also leaves about its own variance. */
+KC_FN kc_real kc_slack(kc_real innovation, kc_real innovation_variance, kc_real noise_variance)
+{
+    return 4.0 * kc_most(innovation * innovation - innovation_variance, 0.0) + 0.5 * noise_variance;
+}
+
+/* What the electrodes cannot explain of a count is put down to the knee. And a worn cell would give more if it were
+ * discharged more slowly, so the next count may differ. */
+KC_FN void kc_take_count(kc_hypothesis_at h, const kc_observation *seen, kc_real counted, kc_real variance, bool is_new)
+{
+    const kc_linear capacity = kc_capacity_of(h);
+    const kc_real innovation = counted - capacity.value,
+                  innovation_variance = h->mark_variances[KC_CAPACITY] + variance;
+    h->p[KC_X_KNEE][KC_X_KNEE] += kc_slack(innovation, innovation_variance, variance);
+    kc_measure_health(h, &capacity, counted, variance);
+    h->p[KC_X_KNEE][KC_X_KNEE] += kc_squared(KC_SETTING(count_wear) * (1.0 - counted) * counted);
+    h->weight *= is_new ? kc_heavy_density(innovation, innovation_variance) : 1.0;
+    kc_sum_up(h, seen->anatomy);
+}
+
+KC_FN void kc_take_end(kc_hypothesis_at h, const kc_observation *seen, int end, kc_real soc, kc_real soc_variance,
+                       bool is_new)
+{
+    kc_linear charge = {0.0};
+    kc_add_end(&charge, h, end, 1.0);
+    const kc_real measured = seen->last_charge + ((kc_real)end - soc) * h->marks[KC_CAPACITY];
+    const kc_real variance = soc_variance * kc_squared(h->marks[KC_CAPACITY]);
+    const kc_real innovation = measured - charge.value, innovation_variance = kc_variance_of(h, &charge) + variance;
+    kc_blur(h, kc_slack(innovation, innovation_variance, variance));
+    kc_measure_health(h, &charge, measured, variance);
+    h->weight *= is_new ? kc_heavy_density(innovation, innovation_variance) : 1.0;
+    kc_sum_up(h, seen->anatomy);
+}
+
+/* Whether the last row can show an end: the fit saw it, and a steady load runs into it or a log begins there. */
+KC_FN bool kc_may_be_at_end(const kc_observation *seen, int end, bool is_opening)
+{
+    const kc_real side = end ? 1.0 : -1.0, last_c = side * seen->last.currents.through_a[0] / seen->capacity_ah;
+    const kc_real unseen_soc = end ? 1.0 - seen->highest_soc : seen->lowest_soc;
+    return unseen_soc < 0.3 * KC_NEAR_END &&
+           (is_opening ||
+            (last_c > 0.0 && side * seen->sustained_c > KC_SETTING(steady) * kc_most(seen->load_c, last_c)));
+}
+
+/* Says whether the cell was at this end. */
+KC_APART bool kc_reach_end(kc_mixture *mixture, kc_hypothesis_at best, KC_GLOBAL kc_count *counts, int end)
+{
+    const kc_observation *seen = mixture->seen;
+    KC_GLOBAL kc_count *here = counts + end, *other = counts + 1 - end;
+    const kc_real side = end ? 1.0 : -1.0,
+                  away = kc_distance_to_end(best, seen, end) / kc_least(best->marks[KC_CAPACITY], 1.0);
+    const bool is_new = here->variance > 0.2 * kc_squared(KC_SETTING(count_noise));
+    if (!(away >= 0.0) || (!is_new && seen->last.voltage_v < seen->anatomy->cut_off_v - KC_SETTING(end_v)))
+        return false;
+    const kc_real soc = (kc_real)end - side * away * (1.0 - KC_SETTING(end_snap));
+    const kc_real overrun = here->variance < kc_squared(KC_NEAR_END)
+                                ? kc_most(here->overrun + side * (here->charge + seen->last_charge), 0.0)
+                                : 0.0;
+    const kc_real span = soc - other->soc, counted = (other->charge + seen->last_charge) / span;
+    const kc_real end_variance = kc_squared(KC_SETTING(end_sigma));
+    const kc_real variance =
+        other->variance + kc_squared(KC_SETTING(rest_offset_c) * other->flowing_hours) +
+        kc_squared(counted) * (0.5 * end_variance + kc_squared(KC_SETTING(away_sigma) * (1.0 - fabs(span))));
+    const bool is_count =
+        counted > KC_SMALLEST_CELL && variance < kc_squared(0.4 * KC_NEAR_END * kc_least(counted, 1.0));
+    KC_EACH_HYPOTHESIS(mixture, h)
+    {
+        if (is_count)
+            kc_take_count(h, seen, counted, variance, is_new);
+        if (is_count || overrun < KC_NEAR_END)
+            kc_take_end(h, seen, end, soc, end_variance + kc_squared(KC_SETTING(away_sigma) * away),
+                        is_new && !is_count);
+    }
+    const kc_count anew = {soc, -seen->last_charge, 0.0, 0.0, overrun};
+    *here = anew;
+    return true;
+}

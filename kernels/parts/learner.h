@@ -1,0 +1,177 @@
+/* Takes in one lane's closed bin: the steps of docs/equations.md in their order. All that it knows is in the method's
+ * memory. */
+//! uses stories
+//! uses summary
+//! setting memory_swings | 2 | 0.1 | 1e6 | cycle | After how many full swings of the SOC a voltage no longer counts towards the health
+//! setting noise_learning | 0.02 | 0 | 2 | 1 | How fast the model's errors are scaled up to what the innovations show, for each bin
+//! setting usual_square | 0.64 | 0 | 2 | 1 | x
+//! setting gap_swing | 0.1 | 0 | 2 | 1 | x
+//! setting surprise | 3.3 | 0 | 20 | 1 | x
+//! setting lost_share | 0.0002 | 0 | 20 | 1 | x
+
+#define KC_REVIEWED_SWING 0.4 /* after so much the memory fades, and a change may be suspected again */
+#define KC_LOST_SIGMAS 3.0    /* an innovation beyond this may mean that the SOC is lost */
+
+typedef struct {
+    kc_hypothesis slots[KC_SLOTS];
+    kc_count counts[2]; /* from empty and from full */
+    kc_carried carried;
+    kc_real error_scale; /* the variance of the model's errors, over what was expected of them */
+    kc_real innovation2; /* the mixture's, of the last bin */
+    kc_real load_v;      /* the model's overpotential under the usual load */
+    kc_real unforgotten, unquestioned,
+        weighed; /* swings since the memory faded, since a change was suspected, and in the misfit */
+} kc_learner;
+
+#define KC_MEMORY_WORDS ((int)(sizeof(kc_learner) / sizeof(kc_real)))
+typedef KC_GLOBAL kc_learner *kc_learner_at;
+
+/* The summary holds the first SOC and, where a run goes on from an older one, the capacity and the resistance that that
+ * believed. */
+KC_APART void kc_start_learning(kc_learner_at learner, const kc_observation *seen, const kc_summary *summary,
+                                kc_real usual_loss)
+{
+    const int lane = seen->lane;
+    const kc_real capacity_variance = KC_OWN(summary->drift.capacity);
+    for (int which = 0; which < KC_KINDS; which++) {
+        kc_hypothesis_at h = learner->slots + which;
+        kc_seed(h, seen, which, KC_OWN(summary->belief.soc), usual_loss);
+        if (capacity_variance > 0.0) {
+            const kc_linear capacity = kc_capacity_of(h);
+            const kc_real variance = kc_measure_health(h, &capacity, seen->capacity, capacity_variance);
+            h->weight *= kc_heavy_density(seen->capacity - capacity.value, variance + capacity_variance);
+            const kc_linear resistance = {h->x[KC_X_RESISTANCE], {[KC_X_RESISTANCE] = 1.0}};
+            kc_measure_health(h, &resistance, seen->resistance, KC_OWN(summary->belief.resistance_variance));
+            kc_sum_up(h, seen->anatomy);
+        }
+        kc_blur(h, KC_OWN(summary->belief.soc_variance) * kc_squared(h->marks[KC_CAPACITY]));
+    }
+    learner->counts[0].variance = learner->counts[1].variance = learner->error_scale = 1.0;
+}
+
+/* Wear and forgetting are slow, so they are done only now and then. Says whether they were. */
+KC_FN bool kc_review(kc_learner_at learner, kc_mixture *mixture, kc_real usual_loss)
+{
+    const kc_observation *seen = mixture->seen;
+    const kc_real swing = learner->unforgotten += seen->swing / seen->capacity;
+    if (swing < KC_REVIEWED_SWING)
+        return false;
+    KC_EACH_HYPOTHESIS(mixture, h)
+    {
+        kc_wear(h, seen, false, 0.0, kc_squared(KC_SETTING(capacity_walk)) * swing);
+        kc_forget(h, seen, 1.0 - kc_decayed(kc_least(swing / KC_SETTING(memory_swings), 1.0)), usual_loss,
+                  learner->load_v);
+    }
+    learner->unforgotten = 0.0;
+    return true;
+}
+
+/* The time update and the measurement update of every hypothesis, with a twin for each if the SOC may have moved. Gives
+ * the variance that this adds to a count, for each unit of the chance that it did. */
+KC_FN kc_real kc_advance_mixture(kc_learner_at learner, kc_mixture *mixture, bool is_first, kc_real slow_ohm)
+{
+    const kc_observation *seen = mixture->seen;
+    const bool after_gap = seen->gap_soc_sigma > 0.0, is_lost = learner->innovation2 > kc_squared(KC_LOST_SIGMAS);
+    const bool is_dropout = seen->gap_hours * KC_SECONDS_PER_HOUR < KC_DROPOUT_S;
+    const kc_real chance = after_gap ? (is_dropout ? 0.5 : KC_SETTING(gap_share))
+                           : is_lost ? KC_SETTING(lost_share)
+                                     : 0.0;
+    const kc_real soc_sigma = after_gap ? 1.5 * seen->gap_soc_sigma : KC_UNKNOWN_SOC_SIGMA;
+    KC_EACH_HYPOTHESIS(mixture, h)
+    mixture->waiting |= kc_bit_of(mixture, h);
+    for (unsigned parents = mixture->waiting, slot = 0; parents >> slot; slot++) {
+        kc_hypothesis_at h = mixture->slots + slot, twin = h;
+        if (!(parents >> slot & 1))
+            continue;
+        h->moved = 0.0;
+        kc_update_in_time(h, seen);
+        if (after_gap || is_first)
+            kc_lose_past(h, seen, slow_ohm);
+        if (after_gap)
+            kc_cross_parked(h, seen);
+        if (chance * h->weight > KC_NEGLIGIBLE && !is_first)
+            twin = kc_moved_twin(mixture, h, chance, soc_sigma);
+        kc_observe(mixture, h, is_first);
+        if (twin != h)
+            kc_observe(mixture, twin, true);
+    }
+    return after_gap ? soc_sigma * soc_sigma : 0.0;
+}
+
+/* The one measure of how well the model explains the log (R16): what no state of the cell accounts for, in units of
+ * what any cell of the model's kind may differ by. It is a mean over the last few swings, and no bin can rule it. */
+KC_FN kc_real kc_weigh_misfit(kc_learner_at learner, const kc_observation *seen, kc_hypothesis_at best, kc_real misfit)
+{
+    const kc_real allowed2 = kc_squared(0.02) + kc_squared(0.3 * seen->resistance * learner->load_v) +
+                             kc_squared(0.03 * best->volts_per_charge * best->marks[KC_CAPACITY]);
+    const kc_real square = kc_least(kc_squared(best->residual_v + best->error_v) / allowed2, 25.0);
+    const kc_real swing = kc_least(seen->swing / seen->capacity, KC_SETTING(bin_soc)) + 1e-3;
+    learner->weighed = kc_least(learner->weighed + swing, 3.0);
+    return sqrt(misfit * misfit + swing / learner->weighed * (square - misfit * misfit));
+}
+
+KC_APART void kc_learn(const kc_cell *cell, const kc_settings *settings, int lane, kc_bin *bin, kc_track *track,
+                       kc_summary *summary)
+{
+    kc_learner_at learner = (kc_learner_at)(cell->memory.first + lane * KC_MEMORY_WORDS);
+    kc_observation observation, *seen = &observation;
+    const bool is_first = KC_OWN(summary->bins) == 0.0;
+    for (int word = 0; is_first && word < KC_MEMORY_WORDS; word++)
+        ((KC_GLOBAL kc_real *)learner)[word] = 0.0;
+    kc_note_model(seen, cell, settings, lane);
+    kc_take_bin(seen, &learner->carried, &cell->scope, bin, track, summary);
+    const kc_real usual_loss = kc_most(KC_SETTING(capacity_sigma), KC_OWN(cell->scope.capacity_error));
+    if (is_first)
+        kc_start_learning(learner, seen, summary, usual_loss);
+    seen->error_scale = learner->error_scale;
+    const kc_node middle = kc_node_at(&seen->layer, 0.5);
+    const kc_currents steady = {{1.0, 1.0, 1.0, 1.0, 1.0}};
+    learner->load_v += kc_least(seen->swing, 1.0) *
+                       (seen->load_c * seen->capacity_ah * kc_overpotential_v(&middle, &steady) - learner->load_v);
+
+    kc_mixture mixture = {learner->slots, seen, 0, 0.0};
+    const bool is_reviewed = kc_review(learner, &mixture, usual_loss);
+    const kc_real moved_variance = kc_advance_mixture(learner, &mixture, is_first, middle.of[KC_SLOW_R]);
+    kc_hypothesis_at best = kc_reduce(&mixture);
+    kc_real moved = 0.0, innovation2 = 0.0;
+    KC_EACH_HYPOTHESIS(&mixture, h)
+    {
+        moved += h->weight * h->moved;
+        innovation2 += h->weight * h->innovation2;
+    }
+    const bool after_gap = seen->gap_soc_sigma > 0.0, is_opening = is_first || after_gap;
+    const kc_real lesson = KC_SETTING(noise_learning) * kc_least(seen->swing / KC_SETTING(bin_soc), 1.0);
+    const kc_real excess = kc_least(innovation2, kc_squared(KC_LOST_SIGMAS)) / KC_SETTING(usual_square) - 1.0;
+    learner->error_scale = kc_within(learner->error_scale * (1.0 + lesson * excess), 1.0, 100.0);
+    learner->innovation2 = innovation2;
+    learner->unforgotten += after_gap ? KC_SETTING(gap_swing) * moved : 0.0;
+    KC_SET_OWN(summary->misfit, kc_weigh_misfit(learner, seen, best, KC_OWN(summary->misfit)));
+
+    for (int end = 0; end < 2; end++) {
+        KC_GLOBAL kc_count *count = learner->counts + end;
+        count->charge += seen->charge;
+        count->flowing_hours += seen->flowing_hours;
+        count->variance +=
+            kc_count_variance(seen) + moved * moved_variance + (after_gap ? kc_squared(KC_PARKED_SOC_SIGMA) : 0.0);
+    }
+    bool is_emptying = false;
+    for (int end = 0; end < 2; end++)
+        if (kc_may_be_at_end(seen, end, is_opening) && kc_reach_end(&mixture, best, learner->counts, end)) {
+            best = kc_reduce(&mixture);
+            is_emptying = !end;
+        }
+
+    learner->unquestioned += seen->swing / seen->capacity;
+    if (learner->unquestioned > KC_REVIEWED_SWING &&
+        innovation2 + kc_squared(best->x[KC_X_FADING]) > KC_SETTING(surprise)) {
+        learner->unquestioned = 0.0;
+        kc_suspect_change(&mixture, best, usual_loss);
+        best = kc_reduce(&mixture);
+    }
+
+    kc_report_belief(summary, &mixture);
+    if (is_reviewed)
+        kc_report_losses(summary, &mixture);
+    kc_report_circuit(summary, seen, best, learner->carried.slow_a);
+    kc_plan_next_bin(summary, seen, best, is_opening, is_emptying);
+}
