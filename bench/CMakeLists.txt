@@ -14,3 +14,8 @@ endforeach()
 foreach(target bench_kernels kernel_source)
   target_link_libraries(${target} PRIVATE kalcell_static kalcell_inside)
 endforeach()
+add_library(bench_replay SHARED replay.c)
+set_target_properties(bench_replay PROPERTIES C_VISIBILITY_PRESET default LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+target_compile_options(bench_replay PRIVATE ${warnings} -Wno-missing-field-initializers -Wno-unused-parameter -O3
+                                            -march=native -fno-math-errno -fno-trapping-math -fno-semantic-interposition)
+target_link_libraries(bench_replay PRIVATE kalcell_static kalcell_inside m)

@@ -28,6 +28,7 @@ KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, 
     summary->belief.resistance_variance = kc_square(settings->resistance_sigma);
     summary->resistance_ratio = summary->charge_efficiency = summary->discharge_efficiency = 1.0;
     state->track.current_a = sample->current_a;
+    state->track.hysteresis = kc_clamp(sample->current_a / (0.02 * cell->capacity_ah), -1.0, 1.0);
     state->track.sustained_a = 0.5 * sample->current_a;
     KC_UNROLL
     for (int n = 0; n < KC_RC; n++)

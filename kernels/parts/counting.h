@@ -2,16 +2,14 @@
  * said, that count is the capacity. */
 //! uses mixture
 //! setting rest_offset_c | 0.0017 | 1e-5 | 1 | C | How large the offset of a sound current sensor may be
-//! setting end_v | 0.045 | 0 | 1 | V | x
-//! setting end_load | 0.45 | 0 | 1 | 1 | x
-//! setting end_sigma | 0.007 | 0 | 1 | 1 | x
-//! setting end_snap | 0.3 | 0 | 1 | 1 | x
-//! setting end_far | 0.1 | 0 | 1 | 1 | x
-//! setting away_sigma | 0.45 | 0 | 1 | 1 | x
-//! setting count_wear | 0.035 | 0 | 1 | 1 | x
-//! setting steady | 0.5 | 0 | 1 | 1 | x
+//! setting end_error_v | 0.045 | 0 | 1 | V | By how much a voltage must be beyond that, to show an end
+//! setting end_load | 0.45 | 0 | 10 | 1 | And by what share of the overpotential
+//! setting away_sigma | 0.45 | 0 | 10 | 1 | The error of the distance that is then left to the end, as a share of it
+//! setting count_wear | 0.035 | 0 | 1 | 1 | How far a count may differ from the next, as a share of the capacity that is lost
 
-#define KC_NEAR_END KC_SETTING(end_far)
+#define KC_NEAR_END 0.1 /* of the SOC: a voltage must show that the cell is surely this near an end */
+#define KC_END_SIGMA 0.007 /* of the SOC, by which chargers and cut-offs differ */
+#define KC_STEADY_LOAD 0.5 /* of its peak, for the mean of a load that is no mere burst */
 
 /* From the last time that the cell was at one end, up to the last bin's mean. */
 typedef struct {
@@ -35,7 +33,7 @@ KC_FN kc_real kc_distance_to_end(kc_hypothesis_at h, const kc_observation *seen,
             side * (seen->last.voltage_v - load_v - node.of[KC_OCV] - node.of[KC_HYSTERESIS_V] * seen->last.hysteresis -
                     kc_open_circuit_v(seen->anatomy, soc, soc));
         const kc_real error_v =
-            KC_SETTING(end_v) + (KC_SETTING(end_load) + seen->unseen_share) * fabs(load_v) + 2.0 * fabs(seen->unseen_v);
+            KC_SETTING(end_error_v) + (KC_SETTING(end_load) + seen->unseen_share) * fabs(load_v) + 2.0 * fabs(seen->unseen_v);
         if (!steps && !(beyond_v > error_v))
             return NAN;
         if (beyond_v < 0.0)
@@ -87,7 +85,7 @@ KC_FN bool kc_may_be_at_end(const kc_observation *seen, int end, bool is_opening
     const kc_real unseen_soc = end ? 1.0 - seen->highest_soc : seen->lowest_soc;
     return unseen_soc < 0.3 * KC_NEAR_END &&
            (is_opening ||
-            (last_c > 0.0 && side * seen->sustained_c > KC_SETTING(steady) * kc_most(seen->load_c, last_c)));
+            (last_c > 0.0 && side * seen->usual_c > KC_STEADY_LOAD * kc_most(seen->load_c, last_c)));
 }
 
 /* Says whether the cell was at this end. */
@@ -98,14 +96,14 @@ KC_APART bool kc_reach_end(kc_mixture *mixture, kc_hypothesis_at best, KC_GLOBAL
     const kc_real side = end ? 1.0 : -1.0,
                   away = kc_distance_to_end(best, seen, end) / kc_least(best->marks[KC_CAPACITY], 1.0);
     const bool is_new = here->variance > 0.2 * kc_squared(KC_SETTING(count_noise));
-    if (!(away >= 0.0) || (!is_new && seen->last.voltage_v < seen->anatomy->cut_off_v - KC_SETTING(end_v)))
+    if (!(away >= 0.0) || (!is_new && seen->last.voltage_v < seen->anatomy->cut_off_v - KC_SETTING(end_error_v)))
         return false;
-    const kc_real soc = (kc_real)end - side * away * (1.0 - KC_SETTING(end_snap));
+    const kc_real soc = (kc_real)end - side * kc_most(away - KC_END_SIGMA, 0.0);
     const kc_real overrun = here->variance < kc_squared(KC_NEAR_END)
                                 ? kc_most(here->overrun + side * (here->charge + seen->last_charge), 0.0)
                                 : 0.0;
     const kc_real span = soc - other->soc, counted = (other->charge + seen->last_charge) / span;
-    const kc_real end_variance = kc_squared(KC_SETTING(end_sigma));
+    const kc_real end_variance = kc_squared(KC_END_SIGMA);
     const kc_real variance =
         other->variance + kc_squared(KC_SETTING(rest_offset_c) * other->flowing_hours) +
         kc_squared(counted) * (0.5 * end_variance + kc_squared(KC_SETTING(away_sigma) * (1.0 - fabs(span))));
@@ -115,7 +113,7 @@ KC_APART bool kc_reach_end(kc_mixture *mixture, kc_hypothesis_at best, KC_GLOBAL
     {
         if (is_count)
             kc_take_count(h, seen, counted, variance, is_new);
-        if (is_count || overrun < KC_NEAR_END)
+        if (is_count || (end && overrun < KC_NEAR_END))
             kc_take_end(h, seen, end, soc, end_variance + kc_squared(KC_SETTING(away_sigma) * away),
                         is_new && !is_count);
     }

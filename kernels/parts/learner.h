@@ -4,11 +4,11 @@
 //! uses summary
 //! setting memory_swings | 2 | 0.1 | 1e6 | cycle | After how many full swings of the SOC a voltage no longer counts towards the health
 //! setting noise_learning | 0.02 | 0 | 2 | 1 | How fast the model's errors are scaled up to what the innovations show, for each bin
-//! setting usual_square | 0.64 | 0 | 2 | 1 | x
-//! setting gap_swing | 0.1 | 0 | 2 | 1 | x
-//! setting surprise | 3.3 | 0 | 20 | 1 | x
-//! setting lost_share | 0.0002 | 0 | 20 | 1 | x
+//! setting usual_square | 0.64 | 0.01 | 9 | 1 | The mean square of the innovations, in their sigmas, beyond which they are
+//! setting gap_swing | 0.1 | 0 | 10 | cycle | The swing that a gap which hid charge counts for in that
 
+#define KC_SURPRISE 3.3 /* the squares of the innovation and of the fading error, beyond which a change is suspected */
+#define KC_LOST_SHARE 2e-4 /* the chance that it is */
 #define KC_REVIEWED_SWING 0.4 /* after so much the memory fades, and a change may be suspected again */
 #define KC_LOST_SIGMAS 3.0    /* an innovation beyond this may mean that the SOC is lost */
 
@@ -74,7 +74,7 @@ KC_FN kc_real kc_advance_mixture(kc_learner_at learner, kc_mixture *mixture, boo
     const bool after_gap = seen->gap_soc_sigma > 0.0, is_lost = learner->innovation2 > kc_squared(KC_LOST_SIGMAS);
     const bool is_dropout = seen->gap_hours * KC_SECONDS_PER_HOUR < KC_DROPOUT_S;
     const kc_real chance = after_gap ? (is_dropout ? 0.5 : KC_SETTING(gap_share))
-                           : is_lost ? KC_SETTING(lost_share)
+                           : is_lost ? KC_LOST_SHARE
                                      : 0.0;
     const kc_real soc_sigma = after_gap ? 1.5 * seen->gap_soc_sigma : KC_UNKNOWN_SOC_SIGMA;
     KC_EACH_HYPOTHESIS(mixture, h)
@@ -105,7 +105,7 @@ KC_FN kc_real kc_weigh_misfit(kc_learner_at learner, const kc_observation *seen,
     const kc_real allowed2 = kc_squared(0.02) + kc_squared(0.3 * seen->resistance * learner->load_v) +
                              kc_squared(0.03 * best->volts_per_charge * best->marks[KC_CAPACITY]);
     const kc_real square = kc_least(kc_squared(best->residual_v + best->error_v) / allowed2, 25.0);
-    const kc_real swing = kc_least(seen->swing / seen->capacity, KC_SETTING(bin_soc)) + 1e-3;
+    const kc_real swing = kc_least(seen->swing / seen->capacity, KC_BIN_SOC) + 1e-3;
     learner->weighed = kc_least(learner->weighed + swing, 3.0);
     return sqrt(misfit * misfit + swing / learner->weighed * (square - misfit * misfit));
 }
@@ -140,7 +140,7 @@ KC_APART void kc_learn(const kc_cell *cell, const kc_settings *settings, int lan
         innovation2 += h->weight * h->innovation2;
     }
     const bool after_gap = seen->gap_soc_sigma > 0.0, is_opening = is_first || after_gap;
-    const kc_real lesson = KC_SETTING(noise_learning) * kc_least(seen->swing / KC_SETTING(bin_soc), 1.0);
+    const kc_real lesson = KC_SETTING(noise_learning) * kc_least(seen->swing / KC_BIN_SOC, 1.0);
     const kc_real excess = kc_least(innovation2, kc_squared(KC_LOST_SIGMAS)) / KC_SETTING(usual_square) - 1.0;
     learner->error_scale = kc_within(learner->error_scale * (1.0 + lesson * excess), 1.0, 100.0);
     learner->innovation2 = innovation2;
@@ -163,7 +163,7 @@ KC_APART void kc_learn(const kc_cell *cell, const kc_settings *settings, int lan
 
     learner->unquestioned += seen->swing / seen->capacity;
     if (learner->unquestioned > KC_REVIEWED_SWING &&
-        innovation2 + kc_squared(best->x[KC_X_FADING]) > KC_SETTING(surprise)) {
+        innovation2 + kc_squared(best->x[KC_X_FADING]) > KC_SURPRISE) {
         learner->unquestioned = 0.0;
         kc_suspect_change(&mixture, best, usual_loss);
         best = kc_reduce(&mixture);

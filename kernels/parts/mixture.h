@@ -2,14 +2,12 @@
  * SOC on either of two plateaus. A hypothesis is split where the curve bends within its reach, and merged with another
  * once the two agree (R11). So a log that is well understood costs one or two. */
 //! uses updates
-//! setting split_soc | 0.06 | 0.01 | 1 | 1 | x
-//! setting alike | 0.6 | 0.0 | 10 | 1 | x
-//! setting negligible | 5e-5 | 0.0 | 10 | 1 | x
+
+#define KC_NEGLIGIBLE 5e-5 /* beside the heaviest weight */
+#define KC_ALIKE 0.6 /* the distance under which two hypotheses are one */
+#define KC_SPLIT_SIGMA 0.06 /* of an electrode's fullness: the width of a step of graphite */
 
 enum { KC_MOST_HYPOTHESES = 8, KC_SLOTS = KC_MOST_HYPOTHESES + 4, KC_MOST_CHILDREN = 12 };
-#define KC_NEGLIGIBLE KC_SETTING(negligible) /* beside the heaviest weight */
-#define KC_SPLIT_SIGMA KC_SETTING(split_soc) /* of an electrode's fullness: the width of a step of graphite */
-#define KC_ALIKE KC_SETTING(alike)           /* the distance under which two hypotheses are one */
 
 /* A mixture while it takes in a bin. */
 typedef struct {
@@ -211,7 +209,6 @@ KC_APART void kc_observe(kc_mixture *mixture, kc_hypothesis_at h, bool has_moved
  * which has no weight if the arithmetic has failed for all. */
 KC_APART kc_hypothesis_at kc_reduce(kc_mixture *mixture)
 {
-    const kc_observation *seen = mixture->seen;
     kc_hypothesis_at heaviest = mixture->slots;
     kc_real total = 0.0, most = 0.0;
     int count = 0;

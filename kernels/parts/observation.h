@@ -1,7 +1,7 @@
 /* One lane's closed bin, with all else that the learner reads while it takes that in. */
 //! uses bins
 //! uses worn-cell
-//! setting unseen_turn_v | 0.03 | 0 | 1 | V | The model's error of hysteresis, if its fit saw only one direction
+//! setting unseen_turn_v | 0.022 | 0 | 1 | V | The model's error of hysteresis, if its fit saw only one direction
 //! setting unseen_load_v | 0.02 | 0 | 10 | V/C | And of the overpotential, for each C beyond the loads that its fit saw
 //! setting unseen_heat | 0.03 | 0 | 1 | 1/K | And as a share of the overpotential, for each kelvin beyond the temperatures that it saw
 
@@ -30,7 +30,8 @@ typedef struct {
     kc_real gap_hours, gap_soc_sigma;
     kc_instant mean, last;
     kc_real last_charge; /* from the mean to the last row */
-    kc_real width, rows, sustained_c, load_c;
+    kc_real width, rows, usual_c, sustained_c, load_c;
+    kc_real temperature_c, unseen_turn_v;
     kc_real unseen_v, unseen_share; /* the model's errors beyond what its fit saw; the latter of the overpotential */
 } kc_observation;
 
@@ -57,6 +58,8 @@ KC_FN void kc_note_unseen(kc_observation *seen, const kc_scope *scope, kc_real t
     const kc_real lowest_c = seen->anatomy->lowest_c, highest_c = seen->anatomy->highest_c, resting_c = 0.01;
     const kc_real turn = seen->mean.hysteresis, load_c = seen->sustained_c;
     const kc_real fitted_turn = highest_c < resting_c ? -1.0 : lowest_c > -resting_c ? 1.0 : turn;
+    seen->temperature_c = temperature_c;
+    seen->unseen_turn_v = fitted_turn == turn ? 0.0 : KC_SETTING(unseen_turn_v);
     seen->unseen_v = KC_SETTING(unseen_turn_v) * (turn - fitted_turn) +
                      KC_SETTING(unseen_load_v) * (load_c - kc_within(load_c, lowest_c, highest_c));
     seen->unseen_share =
@@ -115,7 +118,7 @@ KC_FN void kc_take_bin(kc_observation *seen, KC_GLOBAL kc_carried *carried, cons
     const kc_real usual = carried->usual_c * seen->flowing_hours, noise = seen->miscount_variance;
     const kc_real noisy = noise / (noise + kc_squared(KC_STEADY_SHARE * usual) + 1e-6);
     seen->usual_charge = seen->charge + noisy * (usual - seen->charge);
-    carried->usual_c += (seen->charge - usual) / (seen->flowing_hours + KC_USUAL_LOAD_H);
+    seen->usual_c = carried->usual_c += (seen->charge - usual) / (seen->flowing_hours + KC_USUAL_LOAD_H);
 
     kc_wide *totals = (kc_wide *)&track->totals;
     KC_UNROLL

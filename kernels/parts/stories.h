@@ -6,14 +6,11 @@
 //! setting gap_wear | 0.003 | 0 | 10 | 1/day | How fast the cell may wear while it is not logged
 //! setting gap_share | 0.12 | 0 | 1 | 1 | The chance that a gap hid a drive or a charge
 //! setting sudden_share | 0.0012 | 0 | 1 | 1 | The chance of a sudden change of health, when the voltage surprises
-//! setting new_share | 3 | 0 | 100 | 1 | The odds that a cell is just like its model's, against its being somewhat worn
-//! setting new_sigma | 0.17 | 0 | 1 | 1 | x
-//! setting shrunk_share | 0.25 | 0 | 1 | 1 | x
-//! setting parked_sigma | 0.005 | 0 | 1 | 1 | x
-//! setting old_share | 0.6 | 0 | 1 | 1 | x
-//! setting faulty_share | 0.5 | 0 | 1 | 1 | x
+//! setting new_odds | 5 | 0 | 1000 | 1 | The odds that a cell is just like its model's, against its being somewhat worn
 
-#define KC_PARKED_SOC_SIGMA KC_SETTING(parked_sigma) /* a parked vehicle draws a little */
+#define KC_SISTER_SIGMA 0.13 /* of the usual loss, by which new cells of one make differ */
+#define KC_PARKED_SOC_SIGMA 0.005 /* a parked vehicle draws a little, and its logger wakes late */
+
 
 /* The first hypotheses. Losses are in units of the usual one. */
 typedef struct {
@@ -21,19 +18,21 @@ typedef struct {
     bool has_faulty_sensor;
 } kc_kind;
 
+enum { KC_KINDS = 7 };
+
 KC_FN kc_kind kc_kind_of(const kc_observation *seen, int which)
 {
-    const kc_real alike = KC_SETTING(new_sigma);
-    const kc_kind kinds[] = {{KC_SETTING(new_share), 0.0, alike, 0.0, alike, false},
-                             {KC_SETTING(faulty_share), 0.0, alike, 0.0, alike, true},
-                             {1.0, 1.0, 0.75, 0.0, alike, false},
-                             {KC_SETTING(old_share), 3.0, 1.5, 0.0, alike, false},
-                             {0.3 * KC_SETTING(old_share), 7.0, 3.0, 0.0, alike, false},
-                             {KC_SETTING(shrunk_share), 1.0, 0.75, 0.0, 2.0, false},
-                             {0.2 * KC_SETTING(shrunk_share), 1.0, 0.75, 5.0, 3.0, false}};
+    const kc_real odds = KC_SETTING(new_odds), alike = KC_SISTER_SIGMA;
+    const kc_kind kinds[KC_KINDS] = {
+        {odds, 0.0, alike, 0.0, alike, false},      /* like the model's own cell, */
+        {0.2 * odds, 0.0, alike, 0.0, alike, true}, /* but for its current sensor */
+        {1.0, 1.0, 0.75, 0.0, alike, false},        /* worn, on a ladder whose rungs overlap down to a quarter */
+        {0.6, 3.0, 1.5, 0.0, alike, false},
+        {0.2, 7.0, 3.0, 0.0, alike, false},
+        {0.2, 1.0, 0.75, 0.0, 2.0, false},   /* of another size than the model says */
+        {0.05, 1.0, 0.75, 5.0, 3.0, false}}; /* or one of several in parallel */
     return kinds[which];
 }
-enum { KC_KINDS = 7 };
 
 KC_APART void kc_seed(kc_hypothesis_at h, const kc_observation *seen, int which, kc_real soc, kc_real usual_loss)
 {

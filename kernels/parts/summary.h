@@ -1,9 +1,9 @@
 /* From the mixture to the summary that the rows are read from (R15). */
 //! uses mixture
 //! setting window_s | 120 | 0 | 600 | s | The length of the first bin after a start or a gap; each next may be three times as long
-//! setting bin_soc | 0.05 | 0.001 | 1 | 1 | The most SOC in a bin
 //! setting sigma_floor | 0.008 | 0 | 1 | 1 | The error of a capacity that no log shows, such as the current sensor's gain
 
+#define KC_BIN_SOC 0.05 /* the most in a bin: narrower ones cost more, and tell no more */
 #define KC_LONGEST_BIN_H 1.0  /* at rest, where a gap would otherwise be the first news of a leak */
 #define KC_BIN_SPAN_V 0.07    /* bins narrow where the OCV would move by more than this, */
 #define KC_NARROWEST_BIN 0.08 /* down to this share of their width */
@@ -95,7 +95,7 @@ KC_FN void kc_plan_next_bin(kc_summary *summary, const kc_observation *seen, kc_
                             bool is_at_end)
 {
     const int lane = seen->lane;
-    const kc_real widest = KC_SETTING(bin_soc) * best->marks[KC_CAPACITY];
+    const kc_real widest = KC_BIN_SOC * best->marks[KC_CAPACITY];
     const kc_real hours = is_opening ? KC_SETTING(window_s) / KC_SECONDS_PER_HOUR : 3.0 * KC_OWN(summary->bin_hours);
     KC_SET_OWN(summary->bin_charge, kc_within(is_at_end ? 0.0 : KC_BIN_SPAN_V / kc_most(best->volts_per_charge, 1e-3),
                                               KC_NARROWEST_BIN * widest, widest));

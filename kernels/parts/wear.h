@@ -9,10 +9,9 @@
 //! setting growth_sigma | 0.9 | 0 | 10 | 1 | How far that may be off
 //! setting knee_sigma | 0.09 | 0 | 10 | 1 | How far the end of a discharge may move beyond what the electrodes say, over the loss of lithium
 //! setting knee_load | 0.23 | 0 | 10 | 1/V | How much sooner it comes for each volt of overpotential that wear has added
-//! setting prior_sigma | 2.5 | 0 | 10 | 1/V | x
-//! setting prior_gain | 0.6 | 0 | 10 | 1/V | x
-//! setting prior_resistance | 1.5 | 0 | 10 | 1/V | x
+//! setting loss_spread | 2.5 | 0 | 100 | 1 | How much more than the usual loss a cell may have lost, in units of that
 
+#define KC_GAIN_SPREAD 0.6 /* and how much less: a cell is hardly larger than its model */
 #define KC_LEAST_WEAR 0.04 /* a sister differs from a new cell as if it had worn by this much, one way or another */
 
 /* What the loss of lithium brings with it. */
@@ -104,7 +103,7 @@ KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real 
             kc_add_loss(&apart, h, which, 1.0);
             wear = fabs(apart.value) + KC_LEAST_WEAR;
             apart.value -= usual_loss;
-            sigma = (apart.value > 0.0 ? KC_SETTING(prior_sigma) : KC_SETTING(prior_gain)) * usual_loss + 1e-4;
+            sigma = (apart.value > 0.0 ? KC_SETTING(loss_spread) : KC_GAIN_SPREAD) * usual_loss + 1e-4;
         } else if (which < KC_LOSSES) {
             kc_add_loss(&apart, h, which, 1.0);
             kc_add_loss(&apart, h, KC_LOSS_LITHIUM, -way.electrode_share);
@@ -118,7 +117,7 @@ KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real 
             apart.value = h->x[KC_X_RESISTANCE] - 1.0;
             apart.slopes[KC_X_RESISTANCE] = 1.0;
             kc_add_loss(&apart, h, KC_LOSS_LITHIUM, -way.resistance_growth);
-            sigma = KC_SETTING(prior_resistance) * KC_SETTING(resistance_sigma) + KC_SETTING(growth_sigma) * wear +
+            sigma = KC_SETTING(resistance_sigma) + KC_SETTING(growth_sigma) * wear +
                     seen->unseen_share + 1e-4;
         }
         const kc_real variance = kc_measure_health(h, &apart, 0.0, sigma * sigma / forgotten);

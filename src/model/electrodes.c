@@ -139,6 +139,8 @@ kc_status kc_part_electrodes(kc_context *context, const kc_model *model, kc_anat
     share_steps(ocv_v, &anode, anode_steps_v);
     name[0] = is_parted ? name[0] : '\0';
     anatomy->is_parted = is_parted;
+    const int knee = (int)(KNEE_SOC * STEPS);
+    anatomy->knee_v = ocv_v[knee] - 2.0 * knee * mean_step_v(ocv_v, knee, STEPS - knee);
     anatomy->end_v[0] = ocv_v[0];
     anatomy->end_v[1] = ocv_v[STEPS];
     double negative_v = anode_v(&anode, 1.0);

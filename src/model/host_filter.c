@@ -6,14 +6,12 @@
 
 /* clang-format off */
 #define EACH_SETTING(DO) \
-    DO(alike) DO(away_sigma) DO(bin_soc) DO(capacity_sigma) DO(capacity_walk) DO(count_noise) DO(count_wear) \
-    DO(curve_error) DO(curve_length) DO(electrode_share) DO(end_far) DO(end_load) DO(end_sigma) DO(end_snap) \
-    DO(end_v) DO(error_cap) DO(faulty_share) DO(gap_share) DO(gap_swing) DO(gap_wear) DO(growth_sigma) DO(knee_load) \
-    DO(knee_sigma) DO(lost_share) DO(memory_swings) DO(negligible) DO(new_share) DO(new_sigma) DO(noise_learning) \
-    DO(offset_sigma) DO(old_share) DO(parked_sigma) DO(past_sigma) DO(prior_gain) DO(prior_resistance) \
-    DO(prior_sigma) DO(resistance_growth) DO(resistance_sigma) DO(rest_error_v) DO(rest_offset_c) DO(sampling_noise) \
-    DO(secant) DO(share_sigma) DO(shrunk_share) DO(sigma_floor) DO(slow_load) DO(slow_time_s) DO(split_soc) \
-    DO(start_sigma) DO(steady) DO(sudden_share) DO(surprise) DO(tilt_share) DO(unseen_heat) DO(unseen_load_v) \
+    DO(away_sigma) DO(capacity_sigma) DO(capacity_walk) DO(count_noise) DO(count_wear) DO(curve_error) \
+    DO(curve_length) DO(electrode_share) DO(end_error_v) DO(end_load) DO(gap_share) DO(gap_swing) DO(gap_wear) \
+    DO(growth_sigma) DO(knee_error) DO(knee_load) DO(knee_sigma) DO(loss_spread) DO(memory_swings) DO(new_odds) \
+    DO(noise_learning) DO(offset_sigma) DO(past_sigma) DO(resistance_growth) DO(resistance_sigma) DO(rest_error_v) \
+    DO(rest_offset_c) DO(rest_relief) DO(sampling_noise) DO(secant) DO(share_sigma) DO(sigma_floor) DO(slow_load) \
+    DO(slow_time_s) DO(start_sigma) DO(sudden_share) DO(tilt_share) DO(unseen_heat) DO(unseen_load_v) \
     DO(unseen_turn_v) DO(usual_square) DO(voltage_noise_v) DO(wear_error_v) DO(white_share) DO(window_s)
 /* clang-format on */
 #define AS_MEMBER(name) kc_wide name;
@@ -69,14 +67,14 @@ kc_status kc_host_filter_open(kc_context *context, kc_arena *arena, const kc_mod
     return KC_OK;
 }
 
-void kc_host_filter_step(kc_host_filter *filter, kc_sample sample)
+void kc_host_filter_step(kc_host_filter *filter, kc_sample sample, double first_soc)
 {
     if (!filter->has_started && !sample.has_voltage)
         return;
     if (!filter->has_started) {
         sample.dt_s = sample.gap_soc_sigma = 0.0;
         kc_init(&filter->state, &filter->cell, &filter->settings, &sample,
-                kc_soc_of_first_voltage(&filter->cell, &sample, true));
+                isnan(first_soc) ? kc_soc_of_first_voltage(&filter->cell, &sample, true) : first_soc);
         filter->has_started = true;
     }
     kc_step(&filter->state, &filter->cell, &filter->settings, &sample);

@@ -6,10 +6,11 @@
 
 typedef struct kc_host_filter kc_host_filter;
 
-/* It has the default settings, and starts from its first usable voltage. The model must outlive it. */
+/* It has the default settings, and starts at its first usable voltage. The model must outlive it. */
 kc_status kc_host_filter_open(kc_context *context, kc_arena *arena, const kc_model *model, bool has_temperature,
                               kc_host_filter **filter);
-void kc_host_filter_step(kc_host_filter *filter, kc_sample sample);
+/* `first_soc` is the guess that it starts from, or NaN to go by the voltage. */
+void kc_host_filter_step(kc_host_filter *filter, kc_sample sample, double first_soc);
 kc_belief kc_host_filter_read(kc_host_filter *filter);
 
 #endif

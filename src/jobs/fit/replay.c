@@ -31,7 +31,7 @@ static kc_status replay(const kc_fitting *fit, kc_arena *scratch, const kc_recor
     double elapsed_s = 0.0, late_rows = 0.0, late_error = 0.0;
     for (size_t n = 0; n < record->count; n++) {
         const kc_record_row *row = &record->rows[n];
-        kc_host_filter_step(filter, sample_of(row));
+        kc_host_filter_step(filter, sample_of(row), NAN);
         elapsed_s += row->dt_s;
         if (n % READ_EVERY || !(row->weight > 0.0f) || elapsed_s < SETTLING_S ||
             row->capacity_ah < OWN_CELL_SHARE * fit->model.capacity_ah)
