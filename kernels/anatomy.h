@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
     kc_real electrode_v[2][KC_ELECTRODE_KNOTS]; /* the positive's potential, and minus the negative's */
     kc_real end_v[2];                           /* the OCV that defines empty and full, however worn the cell */
-    kc_real knee_v; /* under which the OCV is on its knee, and no longer near a straight line */
+    kc_real knee_v;              /* under which the OCV is on its knee, and no longer near a straight line */
     kc_real is_parted;           /* 0 if no published anode fits, and each electrode has half of the curve */
     kc_real lowest_c, highest_c; /* the sustained loads that the fit saw; infinite if it does not say */
     kc_real cut_off_v;           /* at which its discharges ended; NaN if that is not known */

@@ -12,7 +12,7 @@ enum { KC_TIMING_AUTO, KC_TIMING_MEAN, KC_TIMING_INSTANT, KC_TIMING_HELD, KC_TIM
 #define KC_STANDBY_C 0.04        /* and it is more than this */
 #define KC_NOISY_CHANGE_V 0.025  /* between two readings that each have 5 mV of noise */
 #define KC_LARGEST_C_RATE 200.0  /* a larger current is a sentinel */
-#define KC_UNKNOWN_SOC_SIGMA 0.3 /* the spread of an SOC that could be anything */
+#define KC_UNKNOWN_SOC_SIGMA 0.3 /* the sigma of an SOC that could be anything */
 #define KC_STUCK_LOAD_STEPS 8.0  /* this many large changes of current must move the voltage */
 
 /* A row as it was logged. The step is negative where the clock restarted. */

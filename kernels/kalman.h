@@ -58,11 +58,11 @@ KC_FN void kc_covariance_add_outer(int n, kc_wide *p, const kc_wide *v, kc_wide 
     }
 }
 
-/* Sets spread = P h for a measurement with slopes h, and returns its innovation's variance, h' P h + noise.
+/* Sets covariance = P h for a measurement with slopes h, and returns its innovation's variance, h' P h + noise.
  *
  * The first term is inflated by a few roundings. So no update removes all of the variance in any direction, and P stays
  * positive in single precision however precise the sensor is said to be. */
-KC_FN kc_wide kc_kalman_spread(int n, const kc_wide *p, const kc_wide *h, kc_wide noise, kc_wide *spread)
+KC_FN kc_wide kc_innovation_variance(int n, const kc_wide *p, const kc_wide *h, kc_wide noise, kc_wide *covariance)
 {
     /* The count is fixed, or clang would not unroll this for a method with filters of two sizes, and a GPU would spill.
      */
@@ -70,32 +70,32 @@ KC_FN kc_wide kc_kalman_spread(int n, const kc_wide *p, const kc_wide *h, kc_wid
     for (int i = 0; i < KC_MAX_STATES; i++) {
         if (i >= n)
             continue;
-        spread[i] = p[KC_AT(i, n - 1)] * h[n - 1];
+        covariance[i] = p[KC_AT(i, n - 1)] * h[n - 1];
         KC_UNROLL
         for (int j = n - 2; j >= 0; j--)
-            spread[i] += p[KC_AT(i, j)] * h[j];
+            covariance[i] += p[KC_AT(i, j)] * h[j];
     }
-    return kc_dot(n, h, spread) * (1.0 + 32 * KC_EPSILON) + noise;
+    return kc_dot(n, h, covariance) * (1.0 + 32 * KC_EPSILON) + noise;
 }
 
 /* Takes in the measurement, given its innovation's variance, in the lanes of `used`. The gain is zero in the others. */
-KC_FN void kc_kalman_absorb(int n, kc_wide *p, const kc_wide *spread, kc_wide variance, kc_mask used, kc_wide *gain)
+KC_FN void kc_kalman_absorb(int n, kc_wide *p, const kc_wide *covariance, kc_wide variance, kc_mask used, kc_wide *gain)
 {
     const kc_wide weight = kc_select(used, 1.0 / variance, 0.0);
     KC_UNROLL
     for (int i = 0; i < n; i++) {
-        gain[i] = spread[i] * weight;
+        gain[i] = covariance[i] * weight;
         KC_UNROLL
         for (int j = 0; j <= i; j++)
-            p[KC_AT(i, j)] -= gain[i] * spread[j];
+            p[KC_AT(i, j)] -= gain[i] * covariance[j];
     }
 }
 
 /* Both, for a measurement with this noise variance. Returns the innovation's variance. */
 KC_FN kc_wide kc_kalman_update(int n, kc_wide *p, const kc_wide *h, kc_wide noise, kc_mask used, kc_wide *gain)
 {
-    kc_wide spread[KC_MAX_STATES];
-    const kc_wide variance = kc_kalman_spread(n, p, h, noise, spread);
-    kc_kalman_absorb(n, p, spread, variance, used, gain);
+    kc_wide covariance[KC_MAX_STATES];
+    const kc_wide variance = kc_innovation_variance(n, p, h, noise, covariance);
+    kc_kalman_absorb(n, p, covariance, variance, used, gain);
     return variance;
 }

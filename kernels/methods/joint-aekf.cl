@@ -42,8 +42,8 @@ KC_FN kc_wide rc_slope(const kc_prediction *next, const kc_params *per_axis, int
     return (1.0 - decay) * sample->mean_current_a * per_axis->r_ohm[pair] + per_tau * per_axis->tau_s[pair];
 }
 
-KC_FN void spread(kc_state *state, const kc_settings *settings, const kc_sample *sample, const kc_prediction *next,
-                  const kc_circuit *before)
+KC_FN void update_in_time(kc_state *state, const kc_settings *settings, const kc_sample *sample,
+                          const kc_prediction *next, const kc_circuit *before)
 {
     kc_wide decay[SIZE], noise[SIZE], none[SIZE] = {0.0};
     KC_UNROLL
@@ -93,7 +93,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
                   soh = kc_sum_value(state->soh);
     kc_sum_add(&state->soh, kc_clamp(-fade, 0.1 * cell->soh - soh, 4.0 * cell->soh - soh));
     const kc_prediction next = kc_circuit_advance(&state->circuit, cell, sample, cell->soh / state->soh.high);
-    spread(state, settings, sample, &next, &before);
+    update_in_time(state, settings, sample, &next, &before);
 
     kc_wide slopes[SIZE];
     KC_UNROLL

@@ -59,10 +59,11 @@ KC_FN void solve(kc_state *state, kc_cell *cell, const kc_settings *settings, co
     const kc_wide determinant = sums->qq * ii - kc_square(sums->qi);
     const kc_wide per_q = (sums->qu * ii - sums->iu * sums->qi) / determinant,
                   ohm = (sums->iu * sums->qq - sums->qu * sums->qi) / determinant;
-    const kc_wide mean_v = sums->first_u + sums->mean_u - ohm * sums->mean_i, spread = sqrt(sums->qq / sums->count);
+    const kc_wide mean_v = sums->first_u + sums->mean_u - ohm * sums->mean_i,
+                  charge_sigma = sqrt(sums->qq / sums->count);
     kc_wide found = state->inverse_capacity, bend_v = 0.0, middle = 0.5, beta = 1.0, error_v = 0.0;
     for (int round = 0; round < 3; round++) { /* two points, one sigma of q either way, stand for the whole pass */
-        const kc_wide soh = cell->soh / found, reach = kc_select(good, found * spread, 0.1);
+        const kc_wide soh = cell->soh / found, reach = kc_select(good, found * charge_sigma, 0.1);
         middle = kc_soc_at_ocv(cell, 1, kc_select(good, mean_v - bend_v, NAN), middle, sample->temperature_c, soh);
         const kc_params below = kc_look_up(cell, 1, middle - reach, sample->temperature_c, soh).at;
         const kc_params above = kc_look_up(cell, 1, middle + reach, sample->temperature_c, soh).at;
@@ -78,7 +79,8 @@ KC_FN void solve(kc_state *state, kc_cell *cell, const kc_settings *settings, co
     state->known_soc = kc_select(good, middle, state->known_soc);
     state->soc_variance = kc_select(good, kc_square(error_v / beta), state->soc_variance);
     state->inverse_capacity = kc_select(good, found, state->inverse_capacity);
-    state->capacity_variance = kc_select(good, kc_square(0.5 * error_v / (beta * spread)), state->capacity_variance);
+    state->capacity_variance =
+        kc_select(good, kc_square(0.5 * error_v / (beta * charge_sigma)), state->capacity_variance);
     state->added_ohm += kc_select(good, ohm, 0.0);
 }
 

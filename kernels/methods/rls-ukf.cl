@@ -87,7 +87,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
         next.decay[KC_RC > 0] = 1.0 - rise;
     }
     next.voltage_v = kc_circuit_voltage(circuit, &identified, sample->current_a);
-    kc_filter_spread(&state->filter, settings, sample, &next);
+    kc_filter_update_in_time(&state->filter, settings, sample, &next);
     const kc_wide plain_v = sample->voltage_v - identified.hysteresis_v * circuit->hysteresis;
     kc_wide gain[KC_STATES], y = plain_v - state->last_v - next.model.per_soc.ocv_v * next.soc_change;
     const kc_wide bend = kc_unscent(&state->filter, cell, settings, sample, &next);

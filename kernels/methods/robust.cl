@@ -6,7 +6,7 @@
 //! uses learner
 //! uses response
 //! retired gap_error_v gap_past_sigma load_noise offset_walk outlier_sigmas rc_sigma rc_walk resistance_walk
-//! retired shape_walk slow_error soc_walk unseen_shape unseen_wear
+//! retired past_sigma shape_walk slow_error soc_walk unseen_shape unseen_wear
 //! setting start_sigma | 0.3 | 0 | 1 | 1 | How far the first SOC may be off
 
 /* Rows go into bins, with all lanes in step. A lane whose bin is full hands it to the learner, by itself. */

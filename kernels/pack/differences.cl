@@ -122,7 +122,7 @@ KC_FN void close_window(kc_state *d, const kc_cell *cell, kc_mask lanes)
         (0.5 * d->jumps.noise_v2 / kc_max(d->jumps.calm, 1.0) + 0.1 * d->open.lively_v2 * each * each) * each;
     kc_wide reach[KC_D_SIZE], gain[KC_D_SIZE];
     const kc_wide variance =
-        kc_kalman_spread(KC_D_SIZE, d->p, slopes, lasting_v2 / kc_max(novelty, 1e-3) + white_v2, reach);
+        kc_innovation_variance(KC_D_SIZE, d->p, slopes, lasting_v2 / kc_max(novelty, 1e-3) + white_v2, reach);
     const kc_wide square = kc_square(innovation_v) / variance;
     kc_kalman_absorb(KC_D_SIZE, d->p, reach, variance * kc_max(square * (1.0 / KC_D_OUTLIER_SQUARE), 1.0), measured,
                      gain);

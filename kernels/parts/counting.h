@@ -3,11 +3,11 @@
 //! uses mixture
 //! setting rest_offset_c | 0.0017 | 1e-5 | 1 | C | How large the offset of a sound current sensor may be
 //! setting end_error_v | 0.045 | 0 | 1 | V | By how much a voltage must be beyond that, to show an end
-//! setting end_load | 0.45 | 0 | 10 | 1 | And by what share of the overpotential
-//! setting away_sigma | 0.45 | 0 | 10 | 1 | The error of the distance that is then left to the end, as a share of it
+//! setting end_load | 0.34 | 0 | 10 | 1 | And by what share of the overpotential
+//! setting away_sigma | 0.5 | 0 | 10 | 1 | The error of the distance that is then left to the end, as a share of it
 //! setting count_wear | 0.035 | 0 | 1 | 1 | How far a count may differ from the next, as a share of the capacity that is lost
 
-#define KC_NEAR_END 0.1 /* of the SOC: a voltage must show that the cell is surely this near an end */
+#define KC_NEAR_END 0.1    /* of the SOC: a voltage must show that the cell is surely this near an end */
 #define KC_END_SIGMA 0.007 /* of the SOC, by which chargers and cut-offs differ */
 #define KC_STEADY_LOAD 0.5 /* of its peak, for the mean of a load that is no mere burst */
 
@@ -32,8 +32,8 @@ KC_FN kc_real kc_distance_to_end(kc_hypothesis_at h, const kc_observation *seen,
         const kc_real beyond_v =
             side * (seen->last.voltage_v - load_v - node.of[KC_OCV] - node.of[KC_HYSTERESIS_V] * seen->last.hysteresis -
                     kc_open_circuit_v(seen->anatomy, soc, soc));
-        const kc_real error_v =
-            KC_SETTING(end_error_v) + (KC_SETTING(end_load) + seen->unseen_share) * fabs(load_v) + 2.0 * fabs(seen->unseen_v);
+        const kc_real error_v = KC_SETTING(end_error_v) + (KC_SETTING(end_load) + seen->unseen_share) * fabs(load_v) +
+                                2.0 * fabs(seen->unseen_v);
         if (!steps && !(beyond_v > error_v))
             return NAN;
         if (beyond_v < 0.0)
@@ -84,8 +84,7 @@ KC_FN bool kc_may_be_at_end(const kc_observation *seen, int end, bool is_opening
     const kc_real side = end ? 1.0 : -1.0, last_c = side * seen->last.currents.through_a[0] / seen->capacity_ah;
     const kc_real unseen_soc = end ? 1.0 - seen->highest_soc : seen->lowest_soc;
     return unseen_soc < 0.3 * KC_NEAR_END &&
-           (is_opening ||
-            (last_c > 0.0 && side * seen->usual_c > KC_STEADY_LOAD * kc_most(seen->load_c, last_c)));
+           (is_opening || (last_c > 0.0 && side * seen->usual_c > KC_STEADY_LOAD * kc_most(seen->load_c, last_c)));
 }
 
 /* Says whether the cell was at this end. */

@@ -53,8 +53,8 @@ KC_FN void kc_cross_gap(kc_wide *p, const kc_sample *sample, const kc_prediction
             kc_select(sample->gap_soc_sigma > 0.0, kc_unknown_rc_variance(&next->model.at, n, sample), 0.0);
 }
 
-KC_FN void kc_filter_spread(kc_filter *filter, const kc_settings *settings, const kc_sample *sample,
-                            const kc_prediction *next)
+KC_FN void kc_filter_update_in_time(kc_filter *filter, const kc_settings *settings, const kc_sample *sample,
+                                    const kc_prediction *next)
 {
     kc_wide noise[KC_STATES];
     kc_process_noise(settings, sample, next, noise);
@@ -67,7 +67,7 @@ KC_FN kc_prediction kc_filter_predict(kc_filter *filter, kc_cell *cell, const kc
                                       const kc_sample *sample, kc_wide inverse_capacity)
 {
     const kc_prediction next = kc_circuit_advance(&filter->circuit, cell, sample, inverse_capacity);
-    kc_filter_spread(filter, settings, sample, &next);
+    kc_filter_update_in_time(filter, settings, sample, &next);
     return next;
 }
 

@@ -41,7 +41,7 @@ KC_FN kc_real kc_covary(kc_hypothesis_at h, const kc_real *slopes, int count, kc
     for (int n = 0; n < KC_X_SIZE; n++)
         if (n < count)
             variance += slopes[n] * covariance[n];
-    return kc_most(variance, 0.0) * (1.0 + 32 * KC_EPSILON); /* as in kc_kalman_spread */
+    return kc_most(variance, 0.0) * (1.0 + 32 * KC_EPSILON); /* as in kc_innovation_variance */
 }
 
 KC_FN kc_real kc_variance_of(kc_hypothesis_at h, const kc_linear *of)

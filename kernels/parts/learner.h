@@ -2,13 +2,14 @@
  * memory. */
 //! uses stories
 //! uses summary
-//! setting memory_swings | 2 | 0.1 | 1e6 | cycle | After how many full swings of the SOC a voltage no longer counts towards the health
+//! setting memory_swings | 2.2 | 0.1 | 1e6 | cycle | After how many full swings of the SOC a voltage no longer counts towards the health
 //! setting noise_learning | 0.02 | 0 | 2 | 1 | How fast the model's errors are scaled up to what the innovations show, for each bin
-//! setting usual_square | 0.64 | 0.01 | 9 | 1 | The mean square of the innovations, in their sigmas, beyond which they are
+//! setting usual_square | 0.72 | 0.01 | 9 | 1 | The mean square of the innovations, in their sigmas, beyond which they are
 //! setting gap_swing | 0.1 | 0 | 10 | cycle | The swing that a gap which hid charge counts for in that
 
-#define KC_SURPRISE 3.3 /* the squares of the innovation and of the fading error, beyond which a change is suspected */
-#define KC_LOST_SHARE 2e-4 /* the chance that it is */
+#define KC_SURPRISE 3.3 /* the squares of the innovation and of the fading error, beyond which a change is suspected   \
+                         */
+#define KC_LOST_SHARE 2e-4    /* the chance that it is */
 #define KC_REVIEWED_SWING 0.4 /* after so much the memory fades, and a change may be suspected again */
 #define KC_LOST_SIGMAS 3.0    /* an innovation beyond this may mean that the SOC is lost */
 
@@ -59,8 +60,7 @@ KC_FN bool kc_review(kc_learner_at learner, kc_mixture *mixture, kc_real usual_l
     KC_EACH_HYPOTHESIS(mixture, h)
     {
         kc_wear(h, seen, false, 0.0, kc_squared(KC_SETTING(capacity_walk)) * swing);
-        kc_forget(h, seen, 1.0 - kc_decayed(kc_least(swing / KC_SETTING(memory_swings), 1.0)), usual_loss,
-                  learner->load_v);
+        kc_forget(h, seen, 1.0 - kc_decayed(kc_least(swing / KC_SETTING(memory_swings), 1.0)), usual_loss);
     }
     learner->unforgotten = 0.0;
     return true;
@@ -73,9 +73,7 @@ KC_FN kc_real kc_advance_mixture(kc_learner_at learner, kc_mixture *mixture, boo
     const kc_observation *seen = mixture->seen;
     const bool after_gap = seen->gap_soc_sigma > 0.0, is_lost = learner->innovation2 > kc_squared(KC_LOST_SIGMAS);
     const bool is_dropout = seen->gap_hours * KC_SECONDS_PER_HOUR < KC_DROPOUT_S;
-    const kc_real chance = after_gap ? (is_dropout ? 0.5 : KC_SETTING(gap_share))
-                           : is_lost ? KC_LOST_SHARE
-                                     : 0.0;
+    const kc_real chance = after_gap ? (is_dropout ? 0.5 : KC_SETTING(gap_share)) : is_lost ? KC_LOST_SHARE : 0.0;
     const kc_real soc_sigma = after_gap ? 1.5 * seen->gap_soc_sigma : KC_UNKNOWN_SOC_SIGMA;
     KC_EACH_HYPOTHESIS(mixture, h)
     mixture->waiting |= kc_bit_of(mixture, h);
@@ -162,8 +160,7 @@ KC_APART void kc_learn(const kc_cell *cell, const kc_settings *settings, int lan
         }
 
     learner->unquestioned += seen->swing / seen->capacity;
-    if (learner->unquestioned > KC_REVIEWED_SWING &&
-        innovation2 + kc_squared(best->x[KC_X_FADING]) > KC_SURPRISE) {
+    if (learner->unquestioned > KC_REVIEWED_SWING && innovation2 + kc_squared(best->x[KC_X_FADING]) > KC_SURPRISE) {
         learner->unquestioned = 0.0;
         kc_suspect_change(&mixture, best, usual_loss);
         best = kc_reduce(&mixture);

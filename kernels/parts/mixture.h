@@ -3,8 +3,8 @@
  * once the two agree (R11). So a log that is well understood costs one or two. */
 //! uses updates
 
-#define KC_NEGLIGIBLE 5e-5 /* beside the heaviest weight */
-#define KC_ALIKE 0.6 /* the distance under which two hypotheses are one */
+#define KC_NEGLIGIBLE 5e-5  /* beside the heaviest weight */
+#define KC_ALIKE 0.6        /* the distance under which two hypotheses are one */
 #define KC_SPLIT_SIGMA 0.06 /* of an electrode's fullness: the width of a step of graphite */
 
 enum { KC_MOST_HYPOTHESES = 8, KC_SLOTS = KC_MOST_HYPOTHESES + 4, KC_MOST_CHILDREN = 12 };
@@ -35,7 +35,7 @@ KC_FN kc_real kc_distance(kc_hypothesis_at a, kc_hypothesis_at b)
         const kc_span apart = kc_span_at(a->marks + n) - kc_span_at(b->marks + n);
         const kc_span first = kc_span_at(a->mark_variances + n), second = kc_span_at(b->mark_variances + n);
         const kc_span sum = first + second + 1e-8;
-        distance += (apart * apart * sum + 0.5 * (first - second) * (first - second)) / (sum * sum);
+        distance += (apart * apart * sum + (first - second) * (first - second)) / (sum * sum);
     }
     return kc_span_sum(distance);
 }

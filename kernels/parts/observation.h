@@ -1,7 +1,7 @@
 /* One lane's closed bin, with all else that the learner reads while it takes that in. */
 //! uses bins
 //! uses worn-cell
-//! setting unseen_turn_v | 0.022 | 0 | 1 | V | The model's error of hysteresis, if its fit saw only one direction
+//! setting unseen_turn_v | 0.02 | 0 | 1 | V | The model's error of hysteresis, if its fit saw only one direction
 //! setting unseen_load_v | 0.02 | 0 | 10 | V/C | And of the overpotential, for each C beyond the loads that its fit saw
 //! setting unseen_heat | 0.03 | 0 | 1 | 1/K | And as a share of the overpotential, for each kelvin beyond the temperatures that it saw
 

@@ -2,15 +2,13 @@
  * gap hid, and whether the battery is still the one that was known. */
 //! uses counting
 //! setting offset_sigma | 0.02 | 0 | 1 | C | How large the offset of a faulty current sensor may be
-//! setting past_sigma | 0.3 | 0 | 100 | C | How large the current may have been just before a start or a gap under load
-//! setting gap_wear | 0.003 | 0 | 10 | 1/day | How fast the cell may wear while it is not logged
+//! setting gap_wear | 0.0035 | 0 | 10 | 1/day | How fast the cell may wear while it is not logged
 //! setting gap_share | 0.12 | 0 | 1 | 1 | The chance that a gap hid a drive or a charge
 //! setting sudden_share | 0.0012 | 0 | 1 | 1 | The chance of a sudden change of health, when the voltage surprises
 //! setting new_odds | 5 | 0 | 1000 | 1 | The odds that a cell is just like its model's, against its being somewhat worn
 
-#define KC_SISTER_SIGMA 0.13 /* of the usual loss, by which new cells of one make differ */
+#define KC_SISTER_SIGMA 0.13      /* of the usual loss, by which new cells of one make differ */
 #define KC_PARKED_SOC_SIGMA 0.005 /* a parked vehicle draws a little, and its logger wakes late */
-
 
 /* The first hypotheses. Losses are in units of the usual one. */
 typedef struct {
@@ -25,10 +23,9 @@ KC_FN kc_kind kc_kind_of(const kc_observation *seen, int which)
     const kc_real odds = KC_SETTING(new_odds), alike = KC_SISTER_SIGMA;
     const kc_kind kinds[KC_KINDS] = {
         {odds, 0.0, alike, 0.0, alike, false},      /* like the model's own cell, */
-        {0.2 * odds, 0.0, alike, 0.0, alike, true}, /* but for its current sensor */
+        {0.3 * odds, 0.0, alike, 0.0, alike, true}, /* but for its current sensor */
         {1.0, 1.0, 0.75, 0.0, alike, false},        /* worn, on a ladder whose rungs overlap down to a quarter */
-        {0.6, 3.0, 1.5, 0.0, alike, false},
-        {0.2, 7.0, 3.0, 0.0, alike, false},
+        {0.6, 3.0, 1.5, 0.0, alike, false},         {0.2, 7.0, 3.0, 0.0, alike, false},
         {0.2, 1.0, 0.75, 0.0, 2.0, false},   /* of another size than the model says */
         {0.05, 1.0, 0.75, 5.0, 3.0, false}}; /* or one of several in parallel */
     return kinds[which];
@@ -47,7 +44,7 @@ KC_APART void kc_seed(kc_hypothesis_at h, const kc_observation *seen, int which,
     h->p[KC_X_OFFSET_C][KC_X_OFFSET_C] =
         kc_squared(kind.has_faulty_sensor ? KC_SETTING(offset_sigma)
                                           : kc_least(KC_SETTING(rest_offset_c), KC_SETTING(offset_sigma)));
-    for (int n = KC_X_PAST; n < KC_X_SIZE; n++)
+    for (int n = KC_X_PAST; n <= KC_X_UNSEEN; n++)
         h->p[n][n] = 1.0;
     kc_wear(h, seen, false, kind.loss * usual_loss, kc_squared(kind.loss_sigma * usual_loss));
     kc_wear(h, seen, true, kind.shrinkage * usual_loss, kc_squared(kind.shrinkage_sigma * usual_loss));
@@ -55,12 +52,10 @@ KC_APART void kc_seed(kc_hypothesis_at h, const kc_observation *seen, int which,
     kc_sum_up(h, seen->anatomy);
 }
 
-/* After a start or a gap the slowest pair holds what an unknown current left there, unless the cell is at rest. */
+/* After a start or a gap the slowest pair holds what an unknown current left there: anything up to the present one. */
 KC_FN void kc_lose_past(kc_hypothesis_at h, const kc_observation *seen, kc_real slow_ohm)
 {
-    const kc_real past_c = KC_SETTING(past_sigma) * kc_least(5.0 * seen->load_c, 1.0);
-    h->p[KC_X_SLOW_V][KC_X_SLOW_V] +=
-        kc_squared(slow_ohm * seen->capacity_ah) * (kc_squared(past_c) + kc_squared(0.5 * seen->load_c));
+    h->p[KC_X_SLOW_V][KC_X_SLOW_V] += kc_squared(0.5 * seen->load_c * seen->capacity_ah * slow_ohm);
 }
 
 /* The band grows while a cell wears unseen. */

@@ -1,9 +1,9 @@
 /* From the mixture to the summary that the rows are read from (R15). */
 //! uses mixture
 //! setting window_s | 120 | 0 | 600 | s | The length of the first bin after a start or a gap; each next may be three times as long
-//! setting sigma_floor | 0.008 | 0 | 1 | 1 | The error of a capacity that no log shows, such as the current sensor's gain
+//! setting sigma_floor | 0.011 | 0 | 1 | 1 | The error of a capacity that no log shows, such as the current sensor's gain
 
-#define KC_BIN_SOC 0.05 /* the most in a bin: narrower ones cost more, and tell no more */
+#define KC_BIN_SOC 0.05       /* the most in a bin: narrower ones cost more, and tell no more */
 #define KC_LONGEST_BIN_H 1.0  /* at rest, where a gap would otherwise be the first news of a leak */
 #define KC_BIN_SPAN_V 0.07    /* bins narrow where the OCV would move by more than this, */
 #define KC_NARROWEST_BIN 0.08 /* down to this share of their width */

@@ -3,25 +3,20 @@
 //! setting count_noise | 0.004 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
 //! setting capacity_walk | 0.004 | 0 | 1 | 1/sqrt(cycle) | Random walk of the wear, per full swing
 //! setting voltage_noise_v | 0.002 | 1e-6 | 1 | V | Noise of the voltage sensor
-//! setting curve_error | 0.6 | 0 | 100 | 1 | The model's fading error, over its voltage_error_v
-//! setting rest_relief | 0.8 | 0 | 1 | 1 | The share of that which is gone at rest
+//! setting curve_error | 0.5 | 0 | 100 | 1 | The model's fading error, over its voltage_error_v
 //! setting rest_error_v | 0.0027 | 0 | 1 | V | More of it, which every model has
-//! setting slow_load | 0.075 | 0 | 10 | 1 | More of it, as a share of the overpotential
+//! setting slow_load | 0.052 | 0 | 10 | 1 | More of it, as a share of the overpotential
 //! setting wear_error_v | 0.022 | 0 | 10 | V | More of it, for each unit of capacity by which the cell differs from the model
 //! setting secant | 0.004 | 1e-4 | 1 | 1 | More of it, as the SOC by which the curve's features may be out of place
-//! setting knee_error | 0.25 | 0 | 10 | 1 | More of it on a knee, as a share of how far the voltage has left the rest of the curve
-//! setting curve_length | 0.09 | 0.001 | 100 | 1 | Over how much SOC it fades
+//! setting knee_error | 0.27 | 0 | 10 | 1 | More of it on a knee, as a share of how far the voltage has left the rest of the curve
+//! setting curve_length | 0.075 | 0.001 | 100 | 1 | Over how much SOC it fades
 //! setting slow_time_s | 4500 | 1 | 1e6 | s | And over how much time
 //! setting white_share | 0.33 | 0 | 10 | 1 | The error that is new in each bin, as a share of the fading one
-//! setting tilt_share | 0.4 | 0 | 10 | 1 | The error of the curve's tilt, which never fades, as a share of the fading one at rest
 
 #define KC_UNSTATED_ERROR_V 0.01 /* of a model that gives none */
 #define KC_UNSEEN_SOC_V 1.2      /* more error, for each unit of SOC beyond those that the fit saw: a usual slope */
 #define KC_RESTING_V 0.02        /* of polarisation that a cell keeps at rest, and that also changes with temperature */
-#ifndef KC_COUNT_UPDATE
-#define KC_COUNT_UPDATE
-#endif
-#define KC_SOH_STEP 0.08 /* either way, for the slope of tables over the SOH */
+#define KC_SOH_STEP 0.08         /* either way, for the slope of tables over the SOH */
 enum { KC_MOST_LINEARISATIONS = 4 };
 
 /* What a charge, and the hours in which an offset counted, do to the covariance. */
@@ -82,25 +77,23 @@ typedef struct {
 } kc_measurement;
 
 /* The model's errors (R9). All hypotheses get the same for the same SOC, or the weights would judge only by those. */
-KC_FN void kc_allow_for_errors(kc_measurement *m, const kc_observation *seen, kc_real soc, kc_real electrodes_v, kc_real stated_v)
+KC_FN void kc_allow_for_errors(kc_measurement *m, const kc_observation *seen, kc_real soc, kc_real electrodes_v,
+                               kc_real stated_v)
 {
     const kc_real error_v = stated_v > 0.0 ? stated_v : KC_UNSTATED_ERROR_V,
                   load_v = seen->resistance * fabs(m->load_v);
     const kc_real inside = kc_within(soc, 0.0, 1.0);
     const kc_real on_knee_v = kc_most(seen->anatomy->knee_v - kc_least(m->open_v, electrodes_v), 0.0);
-    const kc_real at_rest =
-        seen->error_scale * (kc_squared(KC_SETTING(rest_error_v)) +
-                             kc_squared(KC_SETTING(curve_error) * error_v * (1.0 - KC_SETTING(rest_relief) / (1.0 + 10.0 * kc_most(seen->load_c, fabs(seen->usual_c))))));
     const kc_real fading =
-        at_rest +
         seen->error_scale *
-            (kc_squared(KC_SETTING(wear_error_v) * (1.0 - seen->capacity)) +
+            (kc_squared(KC_SETTING(rest_error_v)) + kc_squared(KC_SETTING(curve_error) * error_v) +
+             kc_squared(KC_SETTING(wear_error_v) * (1.0 - seen->capacity)) +
              kc_squared(KC_SETTING(slow_load) * load_v) + kc_squared(seen->unseen_share * (load_v + KC_RESTING_V))) +
         kc_squared(KC_SETTING(knee_error) * on_knee_v) +
         kc_squared(KC_UNSEEN_SOC_V * (inside - kc_within(inside, seen->lowest_soc, seen->highest_soc))) +
         kc_squared(KC_SETTING(secant) * m->volts_per_charge * seen->capacity);
     m->slopes[KC_X_FADING] = sqrt(fading);
-    m->slopes[KC_X_TILT] = KC_SETTING(tilt_share) * sqrt(3.0 * at_rest) * (2.0 * inside - 1.0);
+    m->slopes[KC_X_PADDING] = 0.0;
     m->slopes[KC_X_UNSEEN] = seen->unseen_v;
     m->noise_variance = kc_squared(KC_SETTING(voltage_noise_v)) / seen->rows +
                         kc_squared(KC_SETTING(white_share)) * fading + m->bend_variance[0] + m->bend_variance[1];
@@ -135,9 +128,9 @@ KC_APART void kc_linearise(kc_measurement *m, kc_hypothesis_at h, const kc_obser
     /* Where the tables vary with the SOH, so does the voltage with the capacity. */
     for (int side = seen->anatomy->axes[1].count > 1.0 ? 2 : 0; side >= 0; side--) {
         const kc_real step = side == 2 ? KC_SOH_STEP : side == 1 ? -KC_SOH_STEP : 0.0;
-        const kc_layer layer = seen->anatomy->axes[1].count > 1.0
-                                   ? kc_layer_at(seen->anatomy, seen->temperature_c, seen->soh * (capacity.value + step))
-                                   : seen->layer;
+        const kc_layer layer = seen->anatomy->axes[1].count > 1.0 ? kc_layer_at(seen->anatomy, seen->temperature_c,
+                                                                                seen->soh * (capacity.value + step))
+                                                                  : seen->layer;
         node = kc_node_at(&layer, soc);
         m->load_v = kc_overpotential_v(&node, &seen->mean.currents) + x[KC_X_SLOW_V];
         m->open_v = seen->mean.voltage_v - node.of[KC_OCV] - seen->shift_v - seen->tilt_v * (soc - 0.5) -
@@ -155,7 +148,7 @@ KC_APART void kc_linearise(kc_measurement *m, kc_hypothesis_at h, const kc_obser
         m->slopes[n] += per_capacity_v * capacity.slopes[n];
     kc_allow_for_errors(m, seen, soc, electrodes_v, node.of[KC_VOLTAGE_ERROR]);
     m->innovation_v = m->open_v - (electrodes_v - moved_v);
-    for (int n = KC_X_FADING; n < KC_X_SIZE; n++)
+    for (int n = KC_X_FADING; n <= KC_X_UNSEEN; n++)
         m->innovation_v -= m->slopes[n] * x[n];
 }
 
@@ -171,7 +164,6 @@ KC_FN void kc_update_by_bin(kc_hypothesis_at h, const kc_observation *seen, kc_m
 {
     kc_points points = kc_points_of(h);
     kc_real covariance[KC_X_SIZE], variance;
-    KC_COUNT_UPDATE
     for (int pass = 1;; pass++) {
         variance = kc_covary(h, m->slopes, KC_X_SIZE, covariance) + m->noise_variance;
         bool has_moved = pass == 1 && m->bend_variance[0] + m->bend_variance[1] > 0.25 * m->noise_variance;

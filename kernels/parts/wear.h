@@ -2,31 +2,30 @@
 //! uses observation
 //! uses hypothesis
 //! setting capacity_sigma | 0.1 | 0 | 1 | 1 | The usual loss of capacity beside the model's; some cells are taken to have lost several times this
-//! setting resistance_sigma | 0.1 | 0 | 10 | 1 | How far the model's resistances may be off, as a share, besides what wear adds
+//! setting resistance_sigma | 0.08 | 0 | 10 | 1 | How far the model's resistances may be off, as a share, besides what wear adds
 //! setting electrode_share | 0.6 | 0 | 1 | 1 | The usual loss of each electrode, over the loss of lithium
-//! setting share_sigma | 0.4 | 0 | 10 | 1 | How far that may be off
-//! setting resistance_growth | 1.6 | 0 | 10 | 1 | The usual growth of the resistance, over the loss of lithium
-//! setting growth_sigma | 0.9 | 0 | 10 | 1 | How far that may be off
-//! setting knee_sigma | 0.09 | 0 | 10 | 1 | How far the end of a discharge may move beyond what the electrodes say, over the loss of lithium
-//! setting knee_load | 0.23 | 0 | 10 | 1/V | How much sooner it comes for each volt of overpotential that wear has added
-//! setting loss_spread | 2.5 | 0 | 100 | 1 | How much more than the usual loss a cell may have lost, in units of that
+//! setting share_sigma | 0.47 | 0 | 10 | 1 | How far that may be off
+//! setting resistance_growth | 1.7 | 0 | 10 | 1 | The usual growth of the resistance, over the loss of lithium
+//! setting growth_sigma | 0.8 | 0 | 10 | 1 | How far that may be off
+//! setting knee_sigma | 0.075 | 0 | 10 | 1 | How far the end of a discharge may move beyond what the electrodes say, over the loss of lithium
+//! setting loss_reach | 3 | 0 | 100 | 1 | How much more than the usual loss a cell may have lost, in units of that
 
-#define KC_GAIN_SPREAD 0.6 /* and how much less: a cell is hardly larger than its model */
-#define KC_LEAST_WEAR 0.04 /* a sister differs from a new cell as if it had worn by this much, one way or another */
+#define KC_GAIN_REACH 0.6   /* and how much less: a cell is hardly larger than its model */
+#define KC_LEAST_WEAR 0.025 /* a sister differs from a new cell as if it had worn by this much, one way or another */
 
 /* What the loss of lithium brings with it. */
 typedef struct {
     kc_real electrode_share, resistance_growth;
 } kc_way;
 
-/* A model with tables over the SOH already has the usual change of shape and of resistance. */
+/* A model with tables over the SOH already has the usual growth of resistance. */
 KC_FN kc_way kc_way_of(const kc_observation *seen, bool only_shrinks)
 {
     const bool is_in_tables = seen->anatomy->axes[1].count > 1.0;
-    const kc_way way = {is_in_tables || only_shrinks ? 1.0 : KC_SETTING(electrode_share),
-                        is_in_tables   ? 0.0
-                        : only_shrinks ? 1.0
-                                       : KC_SETTING(resistance_growth)};
+    const kc_way way = {only_shrinks ? 1.0 : KC_SETTING(electrode_share), is_in_tables ? 0.0
+                                                                          : only_shrinks
+                                                                              ? 1.0
+                                                                              : KC_SETTING(resistance_growth)};
     return way;
 }
 
@@ -88,8 +87,7 @@ KC_FN void kc_add_loss(kc_linear *to, kc_hypothesis_at h, int of, kc_real factor
 
 /* Fading memory (R12). Every cycle repeats the model's errors, so a filter that kept them all would grow sure of a
  * wrong answer. This forgets a share of all that is known of the health, and takes in as much of the prior again. */
-KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real forgotten, kc_real usual_loss,
-                        kc_real load_v)
+KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real forgotten, kc_real usual_loss)
 {
     kc_real widening[KC_X_SIZE], surprise = 0.0, wear = 0.0;
     for (int n = 0; n < KC_X_SIZE; n++)
@@ -101,24 +99,23 @@ KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real 
         kc_real sigma;
         if (which == KC_LOSS_LITHIUM) {
             kc_add_loss(&apart, h, which, 1.0);
-            wear = fabs(apart.value) + KC_LEAST_WEAR;
+            wear = kc_most(fabs(apart.value), kc_log_of(kc_most(h->x[KC_X_PER_POSITIVE], h->x[KC_X_PER_NEGATIVE]))) +
+                   KC_LEAST_WEAR;
             apart.value -= usual_loss;
-            sigma = (apart.value > 0.0 ? KC_SETTING(loss_spread) : KC_GAIN_SPREAD) * usual_loss + 1e-4;
+            sigma = (apart.value > 0.0 ? KC_SETTING(loss_reach) : KC_GAIN_REACH) * usual_loss + 1e-4;
         } else if (which < KC_LOSSES) {
             kc_add_loss(&apart, h, which, 1.0);
             kc_add_loss(&apart, h, KC_LOSS_LITHIUM, -way.electrode_share);
             sigma = KC_SETTING(share_sigma) * wear + 1e-4;
         } else if (which == KC_LOSSES) {
-            apart.value = h->x[KC_X_KNEE] - KC_SETTING(knee_load) * kc_most(h->x[KC_X_RESISTANCE] - 1.0, 0.0) * load_v *
-                                                h->marks[KC_CAPACITY];
+            apart.value = h->x[KC_X_KNEE];
             apart.slopes[KC_X_KNEE] = 1.0;
             sigma = KC_SETTING(knee_sigma) * wear + 1e-4;
         } else {
             apart.value = h->x[KC_X_RESISTANCE] - 1.0;
             apart.slopes[KC_X_RESISTANCE] = 1.0;
             kc_add_loss(&apart, h, KC_LOSS_LITHIUM, -way.resistance_growth);
-            sigma = KC_SETTING(resistance_sigma) + KC_SETTING(growth_sigma) * wear +
-                    seen->unseen_share + 1e-4;
+            sigma = KC_SETTING(resistance_sigma) + KC_SETTING(growth_sigma) * wear + seen->unseen_share + 1e-4;
         }
         const kc_real variance = kc_measure_health(h, &apart, 0.0, sigma * sigma / forgotten);
         surprise += kc_squared(apart.value) / (sigma * sigma + variance);

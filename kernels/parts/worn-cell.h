@@ -12,9 +12,9 @@ enum {
     KC_X_OFFSET_C = KC_HEALTH_SIZE, /* of the current sensor */
     KC_X_SLOW_V,                    /* across the slowest RC pair */
     KC_X_PAST,                      /* what is left of an unknown hysteresis */
-    KC_X_FADING,                    /* the rest are errors of the model, each in its own sigmas (R9) */
-    KC_X_TILT,
+    KC_X_FADING,                    /* these two are errors of the model, each in its own sigmas (R9) */
     KC_X_UNSEEN,
+    KC_X_PADDING, /* to a multiple of four */
     KC_X_SIZE
 };
 
