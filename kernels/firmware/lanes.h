@@ -26,6 +26,8 @@
 #define KC_WORDS(type) ((int)(sizeof(type) / sizeof(kc_wide)))
 #define KC_UNROLL
 #define KC_GLOBAL
+#undef KC_TABLES /* which names a space of OpenCL's */
+#define KC_TABLES const
 #define KC_APART static
 #define KC_EPSILON FLT_EPSILON
 #if defined(__GNUC__) && !defined(__clang__) /* GCC takes a struct that is copied whole for its first member */

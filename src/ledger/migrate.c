@@ -53,10 +53,7 @@ double kc_first_default(const char *built_in_method, const char *setting, double
     static const struct {
         const char *name;
         double value;
-    } robust[] = {{"capacity_sigma", 0.04}, {"capacity_walk", 0.0145},   {"count_noise", 0.0075}, {"curve_error", 0.3},
-                  {"gap_error_v", 0.015},   {"gap_past_sigma", 2.0},     {"noise_learning", 0.5}, {"past_sigma", 0.45},
-                  {"rest_error_v", 0.008},  {"secant", 0.003},           {"shape_walk", 0.009},   {"slow_error", 0.25},
-                  {"unseen_shape", 0.85},   {"voltage_noise_v", 0.0045}, {"wear_error_v", 0.035}};
+    } robust[] = {{"capacity_sigma", 0.04}, {"capacity_walk", 0.0145}, {"count_noise", 0.0075}, {"curve_error", 0.3}, {"curve_length", 0.14}, {"noise_learning", 0.5}, {"resistance_sigma", 0.04}, {"rest_error_v", 0.008}, {"rest_offset_c", 0.0018}, {"sampling_noise", 0.3}, {"secant", 0.003}, {"slow_load", 0.012}, {"slow_time_s", 130.0}, {"voltage_noise_v", 0.0045}, {"wear_error_v", 0.035}, {"window_s", 9.0}};
     for (size_t n = 0; strcmp(built_in_method, "robust") == 0 && n < KC_COUNT(robust); n++)
         if (strcmp(setting, robust[n].name) == 0)
             return robust[n].value;

@@ -16,6 +16,7 @@ enum { LEAST_CELLS = 3, MOST_OWN_FILTERS = 8, CURVE_POINTS = 261, HELD_ROWS = 10
 #define LOWEST_SOC -0.15       /* of the curve's table, whose points are half a point apart */
 #define CURVE_STEP 0.005
 #define UNSHARED_SOC_SIGMA 0.2 /* of a full filter's: most of its error is the model's, which its pack has too */
+#define UNSHARED_CAPACITY_SIGMA 0.6
 #define UNHEARD_SIGMA 0.08     /* of the SOC and the shares of a cell whose sensor sticks */
 
 /* The OCV, at the standard conditions. */
@@ -119,7 +120,7 @@ static void keep_filter(const kc_work *work, const kc_part *part, kc_instance in
     memcpy(&cell->estimate, &filter->record.estimate, offsetof(kc_belief, resistance_ohm));
     cell->progress.apart.soc_variance = kc_square(UNSHARED_SOC_SIGMA) * filter->record.estimate.soc_variance;
     cell->progress.apart.capacity_variance =
-        filter->record.estimate.capacity_variance / kc_square(filter->record.estimate.capacity_ah);
+        filter->record.estimate.capacity_variance * kc_square(UNSHARED_CAPACITY_SIGMA / filter->record.estimate.capacity_ah);
 }
 
 static kc_status add_filter(kc_estimating *j, kc_ledger_log *entry, kc_ledger_cell filter)
