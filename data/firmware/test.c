@@ -6,7 +6,7 @@
 
 #include <stdio.h>
 
-#define TOLERANCE 1e-3f /* of the SOC, of its sigma, and of the capacity as a share */
+#define TOLERANCE TEST_TOLERANCE /* of the SOC, of its sigma, and of the capacity as a share */
 
 static float farther(float worst, float error)
 {

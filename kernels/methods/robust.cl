@@ -35,19 +35,18 @@ KC_FN void kc_init(kc_state *state, kc_cell *cell, const kc_settings *settings, 
         state->track.rc_a[n] = 0.5 * sample->current_a;
 }
 
-/* Earlier releases were often sure of a wrong capacity, and saw only about half of a loss. So their figure is one more
- * measurement: it is trusted the less the further it is from the model's, and not at all beyond what any cell has. */
+/* The old belief holds, unless no cell has such a capacity. */
 KC_FN void adopt_belief(kc_state *state, kc_cell *cell, const kc_settings *settings, const kc_belief *old,
                         kc_wide offset_c)
 {
     kc_summary *summary = &state->summary;
     const kc_wide share = old->capacity_ah / cell->capacity_ah;
     const kc_mask possible = (share > KC_SMALLEST_CELL) & (share < 1.3) & (old->soc > -0.1) & (old->soc < 1.1);
-    const kc_wide sigma = sqrt(old->capacity_variance) / cell->capacity_ah + 0.03 + 0.5 * share * fabs(1.0 - share);
+    const kc_wide sigma = sqrt(old->capacity_variance) / cell->capacity_ah;
     const kc_params standard = kc_standard_params(cell, cell->soh * share);
     const kc_wide ratio = old->resistance_ohm / kc_pulse_ohm(&standard);
     kc_summary adopted = *summary;
-    adopted.belief.soc_variance = old->soc_variance + kc_square(0.5 * sigma);
+    adopted.belief.soc_variance = old->soc_variance;
     adopted.belief.capacity_ah = old->capacity_ah;
     adopted.belief.capacity_variance = kc_square(sigma * cell->capacity_ah);
     adopted.drift.capacity = kc_square(sigma);
@@ -80,7 +79,7 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
 
     const kc_wide overpotential_v = kc_tracked_overpotential_v(track, summary);
     /* A charger that holds the voltage lets the current fall, and the two then say nothing of each other. */
-    const kc_mask tapers = (track->current_a < before.current_a) & (track->current_a > 0.5 * before.current_a);
+    const kc_mask tapers = (track->current_a < before.current_a) & (track->current_a > 0.0);
     const kc_mask is_steady = fabs(track->current_a - before.current_a) * summary->r0_ohm < 0.5 * KC_LOAD_CHANGE_V;
     kc_weigh_response(&state->evidence, sample->has_voltage & !(gap | tapers | is_steady),
                       overpotential_v - kc_tracked_overpotential_v(&before, summary),

@@ -1,7 +1,6 @@
 /* The plain way to a capacity: counting the charge from one end to the other (R13). Whatever the voltages between them
  * said, that count is the capacity. */
 //! uses mixture
-//! setting rest_offset_c | 0.0017 | 1e-5 | 1 | C | How large the offset of a sound current sensor may be
 //! setting end_error_v | 0.045 | 0 | 1 | V | By how much a voltage must be beyond that, to show an end
 //! setting end_load | 0.34 | 0 | 10 | 1 | And by what share of the overpotential
 //! setting away_sigma | 0.5 | 0 | 10 | 1 | The error of the distance that is then left to the end, as a share of it

@@ -1,7 +1,7 @@
 /* One Gaussian belief about a worn cell, the algebra on it, and the SOC and the capacity that follow from it. */
 //! uses worn-cell
 
-#define KC_LARGEST_CELL 1.6 /* over the model's: a log that needs more is left unexplained, and so doubted */
+#define KC_LARGEST_CELL 4.0 /* over the model's: a log that needs more is left unexplained, and so doubted */
 #define KC_SMALLEST_CELL 0.05
 
 /* What hypotheses are told apart by. The capacity is a share of the model's. */
@@ -83,6 +83,14 @@ KC_APART kc_real kc_measure_health(kc_hypothesis_at h, const kc_linear *predicte
     const kc_real gain = 1.0 / (variance + noise_variance);
     kc_move_along(h, covariance, (value - predicted->value) * gain, -gain);
     return variance;
+}
+
+/* Gives a quantity of the health this mean and variance, and keeps how the states depend on it. */
+KC_APART void kc_impose(kc_hypothesis_at h, const kc_linear *quantity, kc_real mean, kc_real variance)
+{
+    kc_real covariance[KC_X_SIZE];
+    const kc_real before = kc_covary(h, quantity->slopes, KC_HEALTH_SIZE, covariance) + 1e-8;
+    kc_move_along(h, covariance, (mean - quantity->value) / before, (variance - before) / (before * before));
 }
 
 /* Student's t, but for a constant. */

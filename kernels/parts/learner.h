@@ -7,8 +7,9 @@
 //! setting usual_square | 0.72 | 0.01 | 9 | 1 | The mean square of the innovations, in their sigmas, beyond which they are
 //! setting gap_swing | 0.1 | 0 | 10 | cycle | The swing that a gap which hid charge counts for in that
 
-#define KC_SURPRISE 3.3 /* the squares of the innovation and of the fading error, beyond which a change is suspected   \
-                         */
+#define KC_SURPRISE                                                                                                    \
+    3.3 /* the squares of the innovation and of the fading error, beyond which a change is suspected                   \
+         */
 #define KC_LOST_SHARE 2e-4    /* the chance that it is */
 #define KC_REVIEWED_SWING 0.4 /* after so much the memory fades, and a change may be suspected again */
 #define KC_LOST_SIGMAS 3.0    /* an innovation beyond this may mean that the SOC is lost */
@@ -29,20 +30,21 @@ typedef KC_GLOBAL kc_learner *kc_learner_at;
 
 /* The summary holds the first SOC and, where a run goes on from an older one, the capacity and the resistance that that
  * believed. */
-KC_APART void kc_start_learning(kc_learner_at learner, const kc_observation *seen, const kc_summary *summary,
-                                kc_real usual_loss)
+KC_APART void kc_start_learning(kc_learner_at learner, const kc_observation *seen, const kc_summary *summary)
 {
     const int lane = seen->lane;
     const kc_real capacity_variance = KC_OWN(summary->drift.capacity);
     for (int which = 0; which < KC_KINDS; which++) {
         kc_hypothesis_at h = learner->slots + which;
-        kc_seed(h, seen, which, KC_OWN(summary->belief.soc), usual_loss);
+        kc_seed(h, seen, which, KC_OWN(summary->belief.soc));
         if (capacity_variance > 0.0) {
-            const kc_linear capacity = kc_capacity_of(h);
-            const kc_real variance = kc_measure_health(h, &capacity, seen->capacity, capacity_variance);
-            h->weight *= kc_heavy_density(seen->capacity - capacity.value, variance + capacity_variance);
+            h->weight *= kc_heavy_density(seen->capacity - h->marks[KC_CAPACITY],
+                                          h->mark_variances[KC_CAPACITY] + capacity_variance);
             const kc_linear resistance = {h->x[KC_X_RESISTANCE], {[KC_X_RESISTANCE] = 1.0}};
-            kc_measure_health(h, &resistance, seen->resistance, KC_OWN(summary->belief.resistance_variance));
+            kc_impose(h, &resistance, seen->resistance, KC_OWN(summary->belief.resistance_variance));
+            kc_settle(h, seen->anatomy);
+            const kc_linear capacity = kc_capacity_of(h);
+            kc_impose(h, &capacity, seen->capacity, capacity_variance);
             kc_sum_up(h, seen->anatomy);
         }
         kc_blur(h, KC_OWN(summary->belief.soc_variance) * kc_squared(h->marks[KC_CAPACITY]));
@@ -51,7 +53,7 @@ KC_APART void kc_start_learning(kc_learner_at learner, const kc_observation *see
 }
 
 /* Wear and forgetting are slow, so they are done only now and then. Says whether they were. */
-KC_FN bool kc_review(kc_learner_at learner, kc_mixture *mixture, kc_real usual_loss)
+KC_FN bool kc_review(kc_learner_at learner, kc_mixture *mixture)
 {
     const kc_observation *seen = mixture->seen;
     const kc_real swing = learner->unforgotten += seen->swing / seen->capacity;
@@ -60,7 +62,7 @@ KC_FN bool kc_review(kc_learner_at learner, kc_mixture *mixture, kc_real usual_l
     KC_EACH_HYPOTHESIS(mixture, h)
     {
         kc_wear(h, seen, false, 0.0, kc_squared(KC_SETTING(capacity_walk)) * swing);
-        kc_forget(h, seen, 1.0 - kc_decayed(kc_least(swing / KC_SETTING(memory_swings), 1.0)), usual_loss);
+        kc_forget(h, seen, 1.0 - kc_decayed(kc_least(swing / KC_SETTING(memory_swings), 1.0)));
     }
     learner->unforgotten = 0.0;
     return true;
@@ -118,9 +120,8 @@ KC_APART void kc_learn(const kc_cell *cell, const kc_settings *settings, int lan
         ((KC_GLOBAL kc_real *)learner)[word] = 0.0;
     kc_note_model(seen, cell, settings, lane);
     kc_take_bin(seen, &learner->carried, &cell->scope, bin, track, summary);
-    const kc_real usual_loss = kc_most(KC_SETTING(capacity_sigma), KC_OWN(cell->scope.capacity_error));
     if (is_first)
-        kc_start_learning(learner, seen, summary, usual_loss);
+        kc_start_learning(learner, seen, summary);
     seen->error_scale = learner->error_scale;
     const kc_node middle = kc_node_at(&seen->layer, 0.5);
     const kc_currents steady = {{1.0, 1.0, 1.0, 1.0, 1.0}};
@@ -128,7 +129,7 @@ KC_APART void kc_learn(const kc_cell *cell, const kc_settings *settings, int lan
                        (seen->load_c * seen->capacity_ah * kc_overpotential_v(&middle, &steady) - learner->load_v);
 
     kc_mixture mixture = {learner->slots, seen, 0, 0.0};
-    const bool is_reviewed = kc_review(learner, &mixture, usual_loss);
+    const bool is_reviewed = kc_review(learner, &mixture);
     const kc_real moved_variance = kc_advance_mixture(learner, &mixture, is_first, middle.of[KC_SLOW_R]);
     kc_hypothesis_at best = kc_reduce(&mixture);
     kc_real moved = 0.0, innovation2 = 0.0;
@@ -162,7 +163,7 @@ KC_APART void kc_learn(const kc_cell *cell, const kc_settings *settings, int lan
     learner->unquestioned += seen->swing / seen->capacity;
     if (learner->unquestioned > KC_REVIEWED_SWING && innovation2 + kc_squared(best->x[KC_X_FADING]) > KC_SURPRISE) {
         learner->unquestioned = 0.0;
-        kc_suspect_change(&mixture, best, usual_loss);
+        kc_suspect_change(&mixture, best);
         best = kc_reduce(&mixture);
     }
 

@@ -7,7 +7,7 @@
 #define KC_ALIKE 0.6        /* the distance under which two hypotheses are one */
 #define KC_SPLIT_SIGMA 0.06 /* of an electrode's fullness: the width of a step of graphite */
 
-enum { KC_MOST_HYPOTHESES = 8, KC_SLOTS = KC_MOST_HYPOTHESES + 4, KC_MOST_CHILDREN = 12 };
+enum { KC_MOST_HYPOTHESES = 8, KC_SLOTS = KC_MOST_HYPOTHESES + 4, KC_MOST_CHILDREN = 7 };
 
 /* A mixture while it takes in a bin. */
 typedef struct {

@@ -20,9 +20,9 @@ typedef struct {
     kc_anatomy_at anatomy;
     const kc_settings *settings;
     int lane;
-    kc_real capacity_ah, soh, lowest_soc, highest_soc; /* of the model */
-    kc_real resistance_scale, shift_v, tilt_v;         /* a study's planted errors */
-    kc_real capacity, resistance, error_scale;         /* as last believed; the first two over the model's */
+    kc_real capacity_ah, size_sigma, soh, lowest_soc, highest_soc; /* of the model */
+    kc_real resistance_scale, shift_v, tilt_v;                     /* a study's planted errors */
+    kc_real capacity, resistance, error_scale; /* as last believed; the first two over the model's */
     kc_layer layer;
 
     kc_real charge, usual_charge, swing, miscount_variance, flowing_hours, hours; /* since the last bin's mean */
@@ -73,6 +73,7 @@ KC_FN void kc_note_model(kc_observation *seen, const kc_cell *cell, const kc_set
     seen->settings = settings;
     seen->lane = lane;
     seen->capacity_ah = KC_OWN(cell->capacity_ah);
+    seen->size_sigma = KC_OWN(cell->scope.capacity_error);
     seen->soh = KC_OWN(cell->soh);
     seen->lowest_soc = KC_OWN(cell->scope.lowest_soc);
     seen->highest_soc = KC_OWN(cell->scope.highest_soc);

@@ -46,6 +46,12 @@ KC_FN kc_real kc_decayed(kc_real x)
     return 1.0 / (1.0 + x * (1.0 + x * (0.5 + x * (1.0 / 6.0))));
 }
 
+/* exp(-x) for x >= 0, to nearly every digit, and with no call to a library. */
+KC_FN kc_real kc_share_after(kc_real x)
+{
+    return kc_squared(kc_squared(kc_squared(1.0 - kc_lane_value(kc_rise((kc_wide)(0.125 * x)), 0))));
+}
+
 KC_FN kc_real kc_log_of(kc_real x)
 {
     return kc_lane_value(kc_ln((kc_wide)x), 0);

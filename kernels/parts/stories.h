@@ -31,9 +31,10 @@ KC_FN kc_kind kc_kind_of(const kc_observation *seen, int which)
     return kinds[which];
 }
 
-KC_APART void kc_seed(kc_hypothesis_at h, const kc_observation *seen, int which, kc_real soc, kc_real usual_loss)
+KC_APART void kc_seed(kc_hypothesis_at h, const kc_observation *seen, int which, kc_real soc)
 {
     const kc_kind kind = kc_kind_of(seen, which);
+    const kc_real usual_loss = KC_SETTING(capacity_sigma);
     KC_GLOBAL kc_real *x = h->x;
     x[KC_X_POSITIVE] = x[KC_X_NEGATIVE] = soc;
     x[KC_X_PER_POSITIVE] = x[KC_X_PER_NEGATIVE] = x[KC_X_RESISTANCE] = 1.0;
@@ -47,7 +48,8 @@ KC_APART void kc_seed(kc_hypothesis_at h, const kc_observation *seen, int which,
     for (int n = KC_X_PAST; n <= KC_X_UNSEEN; n++)
         h->p[n][n] = 1.0;
     kc_wear(h, seen, false, kind.loss * usual_loss, kc_squared(kind.loss_sigma * usual_loss));
-    kc_wear(h, seen, true, kind.shrinkage * usual_loss, kc_squared(kind.shrinkage_sigma * usual_loss));
+    kc_wear(h, seen, true, kind.shrinkage * usual_loss,
+            kc_squared(kind.shrinkage_sigma * usual_loss) + kc_squared(seen->size_sigma));
     h->weight = kind.odds;
     kc_sum_up(h, seen->anatomy);
 }
@@ -81,9 +83,10 @@ KC_FN kc_hypothesis_at kc_moved_twin(kc_mixture *mixture, kc_hypothesis_at h, kc
 
 /* Adds two light hypotheses: that the cell or its sensor has changed by about the usual loss, and that a large part of
  * it has dropped out. */
-KC_FN void kc_suspect_change(kc_mixture *mixture, kc_hypothesis_at best, kc_real usual_loss)
+KC_FN void kc_suspect_change(kc_mixture *mixture, kc_hypothesis_at best)
 {
     const kc_observation *seen = mixture->seen;
+    const kc_real usual_loss = KC_SETTING(capacity_sigma);
     mixture->waiting = kc_bit_of(mixture, best);
     kc_hypothesis_at worn = kc_clone(mixture, best, KC_SETTING(sudden_share));
     kc_wear(worn, seen, false, usual_loss, 2.0 * kc_squared(usual_loss));

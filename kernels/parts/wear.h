@@ -5,13 +5,13 @@
 //! setting resistance_sigma | 0.08 | 0 | 10 | 1 | How far the model's resistances may be off, as a share, besides what wear adds
 //! setting electrode_share | 0.6 | 0 | 1 | 1 | The usual loss of each electrode, over the loss of lithium
 //! setting share_sigma | 0.47 | 0 | 10 | 1 | How far that may be off
-//! setting resistance_growth | 1.7 | 0 | 10 | 1 | The usual growth of the resistance, over the loss of lithium
+//! setting resistance_growth | 1.55 | 0 | 10 | 1 | The usual growth of the resistance, over the loss of lithium
 //! setting growth_sigma | 0.8 | 0 | 10 | 1 | How far that may be off
 //! setting knee_sigma | 0.075 | 0 | 10 | 1 | How far the end of a discharge may move beyond what the electrodes say, over the loss of lithium
+//! setting rest_offset_c | 0.0017 | 1e-5 | 1 | C | How large the offset of a sound current sensor may be
 //! setting loss_reach | 3 | 0 | 100 | 1 | How much more than the usual loss a cell may have lost, in units of that
 
-#define KC_GAIN_REACH 0.6   /* and how much less: a cell is hardly larger than its model */
-#define KC_LEAST_WEAR 0.025 /* a sister differs from a new cell as if it had worn by this much, one way or another */
+#define KC_GAIN_REACH 0.6 /* and how much less: a cell is hardly larger than its model */
 
 /* What the loss of lithium brings with it. */
 typedef struct {
@@ -37,7 +37,7 @@ KC_APART void kc_wear(kc_hypothesis_at h, const kc_observation *seen, bool only_
     const kc_real share = way.electrode_share;
     KC_GLOBAL kc_real *x = h->x;
     if (loss != 0.0) {
-        const kc_real lithium = exp(-loss), electrode = 1.0 - share * (1.0 - lithium);
+        const kc_real lithium = kc_share_after(loss), electrode = 1.0 - share * (1.0 - lithium);
         x[KC_X_POSITIVE] = 1.0 - (1.0 - x[KC_X_POSITIVE]) * lithium / electrode;
         x[KC_X_NEGATIVE] *= lithium / electrode;
         x[KC_X_PER_POSITIVE] /= electrode;
@@ -85,13 +85,27 @@ KC_FN void kc_add_loss(kc_linear *to, kc_hypothesis_at h, int of, kc_real factor
         to->slopes[n] -= factor / left.value * left.slopes[n];
 }
 
+/* Most sensors are sound, but a faulty one's offset may have any size. Gives the surprise at this one. */
+KC_FN kc_real kc_recall_offset(kc_hypothesis_at h, const kc_observation *seen, kc_real forgotten)
+{
+    kc_real covariance[KC_X_SIZE];
+    for (int n = 0; n < KC_X_SIZE; n++)
+        covariance[n] = h->p[KC_X_OFFSET_C][n];
+    const kc_real offset_c = h->x[KC_X_OFFSET_C], sound = kc_squared(KC_SETTING(rest_offset_c));
+    const kc_real prior = sound + offset_c * offset_c + covariance[KC_X_OFFSET_C];
+    const kc_real gain = 1.0 / (covariance[KC_X_OFFSET_C] + prior / forgotten);
+    kc_move_along(h, covariance, -offset_c * gain, -gain);
+    return kc_log_of(prior / sound);
+}
+
 /* Fading memory (R12). Every cycle repeats the model's errors, so a filter that kept them all would grow sure of a
  * wrong answer. This forgets a share of all that is known of the health, and takes in as much of the prior again. */
-KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real forgotten, kc_real usual_loss)
+KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real forgotten)
 {
+    const kc_real usual_loss = KC_SETTING(capacity_sigma);
     kc_real widening[KC_X_SIZE], surprise = 0.0, wear = 0.0;
     for (int n = 0; n < KC_X_SIZE; n++)
-        widening[n] = n < KC_HEALTH_SIZE ? 1.0 / sqrt(1.0 - forgotten) : 1.0;
+        widening[n] = n <= KC_X_OFFSET_C ? 1.0 / sqrt(1.0 - forgotten) : 1.0;
     kc_scale_covariance(h, widening);
     const kc_way way = kc_way_of(seen, false);
     for (int which = 0; which < KC_LOSSES + 2; which++) {
@@ -100,9 +114,9 @@ KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real 
         if (which == KC_LOSS_LITHIUM) {
             kc_add_loss(&apart, h, which, 1.0);
             wear = kc_most(fabs(apart.value), kc_log_of(kc_most(h->x[KC_X_PER_POSITIVE], h->x[KC_X_PER_NEGATIVE]))) +
-                   KC_LEAST_WEAR;
+                   sqrt(kc_variance_of(h, &apart)) + seen->size_sigma;
             apart.value -= usual_loss;
-            sigma = (apart.value > 0.0 ? KC_SETTING(loss_reach) : KC_GAIN_REACH) * usual_loss + 1e-4;
+            sigma = (apart.value > 0.0 ? KC_SETTING(loss_reach) : KC_GAIN_REACH) * usual_loss + seen->size_sigma + 1e-4;
         } else if (which < KC_LOSSES) {
             kc_add_loss(&apart, h, which, 1.0);
             kc_add_loss(&apart, h, KC_LOSS_LITHIUM, -way.electrode_share);
@@ -120,6 +134,7 @@ KC_APART void kc_forget(kc_hypothesis_at h, const kc_observation *seen, kc_real 
         const kc_real variance = kc_measure_health(h, &apart, 0.0, sigma * sigma / forgotten);
         surprise += kc_squared(apart.value) / (sigma * sigma + variance);
     }
-    h->weight = exp((1.0 - forgotten) * kc_log_of(h->weight) - forgotten * kc_least(0.5 * surprise, 20.0));
+    surprise += kc_recall_offset(h, seen, forgotten);
+    h->weight = kc_share_after(forgotten * kc_least(0.5 * surprise, 20.0) - (1.0 - forgotten) * kc_log_of(h->weight));
     kc_sum_up(h, seen->anatomy);
 }

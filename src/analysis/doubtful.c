@@ -9,6 +9,7 @@
 #define MOST_HEALTH 1.3     /* makers understate a capacity, but not by this much */
 #define LEAST_HEALTH 0.15   /* laboratory cells do wear to a quarter */
 #define LEAST_RESPONSE 0.45 /* no cell has under half the resistance of a sister */
+#define MOST_RESPONSE 7.0   /* nor does wear raise it so far */
 #define MISSHAPEN_V 0.045
 #define FAR_COLDER_C 8.0 /* a cell changes ever faster as it cools */
 #define FAR_WARMER_C 15.0
@@ -68,12 +69,13 @@ static bool opposes_the_current(kc_suspect s, kc_measures *m)
     return (ignores_the_current(s, m) && m->value < -LEAST_COHERENCE) || is_flipped(s, m);
 }
 
-static bool responds_too_little(kc_suspect s, kc_measures *m)
+static bool responds_amiss(kc_suspect s, kc_measures *m)
 {
     const kc_diagnosis *found = &s.cell->progress.diagnosis;
     *m = (kc_measures){found->response, {100.0 * found->response}};
     /* A voltage that is read a moment after its current follows it less, and less closely. */
-    return found->load_changes > ENOUGH_LOAD_CHANGES && found->response < LEAST_RESPONSE * kc_square(found->coherence);
+    return found->load_changes > ENOUGH_LOAD_CHANGES &&
+           (found->response < LEAST_RESPONSE * kc_square(found->coherence) || found->response > MOST_RESPONSE);
 }
 
 static bool is_far_beyond_the_fit(kc_suspect s, kc_measures *m)
@@ -95,7 +97,8 @@ static bool is_held_at_a_bound(kc_suspect s, kc_measures *m)
 {
     const double soc = s.cell->estimate.soc, rmse_v = kc_voltage_rmse(s.cell);
     *m = (kc_measures){soc, {100.0 * soc, 1e3 * rmse_v}};
-    return fabs(fabs(soc - 0.5) - 0.5 - KC_SOC_MARGIN) < 1e-5 && rmse_v > MISSHAPEN_V;
+    const bool has_misfit = s.cell->progress.diagnosis.misfit > 0.0;
+    return !has_misfit && fabs(fabs(soc - 0.5) - 0.5 - KC_SOC_MARGIN) < 1e-5 && rmse_v > MISSHAPEN_V;
 }
 
 static bool has_unsound_model(kc_suspect s, kc_measures *m)
@@ -185,18 +188,18 @@ static const kc_cause causes[] = {
      .remedy = check_size,
      .warning = wrong_size,
      .may_be_a_fault = true},
-    {.holds = responds_too_little,
-     .evidence = "a change of current moves its voltage by only # % of what the model says",
-     .likely =
-         "The current is probably in another unit, or shared by cells in parallel, or the model is of a smaller cell",
-     .remedy = check_size,
-     .warning = wrong_size,
-     .may_be_a_fault = true},
     {.holds = is_far_beyond_the_fit,
      .evidence = "its temperature was # K outside those that the model was fitted at",
      .likely = "The model cannot know how the cell behaves there",
      .remedy = "Fit the model again, with logs at these temperatures too",
      .warning = "its temperature is far outside the model's, so do not trust the estimates; fit with such logs too"},
+    {.holds = responds_amiss,
+     .evidence = "a change of current moves its voltage by # % of what the model says",
+     .likely =
+         "The current is probably in another unit, or shared by cells in parallel, or the model is of another size",
+     .remedy = check_size,
+     .warning = wrong_size,
+     .may_be_a_fault = true},
     {.holds = is_unexplained,
      .evidence =
          "however worn it is taken to be, its voltage misses the model's by # times what a cell of that kind does",

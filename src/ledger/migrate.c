@@ -12,7 +12,7 @@ static void migrate_robust(kc_ledger_cell *cell)
     kc_lane_progress *progress = &cell->record.progress;
     progress->diagnosis.misfit *= KC_MOST_MISFIT / MISSHAPEN_V;
     if (cell->filter && cell->record.follows_pack == 0.0)
-        progress->is_migrated = 1.0;
+        progress->is_migrated = KC_OF_OLDER_RELEASE;
 }
 
 /* Version 1 kept no spans, so all the time from a log's first row to its latest counts as seen. */
@@ -53,7 +53,11 @@ double kc_first_default(const char *built_in_method, const char *setting, double
     static const struct {
         const char *name;
         double value;
-    } robust[] = {{"capacity_sigma", 0.04}, {"capacity_walk", 0.0145}, {"count_noise", 0.0075}, {"curve_error", 0.3}, {"curve_length", 0.14}, {"noise_learning", 0.5}, {"resistance_sigma", 0.04}, {"rest_error_v", 0.008}, {"rest_offset_c", 0.0018}, {"sampling_noise", 0.3}, {"secant", 0.003}, {"slow_load", 0.012}, {"slow_time_s", 130.0}, {"voltage_noise_v", 0.0045}, {"wear_error_v", 0.035}, {"window_s", 9.0}};
+    } robust[] = {
+        {"capacity_sigma", 0.04},  {"capacity_walk", 0.0145},   {"count_noise", 0.0075},    {"curve_error", 0.3},
+        {"curve_length", 0.14},    {"noise_learning", 0.5},     {"resistance_sigma", 0.04}, {"rest_error_v", 0.008},
+        {"rest_offset_c", 0.0018}, {"sampling_noise", 0.3},     {"secant", 0.003},          {"slow_load", 0.012},
+        {"slow_time_s", 130.0},    {"voltage_noise_v", 0.0045}, {"wear_error_v", 0.035},    {"window_s", 9.0}};
     for (size_t n = 0; strcmp(built_in_method, "robust") == 0 && n < KC_COUNT(robust); n++)
         if (strcmp(setting, robust[n].name) == 0)
             return robust[n].value;

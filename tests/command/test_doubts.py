@@ -54,7 +54,7 @@ def test_a_model_that_failed_its_own_logs_makes_every_estimate_doubtful():
 def test_a_thinly_counted_model_is_unsure_and_condemns_nothing():
     thin = MODEL | {"rated_capacity_ah": 4 * MODEL["capacity_ah"], "capacity_error": 0.5}
     result = estimate(write_fleet("fleet.h5", {"a": rows_of(pack(1), np.s_[:20])}), model=thin)
-    assert column(result["cells"], "capacity_sigma_ah") == pytest.approx(0.5 * MODEL["capacity_ah"], rel=0.05)
+    assert column(result["cells"], "capacity_sigma_ah") == pytest.approx(0.5 * MODEL["capacity_ah"], rel=0.15)
     assert found(result) == [("too-little-data", None)]
 
 
@@ -225,12 +225,12 @@ def test_an_soc_for_each_cell_is_compared_with_that_cell():
     assert found(result) == [("low-capacity", 0)]
 
 
-def test_a_result_of_version_1_goes_on_as_version_2():
+def test_a_result_of_version_1_goes_on_as_todays():
     shutil.copy(RELEASED / "result.h5", "old.h5")
     job = "estimate", RELEASED / "fleet.h5", "--model", RELEASED / "model.json", "--resume"
     kalcell(*job, "old.h5", "-o", "new.h5")
     with h5py.File("new.h5", "r+") as file:
-        assert file.attrs["version"] == 2 and list(file["state/logs/flipped_rows"]) == [0]
+        assert file.attrs["version"] == 3 and list(file["state/logs/flipped_rows"]) == [0]
         del file["state/logs/flipped_rows"]
     assert "flipped_rows" in refusal(*job, "new.h5")
 

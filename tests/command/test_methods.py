@@ -113,7 +113,8 @@ def test_recovers_a_noiseless_cell(method, width, precision):
         else reference.simulate(FULL, worn_log(inverse)["current"], 4.0, (0.9,), inverse, noise=0)
     )
     capacity_tolerance = 0.02 if method == "robust" else 0.01  # it allows for a wrong model, so it learns more slowly
-    resistance_tolerance = 0.08 if method == "rls-ukf" else 0.04  # its regression takes the tables for constants
+    # The regression of rls-ukf takes the tables for constants. robust has one ratio for all resistances, and only R0 grew.
+    resistance_tolerance = {"rls-ukf": 0.08, "robust": 0.06}.get(method, 0.04)
     cell, standard = reference.Cell(FULL), {"temperature": 25, "dt": 10}
     resistance = 1.3 * cell.r0(0.5, standard, inverse) + cell.resistances(0.5, standard, inverse) @ (
         1 - cell.decays(0.5, standard, inverse)[1:]

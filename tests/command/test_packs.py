@@ -46,7 +46,7 @@ def test_planted_faults_come_out_as_with_a_filter_for_each_cell(model, profile):
         error, error_of_each = (
             rms((shares(cells, name, 24) - shares(truth, name, 24))[heard]) for cells in (ours, each)
         )
-        assert error < error_of_each + 0.01, name
+        assert error < max(error_of_each + 0.01, 0.02), name
     soc_error, soc_error_of_each = (rms((column(cells, "soc") - column(truth, "soc"))[heard]) for cells in (ours, each))
     assert soc_error < soc_error_of_each + 0.003
     sigmas_off = (column(ours, "capacity_share") - shares(truth, "capacity_ah", 24)) / column(

@@ -13,7 +13,7 @@ from support import PROGRAM, ROOT, column, kalcell
 
 RELEASES = sorted((ROOT / "tests/promises").glob("v*"))
 each_release = pytest.mark.parametrize("stored", RELEASES, ids=lambda path: path.name)
-MIGRATED = {("v1", "robust")}  # the stored states whose method has changed its own since
+MIGRATED = {("v1", "robust"), ("v2", "robust")}  # the stored states whose method has changed its own since
 
 
 @each_release
@@ -108,7 +108,8 @@ def assert_within_its_band(resumed, whole):
     ):
         sigma = column(resumed, sigma_name)
         assert ((sigma > 0) & (sigma < widest)).all(), (sigma_name, sigma)
-        assert (np.abs(column(resumed, name) - column(whole, name)) <= 2 * sigma).all(), name
+        both = np.hypot(sigma, column(whole, sigma_name))  # a fresh run is an estimate too
+        assert (np.abs(column(resumed, name) - column(whole, name)) <= 2 * both).all(), name
 
 
 @pytest.mark.parametrize("stored, method", stored_states())

@@ -139,7 +139,7 @@ static void take_model(const kc_model *model, bool has_changed, kc_ledger_log *e
     for (size_t n = 0; has_changed && n < entry->cell_count + (size_t)entry->record.pack_filters; n++) {
         kc_ledger_cell *cell = n < entry->cell_count ? &entry->cells[n] : &entry->pack_filters[n - entry->cell_count];
         kc_cell_record *record = &cell->record;
-        record->progress.is_migrated = cell->filter != NULL;
+        record->progress.is_migrated = fmax(record->progress.is_migrated, cell->filter != NULL);
         record->progress.innovation_v2 = (kc_sum){0};
         record->earlier_voltages = kc_used_voltages(record);
         record->estimate.soc_variance += kc_square(OTHER_MODELS_SOC);

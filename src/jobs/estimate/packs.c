@@ -16,8 +16,8 @@ enum { LEAST_CELLS = 3, MOST_OWN_FILTERS = 8, CURVE_POINTS = 261, HELD_ROWS = 10
 #define LOWEST_SOC -0.15       /* of the curve's table, whose points are half a point apart */
 #define CURVE_STEP 0.005
 #define UNSHARED_SOC_SIGMA 0.2 /* of a full filter's: most of its error is the model's, which its pack has too */
-#define UNSHARED_CAPACITY_SIGMA 0.6
-#define UNHEARD_SIGMA 0.08     /* of the SOC and the shares of a cell whose sensor sticks */
+#define UNSHARED_CAPACITY_SIGMA 0.5
+#define UNHEARD_SIGMA 0.08 /* of the SOC and the shares of a cell whose sensor sticks */
 
 /* The OCV, at the standard conditions. */
 typedef struct {
@@ -119,8 +119,8 @@ static void keep_filter(const kc_work *work, const kc_part *part, kc_instance in
     kc_cell_record *cell = &entry->cells[p->views.logs[instance.log].view.cell].record;
     memcpy(&cell->estimate, &filter->record.estimate, offsetof(kc_belief, resistance_ohm));
     cell->progress.apart.soc_variance = kc_square(UNSHARED_SOC_SIGMA) * filter->record.estimate.soc_variance;
-    cell->progress.apart.capacity_variance =
-        filter->record.estimate.capacity_variance * kc_square(UNSHARED_CAPACITY_SIGMA / filter->record.estimate.capacity_ah);
+    cell->progress.apart.capacity_variance = filter->record.estimate.capacity_variance *
+                                             kc_square(UNSHARED_CAPACITY_SIGMA / filter->record.estimate.capacity_ah);
 }
 
 static kc_status add_filter(kc_estimating *j, kc_ledger_log *entry, kc_ledger_cell filter)
@@ -130,7 +130,7 @@ static kc_status add_filter(kc_estimating *j, kc_ledger_log *entry, kc_ledger_ce
     KC_NEW(j->context, &j->run->arena, filters, count + 1);
     for (size_t n = 0; n < count; n++)
         filters[n] = entry->pack_filters[n];
-    filter.record.progress.is_migrated = filter.filter != NULL;
+    filter.record.progress.is_migrated = fmax(filter.record.progress.is_migrated, filter.filter != NULL);
     filter.record.follows_pack = filter.record.pack_error_v2 = 0.0;
     filter.history = NULL;
     filters[count] = filter;

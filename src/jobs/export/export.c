@@ -43,9 +43,11 @@ static void append_header(const kc_run *run, size_t words, size_t table_bytes, k
                kc_embedded("data/firmware/", "declarations", ".h"));
 }
 
-static void append_vectors(const kc_vectors *v, kc_builder *text)
+static void append_vectors(const kc_vectors *v, bool is_mixture, kc_builder *text)
 {
-    kc_append(text, "#include <math.h>\n\n#define TEST_FIRST_SOC ");
+    /* Another rounding may make a mixture merge other hypotheses, which moves it by a fraction of its sigma. */
+    kc_appendf(text, "#include <math.h>\n\n#define TEST_TOLERANCE %s\n#define TEST_FIRST_SOC ",
+               is_mixture ? "0.015f" : "0.001f");
     kc_append_float(text, KC_VECTOR_FIRST_SOC);
     kc_append(text,
               "\n\n/* A step's inputs, and the estimates after it. */\ntypedef struct {\n"
@@ -103,7 +105,7 @@ static kc_status write_files(kc_run *run, const void *job, kc_result *result)
     const size_t words = OWN_WORDS + e->vectors.state_words;
     const size_t table_bytes = kc_append_estimator(run, &e->vectors, &texts[0]);
     append_header(run, words, table_bytes, &texts[1]);
-    append_vectors(&e->vectors, &texts[2]);
+    append_vectors(&e->vectors, run->methods->reads_anatomy, &texts[2]);
     kc_append(&texts[3], kc_embedded("data/firmware/", "test", ".c"));
     KC_TRY(kc_make_folder(run->context, e->def.output));
     for (size_t n = 0; n < KC_COUNT(names); n++) {
