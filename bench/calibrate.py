@@ -39,7 +39,10 @@ def pointer(array: np.ndarray) -> ctypes.c_void_p:
 
 def surprise(error: np.ndarray, sigma: np.ndarray) -> float:
     """Minus the logarithm of Student's density, with some more weight on the error itself."""
-    return float(np.mean(np.log(sigma) + 3 * np.log1p((error / sigma) ** 2 / 5)) + 0.5 * np.log(np.std(error) + abs(np.mean(error)) + 0.005))
+    return float(
+        np.mean(np.log(sigma) + 3 * np.log1p((error / sigma) ** 2 / 5))
+        + 0.5 * np.log(np.std(error) + abs(np.mean(error)) + 0.005)
+    )
 
 
 @dataclass(frozen=True)
