@@ -84,9 +84,15 @@ function findingsSections(rows, withPack) {
   return [findingsSection("New or worse since the last run", news, withPack), findingsSection(hasEarlierRun ? "Known from earlier runs" : "What to look at", standing, withPack)];
 }
 
+function lossesNote(pack) {
+  const told = [["lithium_loss", "its lithium"], ["positive_loss", "its positive electrode"], ["negative_loss", "its negative electrode"]]
+    .filter(([name]) => known(P[name]?.[pack])).map(([name, of]) => `${banded(100 * P[name][pack], 100 * P[`${name}_sigma`][pack], 1, " %")} of ${of}`);
+  return told.length > 0 && !isDoubtfulPack(pack) && note(`Beside the model's cell, it has lost ${told.join(", and ")}.`);
+}
+
 function packParts(pack) {
   const own = findings.filter((row) => row.pack === pack && !isDoubtfulPack(pack)), many = P.cells[pack] > 1;
-  return [packDoubts(pack), packTiles(pack), problemsSection(packs.length > 1 ? pack : undefined), findingsSections(own, false), P.cells[pack] > 2 && packMap(pack),
+  return [packDoubts(pack), packTiles(pack), lossesNote(pack), problemsSection(packs.length > 1 ? pack : undefined), findingsSections(own, false), P.cells[pack] > 2 && packMap(pack),
     historySections(pack, null), many && section("Cells", cellsTable(cellsOf(pack), false)), traceCharts(pack, many ? null : firstCell[pack])];
 }
 
@@ -116,7 +122,7 @@ function fleetParts() {
     tiles(["Packs", packs.length.toLocaleString("en"), unit === "cell" && `With ${plural(allCells.length, "cell")} in all`],
       doubtfulCells > 0 && ["Doubtful", doubtful, "Left out of these figures"], fleetSoh(),
       gain.some(known) && ["Balancing would add", fixed(median(gain), 1, " %"), "To a typical pack's usable capacity"],
-      hasRating && ["Next pack to wear out", soonest === undefined ? "not yet known" : `in ${lifeText(P, soonest, "days")[0]}`, soonest !== undefined && packLink(soonest)]),
+      hasRating && ["Next pack to wear out", soonest === undefined ? (packs.every((pack) => P.life_days[pack] === 0) ? "all have" : "not yet known") : `in ${lifeText(P, soonest, "days")[0]}`, soonest !== undefined && packLink(soonest)]),
     problemsSection(), doubts.length > 0 && section("Doubtful estimates, and what to try", findingsTable(doubts, true)),
     section("Packs", packsTable()), findingsSections(findings.filter((row) => row.kind !== "doubtful" && !isDoubtfulPack(row.pack)), true), retirementsSection(), spreadCharts(),
     unit === "cell" && section("All cells", cellsTable(allCells, true)),

@@ -1,7 +1,6 @@
 /* What the rows cannot show, and so must be weighed as hypotheses (R14): what kind of cell this is at the start, what a
  * gap hid, and whether the battery is still the one that was known. */
 //! uses counting
-//! setting offset_sigma | 0.02 | 0 | 1 | C | How large the offset of a faulty current sensor may be
 //! setting gap_wear | 0.0035 | 0 | 10 | 1/day | How fast the cell may wear while it is not logged
 //! setting gap_share | 0.12 | 0 | 1 | 1 | The chance that a gap hid a drive or a charge
 //! setting sudden_share | 0.0012 | 0 | 1 | 1 | The chance of a sudden change of health, when the voltage surprises

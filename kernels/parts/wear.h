@@ -9,6 +9,7 @@
 //! setting growth_sigma | 0.8 | 0 | 10 | 1 | How far that may be off
 //! setting knee_sigma | 0.075 | 0 | 10 | 1 | How far the end of a discharge may move beyond what the electrodes say, over the loss of lithium
 //! setting rest_offset_c | 0.0017 | 1e-5 | 1 | C | How large the offset of a sound current sensor may be
+//! setting offset_sigma | 0.02 | 0 | 1 | C | How large the offset of a faulty current sensor may be
 //! setting loss_reach | 3 | 0 | 100 | 1 | How much more than the usual loss a cell may have lost, in units of that
 
 #define KC_GAIN_REACH 0.6 /* and how much less: a cell is hardly larger than its model */
@@ -85,17 +86,18 @@ KC_FN void kc_add_loss(kc_linear *to, kc_hypothesis_at h, int of, kc_real factor
         to->slopes[n] -= factor / left.value * left.slopes[n];
 }
 
-/* Most sensors are sound, but a faulty one's offset may have any size. Gives the surprise at this one. */
+/* Most sensors are sound, and a faulty one's offset has a size of its own. Gives the surprise at this one. */
 KC_FN kc_real kc_recall_offset(kc_hypothesis_at h, const kc_observation *seen, kc_real forgotten)
 {
     kc_real covariance[KC_X_SIZE];
     for (int n = 0; n < KC_X_SIZE; n++)
         covariance[n] = h->p[KC_X_OFFSET_C][n];
     const kc_real offset_c = h->x[KC_X_OFFSET_C], sound = kc_squared(KC_SETTING(rest_offset_c));
-    const kc_real prior = sound + offset_c * offset_c + covariance[KC_X_OFFSET_C];
+    const kc_real prior =
+        sound + kc_least(offset_c * offset_c + covariance[KC_X_OFFSET_C], kc_squared(KC_SETTING(offset_sigma)));
     const kc_real gain = 1.0 / (covariance[KC_X_OFFSET_C] + prior / forgotten);
     kc_move_along(h, covariance, -offset_c * gain, -gain);
-    return kc_log_of(prior / sound);
+    return kc_log_of(prior / sound) + offset_c * offset_c / prior;
 }
 
 /* Fading memory (R12). Every cycle repeats the model's errors, so a filter that kept them all would grow sure of a

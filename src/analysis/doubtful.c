@@ -203,7 +203,8 @@ static const kc_cause causes[] = {
     {.holds = is_unexplained,
      .evidence =
          "however worn it is taken to be, its voltage misses the model's by # times what a cell of that kind does",
-     .likely = "The model is probably of another chemistry or size, or the current is only a part of the whole",
+     .likely = "The model may be of another chemistry or size, the current only a part of the whole, or the cell worn "
+               "past recognition",
      .remedy = check_model,
      .warning = mismatch,
      .may_be_a_fault = true},

@@ -136,9 +136,9 @@ class Hypothesis:
         surprise += recall(np.r_[self.x[KNEE], UNIT[KNEE]], s.knee_sigma * wear)
         growth = np.r_[self.x[RHO] - 1, UNIT[RHO]] - s.resistance_growth * self.losses()[0]
         surprise += recall(growth, s.resistance_sigma + s.growth_sigma * wear)
-        offset_variance = s.rest_offset_c**2 + self.x[OFFSET] ** 2 + self.p[OFFSET, OFFSET]
+        offset_variance = s.rest_offset_c**2 + min(self.x[OFFSET] ** 2 + self.p[OFFSET, OFFSET], s.offset_sigma**2)
+        surprise += np.log(offset_variance / s.rest_offset_c**2) + self.x[OFFSET] ** 2 / offset_variance
         self.measure(UNIT[OFFSET], -self.x[OFFSET], offset_variance / share)
-        surprise += np.log(offset_variance / s.rest_offset_c**2)
         self.weight = self.weight ** (1 - share) * np.exp(-share * min(surprise / 2, 20))
         self.sum_up()
 

@@ -71,7 +71,8 @@ static const struct {
                           "referencesoc refsoc socref socreference truesoc soctrue soc stateofcharge socbms "
                           "stateofchargebms ladezustand",
                           "soc stateofcharge", shares},
-    [KC_REFERENCE_CAPACITY] = {"reference capacity", NULL, "referencecapacity truecapacity", "", charges},
+    [KC_REFERENCE_CAPACITY] = {"reference capacity or count of charge", NULL, "referencecapacity truecapacity", "",
+                               charges},
     [KC_HIGHEST_CELL] =
         {"highest cell", "--highest-cell",
          "maxcellvoltage maximumcellvoltage highestcellvoltage cellvoltagemax maxcellv maxcell "

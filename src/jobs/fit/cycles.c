@@ -3,6 +3,7 @@
 
 #include "base/statistics.h"
 
+#define CONTRARY_SOC 0.15 /* more than a count drifts over a test */
 #define NEAR_FULL_V 0.03
 #define NEAR_EMPTY_V 0.2
 #define PAUSED_SOC 0.04  /* a gap that can hide no more than this is a pause, and does not break a cycle */
@@ -375,10 +376,27 @@ static kc_status count_from_one_end(kc_fitting *fit)
     return KC_OK;
 }
 
+static void warn_of_contrary_ends(const kc_fitting *fit)
+{
+    double worst = 0.0;
+    for (const kc_record *record = fit->records; record < fit->records + fit->record_count; record++)
+        for (size_t n = 0; n < record->count; n++) {
+            const double soc = record->rows[n].soc;
+            worst = fmax(worst, fmax(fabs(soc - 0.5) - 0.5, n + 1 == record->count ? fabs(soc - fit->end_soc) : 0.0));
+        }
+    if (worst > CONTRARY_SOC)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: the counted SOC passes an end, or misses the stated one, by %.0f points; check --starts, --ends "
+                "and --capacity",
+                fit->model.name, 100.0 * worst);
+}
+
 kc_status kc_fit_stated_ends(kc_fitting *fit)
 {
     fit->soc_source = KC_FROM_STATED_ENDS;
     KC_EACH_ROW (fit, row)
         row->soc = NAN;
-    return fabs(fit->end_soc - fit->start_soc) > 0.0 ? span_whole_logs(fit) : count_from_one_end(fit);
+    KC_TRY(fabs(fit->end_soc - fit->start_soc) > 0.0 ? span_whole_logs(fit) : count_from_one_end(fit));
+    warn_of_contrary_ends(fit);
+    return KC_OK;
 }
