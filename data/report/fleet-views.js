@@ -122,7 +122,7 @@ function fleetParts() {
     tiles(["Packs", packs.length.toLocaleString("en"), unit === "cell" && `With ${plural(allCells.length, "cell")} in all`],
       doubtfulCells > 0 && ["Doubtful", doubtful, "Left out of these figures"], fleetSoh(),
       gain.some(known) && ["Balancing would add", fixed(median(gain), 1, " %"), "To a typical pack's usable capacity"],
-      hasRating && ["Next pack to wear out", soonest === undefined ? (packs.every((pack) => P.life_days[pack] === 0) ? "all have" : "not yet known") : `in ${lifeText(P, soonest, "days")[0]}`, soonest !== undefined && packLink(soonest)]),
+      hasRating && ["Next pack to wear out", soonest === undefined ? (findings.filter((row) => row.kind === "worn-out").length === packs.length ? "all have" : "not yet known") : `in ${lifeText(P, soonest, "days")[0]}`, soonest !== undefined && packLink(soonest)]),
     problemsSection(), doubts.length > 0 && section("Doubtful estimates, and what to try", findingsTable(doubts, true)),
     section("Packs", packsTable()), findingsSections(findings.filter((row) => row.kind !== "doubtful" && !isDoubtfulPack(row.pack)), true), retirementsSection(), spreadCharts(),
     unit === "cell" && section("All cells", cellsTable(allCells, true)),

@@ -96,7 +96,11 @@ KC_FN kc_innovation kc_step(kc_state *state, kc_cell *cell, const kc_settings *s
                                       summary->innovation_variance + kc_one_if(opens)};
     const kc_mask leaps = (fabs(innovation.value_v) > LEAP_V + 0.25 * fabs(load_v)) &
                           (fabs(track->current_a - track->sustained_a) <= 0.3 * fabs(track->current_a));
-    const kc_mask due = sample->has_voltage & (opens | kc_bin_is_full(&state->bin, track, summary) | leaps);
+    /* A log often stops where a charge does, and its last rows show that the cell is full. */
+    const kc_mask ends_charge =
+        tapers & (track->current_a < 0.5 * track->sustained_a) & (state->bin.weight >= KC_SHORT_STEP_S);
+    const kc_mask due =
+        sample->has_voltage & (opens | ends_charge | kc_bin_is_full(&state->bin, track, summary) | leaps);
     if (kc_any(due))
         learn(state, cell, settings, due);
     return innovation;

@@ -40,7 +40,8 @@ KC_APART void kc_start_learning(kc_learner_at learner, const kc_observation *see
         if (capacity_variance > 0.0) {
             h->weight *= kc_heavy_density(seen->capacity - h->marks[KC_CAPACITY],
                                           h->mark_variances[KC_CAPACITY] + capacity_variance);
-            const kc_linear resistance = {h->x[KC_X_RESISTANCE], {[KC_X_RESISTANCE] = 1.0}};
+            kc_linear resistance = {h->x[KC_X_RESISTANCE]};
+            resistance.slopes[KC_X_RESISTANCE] = 1.0;
             kc_impose(h, &resistance, seen->resistance, KC_OWN(summary->belief.resistance_variance));
             kc_settle(h, seen->anatomy);
             const kc_linear capacity = kc_capacity_of(h);

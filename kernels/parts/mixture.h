@@ -34,7 +34,7 @@ KC_FN kc_real kc_distance(kc_hypothesis_at a, kc_hypothesis_at b)
     {
         const kc_span apart = kc_span_at(a->marks + n) - kc_span_at(b->marks + n);
         const kc_span first = kc_span_at(a->mark_variances + n), second = kc_span_at(b->mark_variances + n);
-        const kc_span sum = first + second + 1e-8;
+        const kc_span sum = first + second + (kc_real)1e-8;
         distance += (apart * apart * sum + (first - second) * (first - second)) / (sum * sum);
     }
     return kc_span_sum(distance);
@@ -50,7 +50,7 @@ KC_FN void kc_merge(kc_hypothesis_at kept, kc_hypothesis_at other, kc_anatomy_at
         kc_put_span(apart + n, kc_span_at(other->x + n) - kc_span_at(kept->x + n));
         for (int row = 0; row < KC_X_SIZE; row++)
             kc_put_span(kept->p[row] + n,
-                        (1.0 - share) * kc_span_at(kept->p[row] + n) + share * kc_span_at(other->p[row] + n));
+                        (kc_real)(1.0 - share) * kc_span_at(kept->p[row] + n) + share * kc_span_at(other->p[row] + n));
     }
     kc_move_along(kept, apart, share, share * (1.0 - share));
     kept->moved += share * (other->moved - kept->moved);

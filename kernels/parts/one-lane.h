@@ -2,9 +2,9 @@
 #define KC_OWN(wide) (((const kc_real *)&(wide))[lane])
 #define KC_SET_OWN(wide, value) (((kc_real *)&(wide))[lane] = (value))
 
-/* Such code goes along an array four values at a time where it can. Left to itself, a compiler would go across the rows
+/* Such code goes along an array four values at a time on a CPU. Left to itself, a compiler would go across the rows
  * of a matrix, with gathers. */
-#ifdef __OPENCL_VERSION__
+#if defined(__OPENCL_VERSION__) && KC_ON_CPU
 typedef KC_JOIN(KC_REAL_TYPE, 4) kc_span;
 #define kc_span_at(from) vload4(0, from)
 #define kc_put_span(to, value) vstore4(value, 0, to)

@@ -115,7 +115,8 @@ KC_FN kc_node kc_node_at(const kc_layer *layer, kc_real soc)
             const kc_real weight = (warmer ? layer->shares[0] : 1.0 - layer->shares[0]) *
                                    (healthier ? layer->shares[1] : 1.0 - layer->shares[1]);
             KC_EACH_SPAN(n, KC_NODE_WORDS)
-            kc_put_span(node.of + n, kc_span_at(node.of + n) + weight * (1.0 - share) * kc_span_at(words + n) +
+            kc_put_span(node.of + n, kc_span_at(node.of + n) +
+                                         (kc_real)(weight * (1.0 - share)) * kc_span_at(words + n) +
                                          weight * share * kc_span_at(words + KC_NODE_WORDS + n));
         }
     return node;

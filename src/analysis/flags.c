@@ -15,6 +15,7 @@
 #define LEAKED_SOC 0.015
 #define NOISY_V 0.01
 #define CLEAR_SIGMAS 2.5
+#define SHORT_LOG_CYCLES 0.2
 #define OWN_RESISTANCE_GROWTH 0.5
 
 static const char *const flag_names[KC_FLAG_COUNT] = {"no-data",        "diverged",     "doubtful",
@@ -296,7 +297,7 @@ static void judge_balance(kc_verdict *v)
         kc_put(v->cells, v->first_cell + cell, "soc_above_pack", KC_SINGLES,
                isnan(v->values[cell]) ? NAN : v->balances[cell].level - peers.median);
         /* Over a short log, a sag under load looks like a low SOC. */
-        const bool sags = v->flags[cell] >> KC_FLAG_RESISTANCE & 1 && cycles_seen(v, cell) < KC_TELLING_CYCLES;
+        const bool sags = v->flags[cell] >> KC_FLAG_RESISTANCE & 1 && cycles_seen(v, cell) < SHORT_LOG_CYCLES;
         const bool is_explained =
             sags || v->flags[cell] >> KC_FLAG_LEAK & 1 || (v->doubts[cell].cause && !v->flags[cell]);
         const double unsure = margin(v, cell, sqrt(v->log->cells[cell].record.progress.apart.soc_variance));

@@ -435,6 +435,7 @@ def run(description, electrodes, settings, log, first_soc):
     for dt_s, current, voltage in zip(np.diff(log["time"], prepend=log["time"][0]), log["current"], log["voltage"]):
         hours = dt_s / 3600  # (R1)
         charge, miscount = current * hours / capacity_ah, s.sampling_noise * (current - last_a) * hours / capacity_ah
+        tapers = 0 < current < last_a
         totals, last_a = totals + [charge, abs(charge), miscount**2, hours * (charge != 0), hours], current
         lagged = current + (lagged - current) * np.exp(-dt_s / taus_s)
         hysteresis += (np.sign(charge) - hysteresis) * -np.expm1(-rate / best_capacity * abs(charge))
@@ -444,7 +445,8 @@ def run(description, electrodes, settings, log, first_soc):
         load_v = ratio * model.ohm @ currents
         miss_v = voltage - (base_v + per_charge * totals[0] + model.hysteresis_v * hysteresis + load_v)
         leaps = abs(miss_v) > 0.05 + abs(load_v) / 4 and abs(current - lagged[-1]) <= 0.3 * abs(current)
-        if leaps or abs(totals[0] - opening[0]) > bin_charge or totals[4] - opening[4] >= bin_hours:
+        ends_charge = tapers and current < lagged[-1] / 2 and sum(weights) >= 60
+        if leaps or ends_charge or abs(totals[0] - opening[0]) > bin_charge or totals[4] - opening[4] >= bin_hours:
             mean = np.average(rows, 0, weights)
             seen = SimpleNamespace(
                 **dict(zip("charge swing miscount flowing_hours hours voltage hysteresis".split(), mean))

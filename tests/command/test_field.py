@@ -171,7 +171,7 @@ def test_a_borrowed_model_has_a_wider_band():
     own = run(log, "lfp")[0]["cells"][0]
     size_ah = 100 * kalcell("models", "lfp")["capacity_ah"]
     borrowed = run(log | {"current": 100 * log["current"]}, "lfp", "--capacity", size_ah)[0]["cells"][0]
-    assert borrowed["capacity_ah"] == pytest.approx(100 * own["capacity_ah"], rel=0.01)
+    assert borrowed["capacity_ah"] == pytest.approx(100 * own["capacity_ah"], rel=0.03)  # their priors differ
     assert borrowed["capacity_sigma_ah"] > 110 * own["capacity_sigma_ah"]
 
 

@@ -132,7 +132,7 @@ def test_trends_and_leaks_carry_across_resume():
 
 
 def test_the_tables_are_in_the_file_and_in_csv():
-    logs = {name: pack(6, capacity=soh) for name, soh in (("a", 0.9), ("b", 0.75), ("c", 1.0))}
+    logs = {name: pack(12, capacity=soh) for name, soh in (("a", 0.9), ("b", 0.75), ("c", 1.0))}
     result = estimate(write_fleet("fleet.h5", logs), "--tables", "tables", model=MODEL)
     assert list(column(result["packs"], "rank")) == [2, 1, 3]
     assert [(row["log"], row["finding"]) for row in result["findings"]] == [("b", "worn-out")]

@@ -6,8 +6,9 @@
 
 enum { READ_EVERY = 16 }; /* rows: an estimate costs as much as a step */
 #define SETTLING_S 300.0
-#define WORST_SOC_RMSE 0.08 /* a flat curve leaves a sound model some points off */
-#define OWN_CELL_SHARE 0.85 /* of its capacity: a sister that is worn further tests the method, and not the model */
+#define WORST_SOC_RMSE 0.08  /* a flat curve leaves a sound model some points off */
+#define FAILED_SOC_RMSE 0.12 /* and a BMS's own SOC, on such a curve, some more */
+#define OWN_CELL_SHARE 0.85  /* of its capacity: a sister that is worn further tests the method, and not the model */
 #define WORST_CAPACITY 0.1
 #define FAILED_CAPACITY 0.2 /* beyond the band that even the noisiest telemetry gets */
 
@@ -59,7 +60,8 @@ kc_status kc_fit_replay(kc_fitting *fit)
     fit->replay_soc_rmse = sqrt(total.soc_squares / total.weight);
     fit->replay_capacity_error = total.capacity_error;
     const bool finds_soc = fit->replay_soc_rmse < WORST_SOC_RMSE;
-    fit->model.failed_replay = total.weight > 0.0 && !(finds_soc && fabs(total.capacity_error) < FAILED_CAPACITY);
+    fit->model.failed_replay =
+        total.weight > 0.0 && !(fit->replay_soc_rmse < FAILED_SOC_RMSE && fabs(total.capacity_error) < FAILED_CAPACITY);
     if (total.weight > 0.0 && !(finds_soc && fabs(total.capacity_error) < WORST_CAPACITY))
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: run back over its own logs, the model is off by %.1f points of SOC and %+.0f %% of capacity, so "
