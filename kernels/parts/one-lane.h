@@ -4,7 +4,7 @@
 
 /* Such code goes along an array four values at a time on a CPU. Left to itself, a compiler would go across the rows
  * of a matrix, with gathers. */
-#if defined(__OPENCL_VERSION__) && KC_ON_CPU
+#if defined(__OPENCL_VERSION__) && KC_WIDTH > 1
 typedef KC_JOIN(KC_REAL_TYPE, 4) kc_span;
 #define kc_span_at(from) vload4(0, from)
 #define kc_put_span(to, value) vstore4(value, 0, to)

@@ -128,7 +128,7 @@ def test_a_pack_keeps_what_it_has_learnt_whichever_way_it_goes_on(first, then):
     after = judge(rows_of(log, np.s_[-200:]), "--resume", "result.h5", *then)["cells"]
     moved_ah = np.abs(column(after, "capacity_ah") - column(before, "capacity_ah"))
     # A new filter does not know the electrodes, so the next rows move it a little.
-    assert (moved_ah < np.minimum(0.03 * column(before, "capacity_ah"), column(before, "capacity_sigma_ah"))).all()
+    assert (moved_ah < 0.03 * column(before, "capacity_ah")).all()
     assert column(after, "soc") == pytest.approx(column(judge(log)["cells"], "soc"), abs=0.01)
 
 

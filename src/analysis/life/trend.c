@@ -95,7 +95,7 @@ kc_trend kc_trend_of(const kc_fade *fade, double cycles_per_day)
                       .mean_rate = -whole.slope / age,
                       .last_soh = fade->soh[last],
                       .may_wander = !kc_is_laboratory_use(fade),
-                      .is_clear = lost > fmax(fmax(LEAST_FADE, 3.0 * recent.scatter), wander + 2.0 * season) &&
+                      .is_clear = lost > fmax(fmax(LEAST_FADE, 3.0 * recent.scatter), wander + 1.5 * season) &&
                                   -fmin(whole.slope, steady.slope) > 2.0 * whole.slope_sigma};
     trend.age = age + parked + trend.unseen_age;
     trend.soh = recent.intercept - trend.rate * parked;

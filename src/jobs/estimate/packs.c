@@ -117,10 +117,18 @@ static void keep_filter(const kc_work *work, const kc_part *part, kc_instance in
         return;
     /* Its resistance is still that of its difference, which needs no line. */
     kc_cell_record *cell = &entry->cells[p->views.logs[instance.log].view.cell].record;
-    memcpy(&cell->estimate, &filter->record.estimate, offsetof(kc_belief, resistance_ohm));
-    cell->progress.apart.soc_variance = kc_square(UNSHARED_SOC_SIGMA) * filter->record.estimate.soc_variance;
-    cell->progress.apart.capacity_variance = filter->record.estimate.capacity_variance *
-                                             kc_square(UNSHARED_CAPACITY_SIGMA / filter->record.estimate.capacity_ah);
+    const kc_belief *own = &filter->record.estimate;
+    cell->estimate.soc = own->soc;
+    cell->estimate.soc_variance = own->soc_variance;
+    cell->progress.apart.soc_variance = kc_square(UNSHARED_SOC_SIGMA) * own->soc_variance;
+    /* A full filter that knows little is drawn to the model's capacity, and so would hide a weak cell. */
+    const double unshared = own->capacity_variance * kc_square(UNSHARED_CAPACITY_SIGMA / own->capacity_ah);
+    if (fabs(own->capacity_ah - cell->estimate.capacity_ah) < sqrt(own->capacity_variance) &&
+        unshared > cell->progress.apart.capacity_variance)
+        return;
+    cell->estimate.capacity_ah = own->capacity_ah;
+    cell->estimate.capacity_variance = own->capacity_variance;
+    cell->progress.apart.capacity_variance = unshared;
 }
 
 static kc_status add_filter(kc_estimating *j, kc_ledger_log *entry, kc_ledger_cell filter)
