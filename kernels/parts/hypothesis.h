@@ -1,7 +1,7 @@
 /* One Gaussian belief about a worn cell, the algebra on it, and the SOC and the capacity that follow from it. */
 //! uses worn-cell
 
-#define KC_LARGEST_CELL 4.0 /* over the model's: a log that needs more is left unexplained, and so doubted */
+#define KC_LARGEST_CELL 1.6 /* over the model's: a log that needs more is left unexplained, and so doubted */
 #define KC_SMALLEST_CELL 0.05
 
 /* What hypotheses are told apart by. The capacity is a share of the model's. */

@@ -62,7 +62,7 @@ class Hypothesis:
     def settle(self):
         """(R3)"""
         x = self.x
-        x[[P, N]], x[RHO] = np.clip(x[[P, N]], 1 / 4, 20), max(x[RHO], 0.05)
+        x[[P, N]], x[RHO] = np.clip(x[[P, N]], 1 / 1.6, 20), max(x[RHO], 0.05)
         for end, charge in enumerate(self.ends):
             low, high = charge - 0.5, charge + 0.5
             for _ in range(16):

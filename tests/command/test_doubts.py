@@ -34,7 +34,7 @@ def flags_of(result):
         ({"current": -1}, "robust", "--current-sign", "--current-sign"),
         ({"current": -1}, "coulomb", "--current-sign", "--current-sign"),
         ({"voltage": 0.7}, "ekf", "kalcell fit", "does not match"),
-        ({"current": 2}, "robust", "--parallel", "--parallel"),
+        ({"current": 2}, "robust", "--parallel", "does not match"),
         ({"current": 0.1}, "robust", "--current-unit", "does not match"),
     ],
 )
