@@ -71,8 +71,8 @@ static bool saw_one_rate(const kc_fitting *fit)
         if (row->weight > 0.0f && fabsf(row->soc - 0.5f) < 0.25f &&
             fabsf(row->current_a) > KC_REST_C * fit->model.capacity_ah) {
             seconds += row->dt_s;
-            sizes += row->dt_s * log(fabsf(row->current_a));
-            squares += row->dt_s * kc_square(log(fabsf(row->current_a)));
+            sizes += row->dt_s * log((double)fabsf(row->current_a));
+            squares += row->dt_s * kc_square(log((double)fabsf(row->current_a)));
         }
     return squares / seconds - kc_square(sizes / seconds) < kc_square(0.25 * log(KC_OTHER_RATE));
 }
