@@ -3,7 +3,7 @@
 #ifndef KC_ENVELOPE_H
 #define KC_ENVELOPE_H
 
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 typedef struct kc_envelope kc_envelope;
 

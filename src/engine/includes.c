@@ -1,6 +1,6 @@
 #include "engine/includes.h"
 
-#include "io/files.h"
+#include "base/files.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "engine/includes.h"
 #include "io/folders.h"
-#include "io/files.h"
+#include "base/files.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 #include "engine/pocl_cache.h"
-#include "io/files.h"
+#include "base/files.h"
 
 #include <inttypes.h>
 #include <stdio.h>

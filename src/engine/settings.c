@@ -2,7 +2,7 @@
 #include "engine/method.h"
 
 #include "base/text.h"
-#include "io/documents.h"
+#include "base/documents.h"
 
 #include <string.h>
 

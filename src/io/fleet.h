@@ -4,11 +4,11 @@
 #define KC_FLEET_H
 
 #include "base/shared.h"
-#include "io/hdf5/plain.h"
+#include "base/hdf5/plain.h"
 #include "io/polarity.h"
-#include "io/precedent.h"
+#include "nightly/precedent.h"
 #include "io/problems.h"
-#include "io/spool.h"
+#include "base/spool.h"
 
 enum { KC_CHANNEL_TIME = KC_LOG_CHANNELS, KC_MOST_CELLS = 1 << 24 };
 

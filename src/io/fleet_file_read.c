@@ -1,5 +1,5 @@
 /* Reads the fleet format: /logs/<log>/{time, current, voltage, ...}. */
-#include "io/hdf5/chunks.h"
+#include "base/hdf5/chunks.h"
 #include "io/share.h"
 
 enum { LARGEST_CHUNK_CACHE_MIB = 64 };

@@ -1,7 +1,7 @@
 #include "io/folders.h"
 
 #include "base/text.h"
-#include "io/files.h"
+#include "base/files.h"
 
 #include <dirent.h>
 #include <errno.h>

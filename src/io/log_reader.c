@@ -1,7 +1,7 @@
 /* Reads a log across its segments. */
 #include "io/fleet.h"
 
-#include "io/hdf5/chunks.h"
+#include "base/hdf5/chunks.h"
 #include "io/pack_view.h"
 
 #include <stdlib.h>

@@ -6,7 +6,7 @@
 #include "io/probe.h"
 #include "io/same_cells.h"
 #include "io/share.h"
-#include "io/timeline.h"
+#include "nightly/timeline.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,8 +3,8 @@
 #include "analysis/life/outlook.h"
 #include "base/result.h"
 #include "base/statistics.h"
-#include "io/files.h"
-#include "io/hdf5/h5.h"
+#include "base/files.h"
+#include "base/hdf5/h5.h"
 #include "jobs/estimate/estimate.h"
 
 #include <string.h>

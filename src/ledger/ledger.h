@@ -3,7 +3,7 @@
 #ifndef KC_LEDGER_H
 #define KC_LEDGER_H
 
-#include "io/spans.h"
+#include "nightly/spans.h"
 #include "ledger/counter.h"
 #include "ledger/history.h"
 #include "ledger/spread.h"

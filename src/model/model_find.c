@@ -4,8 +4,8 @@
 #include "base/embedded.h"
 #include "base/result.h"
 #include "base/text.h"
-#include "io/documents.h"
-#include "io/files.h"
+#include "base/documents.h"
+#include "base/files.h"
 
 #define BUILT_IN "data/models/"
 

@@ -1,7 +1,7 @@
 /* Reads a model's JSON. */
 #include "model/model.h"
 
-#include "io/documents.h"
+#include "base/documents.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "model/network.h"
 
-#include "io/documents.h"
-#include "io/files.h"
+#include "base/documents.h"
+#include "base/files.h"
 
 #include <string.h>
 

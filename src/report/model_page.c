@@ -1,5 +1,5 @@
 /* A model, and what `fit` noted of it. */
-#include "io/documents.h"
+#include "base/documents.h"
 #include "model/model.h"
 #include "report/page.h"
 

@@ -3,7 +3,7 @@
 #define KC_PAGE_H
 
 #include "base/text.h"
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 typedef struct {
     kc_context *context;

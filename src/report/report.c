@@ -1,7 +1,7 @@
 /* `report`: one HTML file that works offline. The data goes into the page as JSON, and the scripts in data/report/ draw
  * it. result_page.c, study_page.c and model_page.c choose what goes in. */
 #include "base/embedded.h"
-#include "io/documents.h"
+#include "base/documents.h"
 #include "report/page.h"
 
 #include <string.h>

@@ -3,7 +3,7 @@
 
 #include "base/statistics.h"
 #include "base/text.h"
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 #include <string.h>
 

@@ -3,8 +3,8 @@
 
 #include "base/embedded.h"
 #include "base/text.h"
-#include "io/files.h"
-#include "io/spool.h"
+#include "base/files.h"
+#include "base/spool.h"
 
 #include <dlfcn.h>
 #include <errno.h>

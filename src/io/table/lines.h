@@ -3,7 +3,7 @@
 #define KC_LINES_H
 
 #include "base/arena.h"
-#include "io/spool.h"
+#include "base/spool.h"
 
 #include <iconv.h>
 #include <zlib.h>

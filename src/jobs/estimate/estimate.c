@@ -1,6 +1,6 @@
 #include "jobs/estimate/estimate.h"
 
-#include "io/lock.h"
+#include "base/lock.h"
 
 #include <string.h>
 

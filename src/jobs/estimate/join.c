@@ -2,7 +2,7 @@
 #include "jobs/estimate/join.h"
 
 #include "base/text.h"
-#include "io/timeline.h"
+#include "nightly/timeline.h"
 
 #include <string.h>
 

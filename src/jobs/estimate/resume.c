@@ -3,7 +3,7 @@
 
 #include "base/json.h"
 #include "base/text.h"
-#include "io/read_back.h"
+#include "results/read_back.h"
 
 #include <string.h>
 

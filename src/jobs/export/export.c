@@ -1,7 +1,7 @@
 #include "jobs/export/export.h"
 
 #include "base/embedded.h"
-#include "io/files.h"
+#include "base/files.h"
 #include "model/electrodes.h"
 
 #include <string.h>

@@ -2,7 +2,7 @@
 #include "jobs/simulate/simulate.h"
 
 #include "base/text.h"
-#include "io/files.h"
+#include "base/files.h"
 #include "io/series.h"
 
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "io/overlap.h"
+#include "nightly/overlap.h"
 
 #include "base/text.h"
 

@@ -1,6 +1,6 @@
-#include "io/documents.h"
+#include "base/documents.h"
 
-#include "io/files.h"
+#include "base/files.h"
 
 #include <string.h>
 

@@ -4,7 +4,7 @@
 #define KC_TIMELINE_H
 
 #include "io/fleet.h"
-#include "io/spans.h"
+#include "nightly/spans.h"
 
 /* What earlier runs saw of a log. */
 typedef struct {

@@ -1,7 +1,7 @@
 /* Writes a result's table as CSV. */
 #include "base/result.h"
 #include "base/text.h"
-#include "io/files.h"
+#include "base/files.h"
 
 #include <math.h>
 #include <string.h>

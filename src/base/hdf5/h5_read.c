@@ -1,4 +1,4 @@
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 #include "base/text.h"
 

@@ -1,6 +1,6 @@
 /* HDF5's compression filters: names one that is missing, and supplies LZF, which h5py writes and Debian's HDF5 lacks.
  */
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 #include <errno.h>
 #include <liblzf/lzf.h>

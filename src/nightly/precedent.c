@@ -1,8 +1,8 @@
-#include "io/precedent.h"
+#include "nightly/precedent.h"
 
 #include "base/json.h"
 #include "base/text.h"
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 #include <fcntl.h>
 #include <stdlib.h>

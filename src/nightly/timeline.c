@@ -1,7 +1,7 @@
-#include "io/timeline.h"
+#include "nightly/timeline.h"
 
 #include "base/text.h"
-#include "io/overlap.h"
+#include "nightly/overlap.h"
 #include "io/stream.h"
 
 #include <stdlib.h>

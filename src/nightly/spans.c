@@ -1,4 +1,4 @@
-#include "io/spans.h"
+#include "nightly/spans.h"
 
 #include "base/shared.h"
 

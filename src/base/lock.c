@@ -1,4 +1,4 @@
-#include "io/lock.h"
+#include "base/lock.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -2,7 +2,7 @@
 #ifndef KC_CHUNKS_H
 #define KC_CHUNKS_H
 
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 typedef struct kc_chunks kc_chunks;
 

@@ -1,6 +1,6 @@
-#include "io/spool.h"
+#include "base/spool.h"
 
-#include "io/files.h"
+#include "base/files.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-#include "io/hdf5/plain.h"
+#include "base/hdf5/plain.h"
 
 #include "base/text.h"
 

@@ -1,7 +1,7 @@
 /* What a result, a study or a simulated fleet holds, as tables for a caller. */
-#include "io/read_back.h"
+#include "results/read_back.h"
 
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 #include <string.h>
 

@@ -4,7 +4,7 @@
 
 #include "base/formats.h"
 #include "base/result.h"
-#include "io/files.h"
+#include "base/files.h"
 
 #include <hdf5.h>
 

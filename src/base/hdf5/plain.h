@@ -3,7 +3,7 @@
 #ifndef KC_PLAIN_H
 #define KC_PLAIN_H
 
-#include "io/hdf5/h5.h"
+#include "base/hdf5/h5.h"
 
 typedef struct {
     uint64_t offset;

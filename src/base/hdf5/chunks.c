@@ -1,7 +1,7 @@
-#include "io/hdf5/chunks.h"
+#include "base/hdf5/chunks.h"
 
 #include "base/parallel.h"
-#include "io/hdf5/plain.h"
+#include "base/hdf5/plain.h"
 
 #include <libdeflate.h>
 #include <stdlib.h>
