@@ -6,8 +6,6 @@
 
 #include <stdio.h>
 
-#define TOLERANCE TEST_TOLERANCE /* of the SOC, of its sigma, and of the capacity as a share */
-
 static float farther(float worst, float error)
 {
     error = error < 0.0f ? -error : error;
@@ -18,7 +16,7 @@ int main(void)
 {
     static estimator e;
     const int count = (int)(sizeof test_vectors / sizeof *test_vectors);
-    float worst = 0.0f;
+    float worst = 0.0f; /* of the SOC, of its sigma, and of the capacity as a share */
     estimator_init(&e, TEST_FIRST_SOC);
     for (const test_vector *row = test_vectors; row < test_vectors + count; row++) {
         estimator_step(&e, row->dt_s, row->current_a, row->voltage_v, row->temperature_c);
@@ -29,7 +27,7 @@ int main(void)
         worst = farther(worst, estimator_capacity_ah(&e) / row->capacity_ah - 1.0f);
 #endif
     }
-    printf("%s: %d steps, at most %d millionths off\n", worst <= TOLERANCE ? "ok" : "FAILED", count,
+    printf("%s: %d steps, at most %d millionths off\n", worst <= TEST_TOLERANCE ? "ok" : "FAILED", count,
            worst < 1e3f ? (int)(1e6f * worst) : 1000000000);
-    return !(worst <= TOLERANCE);
+    return !(worst <= TEST_TOLERANCE);
 }
