@@ -2,6 +2,7 @@
 #include "cli/cli.h"
 
 #include <math.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +10,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { BAR_WIDTH = 30, MOST_COLUMNS = 24, CELL_BYTES = 256 };
+enum { BAR_WIDTH = 30, MOST_COLUMNS = 24, CELL_BYTES = 256, GRACE_S = 3 };
 
 static volatile sig_atomic_t interrupted;
 
@@ -18,6 +19,17 @@ static void on_signal(int number)
     if (interrupted) /* a second Ctrl-C does not wait */
         _exit(128 + number);
     interrupted = number;
+    if (number == SIGTERM) /* nobody may be there to send a second, and a library or a device may never come back */
+        alarm(GRACE_S);
+}
+
+static void on_deadline(int number)
+{
+    static const char text[] = "kalcell: stopped without clearing up; each output is as it was, or whole\n";
+    (void)number;
+    if (poll(&(struct pollfd){STDERR_FILENO, POLLOUT, 0}, 1, 0) > 0) /* a full pipe may be what it is stuck on */
+        (void)!write(STDERR_FILENO, text, sizeof text - 1);
+    _exit(EXIT_INTERRUPTED);
 }
 
 bool is_interrupted(void)
@@ -93,6 +105,7 @@ void attach_terminal(session *s)
     const struct sigaction stop = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
     sigaction(SIGINT, &stop, NULL);
     sigaction(SIGTERM, &stop, NULL);
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_deadline}, NULL);
     const struct sigaction crash = {.sa_handler = on_crash, .sa_flags = (int)SA_RESETHAND};
     sigaction(SIGILL, &crash, NULL);
     sigaction(SIGTRAP, &crash, NULL);
