@@ -105,5 +105,5 @@ char *kc_json_finish(kc_arena *arena, cJSON *root, bool indented)
     char *copy = printed ? kc_copy_text(arena, printed) : NULL;
     cJSON_free(printed);
     cJSON_Delete(root);
-    return copy;
+    return indented ? kc_as_utf8(arena, copy) : copy;
 }

@@ -24,7 +24,8 @@ void kc_json_add_number(cJSON *object, const char *name, double value);
 /* A NULL text is null. */
 void kc_json_add_text(cJSON *object, const char *name, const char *text);
 void kc_json_add_texts(cJSON *object, const char *name, const char *const *texts, size_t count);
-/* Prints into the arena, and deletes the tree. NULL if memory is short. */
+/* Prints into the arena, and deletes the tree. NULL if memory is short. An indented text is a document for any reader,
+ * and is UTF-8; another keeps the bytes of the paths in it, so that they can be opened again. */
 char *kc_json_finish(kc_arena *arena, cJSON *root, bool indented);
 
 #endif

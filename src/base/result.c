@@ -286,5 +286,5 @@ const char *kc_result_json(kc_result *result)
         append_table(&json, table);
     }
     kc_append(&json, "}");
-    return result->json = kc_built(&json);
+    return result->json = kc_as_utf8(&result->arena, kc_built(&json));
 }

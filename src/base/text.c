@@ -74,6 +74,41 @@ char *kc_built(kc_builder *builder)
     return make_room(builder, 0) ? builder->text : NULL;
 }
 
+/* In bytes; 0 for a stray byte, or a sequence that is cut, overlong, a surrogate or beyond Unicode (RFC 3629). */
+static size_t character_length(const unsigned char *at)
+{
+    const size_t length = *at < 0x80 ? 1 : *at < 0xC2 ? 0 : *at < 0xE0 ? 2 : *at < 0xF0 ? 3 : *at < 0xF5 ? 4 : 0;
+    unsigned low = *at == 0xE0   ? 0xA0
+                   : *at == 0xF0 ? 0x90
+                                 : 0x80,
+             high = *at == 0xED   ? 0x9F
+                    : *at == 0xF4 ? 0x8F
+                                  : 0xBF;
+    for (size_t n = 1; n < length; n++, low = 0x80, high = 0xBF)
+        if (at[n] < low || at[n] > high)
+            return 0;
+    return length;
+}
+
+char *kc_as_utf8(kc_arena *arena, char *text)
+{
+    kc_builder mended = {.arena = arena};
+    const char *rest = text;
+    for (const unsigned char *at = (const unsigned char *)text; at && *at;) {
+        const size_t length = character_length(at);
+        if (!length) {
+            kc_append_span(&mended, rest, (size_t)((const char *)at - rest));
+            kc_appendf(&mended, "%c%c", 0xC0 | *at >> 6, 0x80 | (*at & 0x3F));
+            rest = (const char *)at + 1;
+        }
+        at += length ? length : 1;
+    }
+    if (rest == text)
+        return text;
+    kc_append(&mended, rest);
+    return kc_built(&mended);
+}
+
 /* The calling program may have chosen a locale with decimal commas. */
 static double c_strtod(const char *text)
 {

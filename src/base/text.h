@@ -23,6 +23,9 @@ void kc_append_item(kc_builder *builder, const char *separator, const char *text
 void kc_append_json_text(kc_builder *builder, const char *text);
 /* The text, which is NULL if memory ran short. */
 char *kc_built(kc_builder *builder);
+/* A file's name may be in any encoding. Each byte that is no part of a UTF-8 character is taken as Latin-1, so names
+ * that differ stay apart. Gives the same text if it has no such byte, and NULL for NULL or if memory is short. */
+char *kc_as_utf8(kc_arena *arena, char *text);
 
 typedef struct {
     char text[32];

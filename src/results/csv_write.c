@@ -36,8 +36,8 @@ kc_status kc_table_write_csv(kc_context *context, const kc_table *table, const c
                 kc_append(&csv, kc_print_number(column->numbers[line - 1], kc_column_digits(column)).text);
             kc_append(&csv, n + 1 < table->column_count ? "," : "\n");
         }
-    const kc_status status =
-        kc_built(&csv) ? kc_write_file(context, path, csv.text, csv.length) : kc_no_memory(context);
+    const char *text = kc_as_utf8(&arena, kc_built(&csv));
+    const kc_status status = text ? kc_write_file(context, path, text, strlen(text)) : kc_no_memory(context);
     kc_arena_free(&arena);
     return status;
 }
