@@ -28,6 +28,7 @@ struct kc_context {
     kc_parquet_fn *open_parquet;
     void *parquet_user;
     kc_team team;              /* its count is 0 for a process that works alone */
+    uint64_t sound_file;       /* the version of the last whose seal held, which need not be read through again */
     struct kc_device *devices; /* opened so far, with their programs */
     long opencl_process;       /* the one that first called OpenCL, or 0 */
     void (*close_devices)(struct kc_device *devices);

@@ -10,8 +10,8 @@ typedef struct {
     int descriptor;
 } kc_lock;
 
-/* Waits until the output is ours, and then clears away what killed runs left beside it. The system frees the lock of
- * a process that dies. Where no lock can be made, the output cannot be written either, which is reported then. */
+/* Waits until the output is ours. The system frees the lock of a process that dies. A lock that may be another's and
+ * cannot be tested is an error, and a file system that has no locks a warning. */
 kc_status kc_lock_output(kc_context *context, const char *output, kc_lock *lock);
 void kc_unlock(kc_lock *lock);
 

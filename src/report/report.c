@@ -63,21 +63,20 @@ static kc_status write_page(kc_page *page, const kc_report_def *given)
     if (!def->input || !def->output)
         return kc_bad_input(context, "give a result, a study or a model, and name the page with -o");
     KC_TRY(kc_check_output(context, def->output, def->input));
-    const char *name = kc_is_json_text(def->input) ? "the model" : strrchr(def->input, '/');
     kc_page_open(page, NULL, '{');
-    kc_page_text(page, "file", name ? name + (*name == '/') : def->input);
+    kc_page_text(page, "file", kc_is_json_text(def->input) ? "the model" : kc_name_in(def->input));
     kc_page_text(page, "version", kc_version());
     KC_TRY(gather(page, &kind));
     kc_page_close(page, '}');
     kc_builder html = {.arena = &page->arena};
     if (kc_built(&page->json))
         fill_template(page, kind, &html);
-    if (page->json.failed || !kc_built(&html))
-        return kc_no_memory(context);
+    const char *text;
+    KC_NEED(context, text, page->json.failed ? NULL : kc_as_utf8(&page->arena, kc_built(&html)));
     kc_result_set_text(page->result, "kind", kind);
     kc_result_set_text(page->result, "output", def->output);
-    kc_result_set_number(page->result, "bytes", (double)html.length);
-    return kc_write_file(context, def->output, html.text, html.length);
+    kc_result_set_number(page->result, "bytes", (double)strlen(text));
+    return kc_write_file(context, def->output, text, strlen(text));
 }
 
 kc_status kc_report(kc_context *context, const kc_report_def *def, kc_result **destination)

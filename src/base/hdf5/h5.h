@@ -27,6 +27,7 @@ void kc_h5_close(hid_t handle);
 /* ---- Reading. */
 
 bool kc_h5_is_hdf5(const char *path);
+/* Refuses a file whose seal is broken, before HDF5 sees any of it. */
 kc_status kc_h5_open(kc_context *context, const char *path, hid_t *file);
 /* Whether its file is being appended to (SWMR), so that one dataset may be ahead of another. */
 bool kc_h5_is_growing(hid_t object);
@@ -43,6 +44,8 @@ double kc_h5_number_attribute(hid_t object, const char *name);
 H5T_class_t kc_h5_class_of(hid_t parent, const char *name);
 /* The names in a group: in the order that they were made, if it keeps that, and else sorted. */
 kc_status kc_h5_list(kc_context *context, kc_arena *arena, hid_t group, char ***names, size_t *count);
+/* Of a dataset or an attribute. */
+bool kc_h5_read_all(hid_t object, hid_t type, void *values);
 /* Whole datasets. Numbers read as texts are printed. */
 kc_status kc_h5_read_texts(kc_context *context, kc_arena *arena, hid_t parent, const char *name, char ***texts,
                            size_t *count);
@@ -68,6 +71,7 @@ typedef struct {
     kc_output output;
     hid_t file;
     int failure; /* errno of the first, or -1 */
+    bool seals;
 } kc_h5_output;
 
 kc_status kc_h5_create(kc_context *context, kc_h5_output *out, const char *path, kc_file_format format);

@@ -1,5 +1,7 @@
 #include "base/hdf5/h5.h"
 
+#include "base/hdf5/heaps.h"
+#include "base/hdf5/seal.h"
 #include "base/text.h"
 
 #include <math.h>
@@ -73,6 +75,8 @@ kc_status kc_h5_refuse_unopened(kc_context *context, const char *name)
 
 kc_status kc_h5_open(kc_context *context, const char *path, hid_t *file)
 {
+    *file = -1;
+    KC_TRY(kc_check_seal(context, path));
     /* A notebook that has the file open for writing holds a lock, which need not stop a reader. */
     const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
     H5Pset_file_locking(access, false, true);
@@ -100,8 +104,10 @@ kc_status kc_h5_open(kc_context *context, const char *path, hid_t *file)
 kc_status kc_h5_check_format(kc_context *context, hid_t file, kc_file_format format)
 {
     kc_arena arena = {0};
-    const kc_status status = kc_check_format(context, format, kc_h5_text_attribute(&arena, file, "format"),
-                                             kc_h5_number_attribute(file, "version"));
+    const char *name = kc_h5_text_attribute(&arena, file, "format");
+    const kc_status status = !name && H5Aexists(file, "format")
+                                 ? kc_bad_input(context, "it is damaged; restore a copy, or make it again")
+                                 : kc_check_format(context, format, name, kc_h5_number_attribute(file, "version"));
     kc_arena_free(&arena);
     return status;
 }
@@ -127,7 +133,7 @@ static size_t item_count(hid_t space)
     return count < 0 || count > MOST_ITEMS ? 0 : (size_t)count;
 }
 
-static bool read_all(hid_t object, hid_t type, void *values)
+bool kc_h5_read_all(hid_t object, hid_t type, void *values)
 {
     return (H5Iget_type(object) == H5I_ATTR ? H5Aread(object, type, values)
                                             : H5Dread(object, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values)) >= 0;
@@ -148,7 +154,8 @@ static char **read_strings(kc_arena *arena, hid_t object, hid_t type, size_t cou
     const bool is_text = H5Tget_class(type) == H5T_STRING, variable = is_text && H5Tis_variable_str(type) > 0;
     const size_t size = variable ? sizeof(char *) : is_text ? H5Tget_size(type) : sizeof(double);
     char **texts = kc_alloc(arena, count, sizeof *texts), *raw = kc_alloc(arena, count, size);
-    bool read = texts && raw && (!count || read_all(object, is_text ? type : H5T_NATIVE_DOUBLE, raw));
+    bool read = texts && raw && (!variable || kc_h5_heaps_are_sound(object, count)) &&
+                (!count || kc_h5_read_all(object, is_text ? type : H5T_NATIVE_DOUBLE, raw));
     for (size_t n = 0; texts && raw && n < count; n++) {
         char *pointer = variable ? ((char **)(void *)raw)[n] : NULL;
         if (variable)
@@ -224,7 +231,7 @@ kc_status kc_h5_read_texts(kc_context *context, kc_arena *arena, hid_t parent, c
     *count = item_count(H5Dget_space(dataset));
     *texts = dataset < 0 ? NULL : read_strings(arena, dataset, H5Dget_type(dataset), *count);
     kc_h5_close(dataset);
-    return *texts ? KC_OK : kc_bad_input(context, "%s is missing, or cannot be read as text", name);
+    return *texts ? KC_OK : kc_bad_input(context, "%s is missing, damaged, or not text", name);
 }
 
 kc_status kc_h5_read_values(kc_context *context, kc_arena *arena, hid_t parent, const char *name, hid_t type,
@@ -233,9 +240,9 @@ kc_status kc_h5_read_values(kc_context *context, kc_arena *arena, hid_t parent, 
     const hid_t dataset = H5Dopen2(parent, name, H5P_DEFAULT);
     *count = item_count(H5Dget_space(dataset));
     *values = kc_alloc(arena, *count, H5Tget_size(type));
-    const bool read = dataset >= 0 && *values && (!*count || read_all(dataset, type, *values));
+    const bool read = dataset >= 0 && *values && (!*count || kc_h5_read_all(dataset, type, *values));
     kc_h5_close(dataset);
-    return read ? KC_OK : kc_bad_input(context, "%s is missing, or cannot be read as numbers", name);
+    return read ? KC_OK : kc_bad_input(context, "%s is missing, damaged, or not numbers", name);
 }
 
 kc_status kc_h5_read_numbers(kc_context *context, kc_arena *arena, hid_t parent, const char *name, double **numbers,

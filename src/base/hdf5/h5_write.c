@@ -1,5 +1,6 @@
 #include "base/hdf5/h5.h"
 
+#include "base/hdf5/seal.h"
 #include "base/json.h"
 
 #include <errno.h>
@@ -37,7 +38,8 @@ void kc_h5_set_number(kc_h5_output *out, hid_t object, const char *name, double 
 
 kc_status kc_h5_create(kc_context *context, kc_h5_output *out, const char *path, kc_file_format format)
 {
-    *out = (kc_h5_output){0};
+    /* A fleet is read in part, and damage to one of its logs must not shut out the others. */
+    *out = (kc_h5_output){.seals = !kc_is_format(KC_FLEET_FILE, format.name)};
     KC_TRY(kc_output_open(context, &out->output, path));
     const hid_t access = H5Pcreate(H5P_FILE_ACCESS);
     H5Pset_fapl_sec2(access); /* whatever HDF5_DRIVER says: abandon needs its descriptor */
@@ -79,6 +81,8 @@ kc_status kc_h5_finish(kc_context *context, kc_h5_output *out, kc_status status)
             abandon(out->file);
         noted(out, H5Fclose(out->file));
     }
+    if (status == KC_OK && out->seals && !out->failure)
+        noted(out, kc_seal(out->output.temporary) ? 0 : -1);
     if (status == KC_OK)
         status = kc_h5_check(context, out);
     status = kc_output_close(context, &out->output, status);

@@ -1,20 +1,11 @@
 #include "base/hdf5/plain.h"
 
-#include "base/text.h"
-
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 enum { BUFFER_VALUES = 8192 };
-
-static uint64_t version_of(const struct stat *file)
-{
-    const uint64_t facts[] = {file->st_ino, (uint64_t)file->st_size, (uint64_t)file->st_mtim.tv_sec,
-                              (uint64_t)file->st_mtim.tv_nsec};
-    return kc_hash(KC_HASH_START, facts, sizeof facts);
-}
 
 kc_plain kc_plain_of(const char *path, hid_t dataset, size_t columns)
 {
@@ -26,7 +17,8 @@ kc_plain kc_plain_of(const char *path, hid_t dataset, size_t columns)
                           (H5Tequal(type, H5T_NATIVE_FLOAT) > 0 || H5Tequal(type, H5T_NATIVE_DOUBLE) > 0) &&
                           H5Dget_storage_size(dataset) > 0 && H5Fget_name(dataset, holder, sizeof holder) > 0 &&
                           strcmp(holder, path) == 0 && stat(path, &file) == 0;
-    const kc_plain plain = is_plain ? (kc_plain){offset, version_of(&file), columns, H5Tget_size(type)} : (kc_plain){0};
+    const kc_plain plain =
+        is_plain ? (kc_plain){offset, kc_file_version(&file), columns, H5Tget_size(type)} : (kc_plain){0};
     kc_h5_close(type);
     return plain;
 }
@@ -73,7 +65,7 @@ bool kc_plain_read(const char *path, const kc_plain *plain, kc_hyperslab window,
 {
     struct stat now;
     const int file = plain->item_bytes ? open(path, O_RDONLY | O_CLOEXEC) : -1;
-    const bool done = file >= 0 && fstat(file, &now) == 0 && version_of(&now) == plain->version &&
+    const bool done = file >= 0 && fstat(file, &now) == 0 && kc_file_version(&now) == plain->version &&
                       read_window(file, plain, window, as_doubles, values);
     if (file >= 0)
         close(file);
