@@ -145,7 +145,8 @@ int conclude(session *s, kc_status status, kc_result *result, void (*show)(const
                 s->skipped > 1 ? "s" : "");
     if (status == KC_OK)
         return s->skipped ? EXIT_BAD_INPUT : EXIT_DONE;
-    return status == KC_ERROR_INPUT ? EXIT_BAD_INPUT : status == KC_CANCELLED ? EXIT_INTERRUPTED : EXIT_FAILED;
+    /* The signal may have failed a call that was waiting, which is no fault of the input. */
+    return interrupted ? EXIT_INTERRUPTED : status == KC_ERROR_INPUT ? EXIT_BAD_INPUT : EXIT_FAILED;
 }
 
 /* Gives the text of a cell, which is empty if it holds nothing. */

@@ -167,35 +167,46 @@ static kc_status read_cells(kc_context *context, kc_arena *arena, hid_t file, in
     return left ? damaged(context) : KC_OK;
 }
 
-kc_status kc_ledger_read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger)
+static kc_status read_logs(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger)
 {
-    void *logs;
-    kc_ledger_cell *cells, *pack_filters = NULL;
-    size_t filters_left = 0;
-    KC_TRY(kc_h5_check_format(context, file, KC_RESULT_FILE));
-    ledger->version = (int)kc_h5_number_attribute(file, "version");
-    const hid_t state = H5Gopen2(file, "state", H5P_DEFAULT);
-    ledger->method = kc_h5_text_attribute(arena, state, "method");
-    ledger->method_hash = kc_h5_number_attribute(state, "method_hash");
-    ledger->runs = kc_h5_number_attribute(state, "runs");
-    ledger->written_s = kc_h5_number_attribute(file, "written");
-    ledger->settings = kc_h5_text_attribute(arena, file, "settings");
-    kc_h5_close(state);
     const kc_ledger_log new_log = {.record = kc_starting_log_record()};
+    void *logs;
+    KC_TRY(kc_h5_check_format(context, file, KC_RESULT_FILE));
+    const hid_t state = H5Gopen2(file, "state", H5P_DEFAULT);
+    *ledger = (kc_ledger){.version = (int)kc_h5_number_attribute(file, "version"),
+                          .method = kc_h5_text_attribute(arena, state, "method"),
+                          .method_hash = kc_h5_number_attribute(state, "method_hash"),
+                          .runs = kc_h5_number_attribute(state, "runs"),
+                          .written_s = kc_h5_number_attribute(file, "written"),
+                          .settings = kc_h5_text_attribute(arena, file, "settings")};
+    kc_h5_close(state);
+    if (!ledger->method || !ledger->settings)
+        return damaged(context);
     KC_TRY(read_sheet(context, arena, file, ledger->version, SHEET("logs", log_members),
                       (item){&new_log, sizeof new_log, offsetof(kc_ledger_log, record)}, &logs, &ledger->log_count));
+    ledger->logs = logs;
+    for (size_t n = 1; n < ledger->log_count; n++)
+        if (strcmp(ledger->logs[n - 1].name, ledger->logs[n].name) >= 0)
+            return damaged(context);
+    return read_what_was_seen(context, arena, file, ledger);
+}
+
+kc_status kc_ledger_read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger_extent extent,
+                               kc_ledger *ledger)
+{
+    kc_ledger_cell *cells, *pack_filters = NULL;
+    size_t filters_left = 0;
+    KC_TRY(read_logs(context, arena, file, ledger));
+    if (extent == KC_LOGS_ALONE)
+        return KC_OK;
     KC_TRY(read_cells(context, arena, file, ledger->version, false, &cells, &ledger->cell_count));
     if (ledger->version > 1)
         KC_TRY(read_cells(context, arena, file, ledger->version, true, &pack_filters, &filters_left));
-    if (!ledger->method)
-        return damaged(context);
-    ledger->logs = logs;
     size_t cells_left = ledger->cell_count;
     for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         const kc_log_record *record = &log->record;
         if (!(record->cells >= 1.0 && record->cells <= (double)cells_left && record->pack_filters >= 0.0 &&
-              record->pack_filters <= (double)filters_left && record->timing >= 0.0 && record->timing < KC_TIMINGS) ||
-            (log > ledger->logs && strcmp(log[-1].name, log->name) >= 0))
+              record->pack_filters <= (double)filters_left && record->timing >= 0.0 && record->timing < KC_TIMINGS))
             return damaged(context);
         log->cell_count = (size_t)record->cells;
         log->cells = cells + ledger->cell_count - cells_left;
@@ -208,16 +219,15 @@ kc_status kc_ledger_read_state(kc_context *context, kc_arena *arena, hid_t file,
         return damaged(context);
     KC_TRY(read_counters(context, arena, file, ledger));
     KC_TRY(read_history(context, arena, file, ledger));
-    KC_TRY(read_what_was_seen(context, arena, file, ledger));
     return kc_ledger_migrate(context, arena, ledger);
 }
 
-kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger)
+kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger_extent extent,
+                         kc_ledger *ledger)
 {
     hid_t file;
-    *ledger = (kc_ledger){0};
     KC_TRY(kc_h5_open(context, path, &file));
-    const kc_status status = kc_ledger_read_state(context, arena, file, ledger);
+    const kc_status status = kc_ledger_read_state(context, arena, file, extent, ledger);
     kc_h5_close(file);
     return status;
 }

@@ -90,10 +90,8 @@ static kc_status write_cells(kc_context *context, kc_arena *arena, const kc_ledg
             }
         }
     KC_TRY(write_sheet(context, arena, out, state, &cells));
-    const hid_t dataset = kc_h5_dataset(out, state, of_packs ? "pack_states" : "filters",
-                                        are_single ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE, words, 0);
-    kc_h5_write_window(out, dataset, H5T_NATIVE_DOUBLE, (kc_hyperslab){.rows = words}, states);
-    kc_h5_close(dataset);
+    kc_h5_write_as(out, state, of_packs ? "pack_states" : "filters", are_single ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE,
+                   H5T_NATIVE_DOUBLE, (kc_hyperslab){.rows = words}, states);
     return KC_OK;
 }
 

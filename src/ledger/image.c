@@ -43,7 +43,8 @@ kc_status kc_ledger_to_image(kc_context *context, kc_arena *arena, const kc_ledg
 kc_status kc_ledger_from_image(kc_context *context, kc_arena *arena, kc_ledger_image image, kc_ledger *ledger)
 {
     const hid_t file = open_in_memory(ledger, &image);
-    const kc_status status = file < 0 ? kc_no_memory(context) : kc_ledger_read_state(context, arena, file, ledger);
+    const kc_status status =
+        file < 0 ? kc_no_memory(context) : kc_ledger_read_state(context, arena, file, KC_WHOLE_LEDGER, ledger);
     kc_h5_close(file);
     return status;
 }

@@ -3,10 +3,26 @@
 #ifndef KC_LEDGER_H
 #define KC_LEDGER_H
 
-#include "nightly/spans.h"
 #include "ledger/counter.h"
 #include "ledger/history.h"
 #include "ledger/spread.h"
+
+#define KC_EARLIEST_DATE_S 3e8 /* in 1979: no test runs for so long, and a clock that was never set starts in 1970 */
+
+static inline bool kc_is_date(double time_s)
+{
+    return time_s > KC_EARLIEST_DATE_S;
+}
+
+typedef struct {
+    double first_s, last_s;
+} kc_time_span;
+
+/* In which a dated log has had rows. */
+typedef struct {
+    kc_time_span *items; /* in order, and apart */
+    size_t count;
+} kc_spans;
 
 /* Nothing but doubles: each is stored under its name, so that later versions can add to them. */
 typedef struct {
@@ -66,7 +82,6 @@ typedef struct {
     bool starts_afresh;  /* in the next ledger */
     /* While new rows are on their way. */
     kc_calendar *calendar;
-    kc_spanning spanning;
     kc_belief middle_before;
     size_t earlier_pack_filters;
 } kc_ledger_log;
@@ -84,6 +99,15 @@ typedef struct {
 #define KC_EACH_CELL(ledger, log, cell)                                                                                \
     for (kc_ledger_log *log = (ledger)->logs; log < (ledger)->logs + (ledger)->log_count; log++)                       \
         for (kc_ledger_cell *cell = log->cells; cell < log->cells + log->cell_count; cell++)
+
+/* All that have a state: a log's cells, and then its pack's filters. NULL past the last. */
+static inline kc_ledger_cell *kc_filter_at(const kc_ledger_log *log, size_t index)
+{
+    if (index < log->cell_count)
+        return &log->cells[index];
+    return index - log->cell_count < (size_t)log->record.pack_filters ? &log->pack_filters[index - log->cell_count]
+                                                                      : NULL;
+}
 
 static inline double kc_used_voltages(const kc_cell_record *record)
 {
@@ -114,11 +138,6 @@ double kc_built_in_method_hash(const char *name);
 /* And a model. */
 double kc_model_hash(const kc_model *model);
 
-/* ---- late.c */
-
-kc_status kc_ledger_add_late(kc_context *context, const kc_fleet *fleet, kc_ledger_log *entry, const kc_log *late,
-                             const kc_clean_rules *rules);
-
 /* ---- migrate.c */
 
 /* Brings a ledger that was read from an older version of the file up to this one. */
@@ -144,8 +163,12 @@ kc_status kc_ledger_merge(kc_context *context, kc_arena *arena, kc_ledger *ledge
 
 /* ---- file_read.c and file_write.c */
 
-kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger *ledger);
-kc_status kc_ledger_read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger *ledger);
+/* The one reader of /state. The logs alone have their records and what was seen, and none of their cells. */
+typedef enum { KC_WHOLE_LEDGER, KC_LOGS_ALONE } kc_ledger_extent;
+kc_status kc_ledger_read(kc_context *context, kc_arena *arena, const char *path, kc_ledger_extent extent,
+                         kc_ledger *ledger);
+kc_status kc_ledger_read_state(kc_context *context, kc_arena *arena, hid_t file, kc_ledger_extent extent,
+                               kc_ledger *ledger);
 kc_status kc_ledger_write(kc_context *context, const kc_ledger *ledger, kc_h5_output *out);
 
 #endif

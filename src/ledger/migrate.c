@@ -34,12 +34,9 @@ static kc_status span_history(kc_context *context, kc_arena *arena, kc_ledger_lo
 kc_status kc_ledger_migrate(kc_context *context, kc_arena *arena, kc_ledger *ledger)
 {
     if (ledger->version < 3 && ledger->method_hash == kc_built_in_method_hash("robust"))
-        for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
-            for (size_t n = 0; n < log->cell_count; n++)
-                migrate_robust(&log->cells[n]);
-            for (size_t n = 0; n < (size_t)log->record.pack_filters; n++)
-                migrate_robust(&log->pack_filters[n]);
-        }
+        for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++)
+            for (size_t n = 0; kc_filter_at(log, n); n++)
+                migrate_robust(kc_filter_at(log, n));
     if (ledger->version >= 2)
         return KC_OK;
     ledger->runs = 1.0;

@@ -2,7 +2,8 @@
 
 #include "base/json.h"
 #include "base/text.h"
-#include "base/hdf5/h5.h"
+#include "ledger/ledger.h"
+#include "results/previous.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -22,39 +23,40 @@ static int by_name(const void *a, const void *b)
     return strcmp(*(const char *const *)a, *(const char *const *)b);
 }
 
-static kc_status read_recipes(kc_context *context, kc_arena *arena, hid_t file, kc_precedent *p)
+static kc_status take_recipes(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_precedent *p)
 {
-    char **texts, **distinct;
-    size_t count;
-    KC_TRY(kc_h5_read_texts(context, arena, file, "state/logs/name", &p->logs, &p->log_count));
-    KC_TRY(kc_h5_read_texts(context, arena, file, "state/recipes", &texts, &count));
-    p->log_count = KC_MIN(p->log_count, count);
-    KC_NEW(context, arena, p->log_recipes, count);
-    KC_NEW(context, arena, p->recipes, count);
-    KC_NEW(context, arena, distinct, count);
-    for (size_t log = 0; log < count; log++) {
+    const char **distinct;
+    KC_NEW(context, arena, p->logs, ledger->log_count);
+    KC_NEW(context, arena, p->log_recipes, ledger->log_count);
+    KC_NEW(context, arena, p->recipes, ledger->log_count);
+    KC_NEW(context, arena, distinct, ledger->log_count);
+    for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++, p->log_count++) {
         size_t n = 0;
-        if (!*texts[log])
+        p->logs[p->log_count] = log->name;
+        if (!log->recipe || !*log->recipe)
             continue;
-        while (n < p->recipe_count && strcmp(distinct[n], texts[log]) != 0)
+        while (n < p->recipe_count && strcmp(distinct[n], log->recipe) != 0)
             n++;
         if (n == p->recipe_count)
-            KC_TRY(kc_recipe_from_text(context, arena, distinct[p->recipe_count++] = texts[log], &p->recipes[n]));
-        p->log_recipes[log] = &p->recipes[n];
+            KC_TRY(kc_recipe_from_text(context, arena, distinct[p->recipe_count++] = log->recipe, &p->recipes[n]));
+        p->log_recipes[p->log_count] = &p->recipes[n];
     }
     return KC_OK;
 }
 
-static kc_status read_precedent(kc_context *context, kc_arena *arena, hid_t file, kc_precedent *p)
+static kc_status read_precedent(kc_context *context, kc_arena *arena, const char *path, kc_precedent *p)
 {
-    KC_TRY(kc_h5_check_format(context, file, KC_RESULT_FILE));
-    if (!kc_h5_has(file, "state/recipes"))
-        return KC_OK;
-    KC_TRY(read_recipes(context, arena, file, p));
-    KC_TRY(kc_h5_read_numbers(context, arena, file, "state/files", &p->fingerprints, &p->fingerprint_count));
+    kc_ledger ledger;
+    KC_TRY(kc_ledger_read(context, arena, path, KC_LOGS_ALONE, &ledger));
+    KC_TRY(take_recipes(context, arena, &ledger, p));
+    for (const kc_ledger_log *log = ledger.logs; log < ledger.logs + ledger.log_count; log++) {
+        KC_RESERVE(context, arena, p->fingerprints, p->fingerprint_count + (size_t)log->record.files + 1);
+        for (size_t n = 0; n < (size_t)log->record.files; n++)
+            p->fingerprints[p->fingerprint_count++] = log->fingerprints[n];
+    }
     if (p->fingerprint_count)
         qsort(p->fingerprints, p->fingerprint_count, sizeof *p->fingerprints, by_number);
-    cJSON *settings = cJSON_Parse(kc_h5_text_attribute(arena, file, "settings"));
+    cJSON *settings = cJSON_Parse(ledger.settings);
     p->had_log_per_folder = cJSON_IsTrue(cJSON_GetObjectItem(cJSON_GetObjectItem(settings, "read"), "log_per_folder"));
     cJSON_Delete(settings);
     return KC_OK;
@@ -62,26 +64,22 @@ static kc_status read_precedent(kc_context *context, kc_arena *arena, hid_t file
 
 kc_status kc_read_precedent(kc_context *context, kc_arena *arena, const char *path, kc_precedent *precedent)
 {
-    hid_t file = 0;
     if (!path || !kc_exists(path))
         return KC_OK;
-    kc_status status = kc_h5_open(context, path, &file);
-    if (status == KC_OK)
-        status = read_precedent(context, arena, file, precedent);
-    kc_h5_close(file);
-    return kc_failed_at(context, status, path);
+    return kc_failed_at_result(context, read_precedent(context, arena, path, precedent), path);
 }
 
-static char *const *find_log(const kc_precedent *p, const char *log)
+static const char *const *find_log(const kc_precedent *p, const char *log)
 {
     if (!p->log_count || !log)
         return NULL;
-    return (char *const *)bsearch((const void *)&log, (const void *)p->logs, p->log_count, sizeof *p->logs, by_name);
+    return (const char *const *)bsearch((const void *)&log, (const void *)p->logs, p->log_count, sizeof *p->logs,
+                                        by_name);
 }
 
 const kc_recipe *kc_recipe_of_log(const kc_precedent *precedent, const char *log)
 {
-    char *const *found = find_log(precedent, log);
+    const char *const *found = find_log(precedent, log);
     return found ? precedent->log_recipes[found - precedent->logs] : NULL;
 }
 

@@ -7,7 +7,7 @@
 
 /* A zeroed one says nothing. */
 typedef struct {
-    char **logs; /* sorted */
+    const char **logs; /* sorted */
     const kc_recipe **log_recipes;
     size_t log_count;
     kc_recipe *recipes; /* the distinct ones */
@@ -17,7 +17,7 @@ typedef struct {
     bool had_log_per_folder;
 } kc_precedent;
 
-/* A result that does not exist, or that the last release wrote, leaves it empty. */
+/* A result that does not exist leaves it empty, and one of version 1 has no recipes and no files. */
 kc_status kc_read_precedent(kc_context *context, kc_arena *arena, const char *path, kc_precedent *precedent);
 /* NULL if the log is new, or has none. */
 const kc_recipe *kc_recipe_of_log(const kc_precedent *precedent, const char *log);

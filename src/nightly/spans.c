@@ -1,7 +1,5 @@
 #include "nightly/spans.h"
 
-#include "base/shared.h"
-
 #include <string.h>
 
 #define ROUNDING_S 1e-3
@@ -14,7 +12,7 @@ bool kc_is_hole(kc_pace *pace, double step_s)
     return step_s > KC_SHORT_STEP_S && step_s > KC_MIN(3.0 * usual_s, KC_LONG_STEP_S);
 }
 
-bool kc_spans_hold(kc_spans spans, double time_s)
+size_t kc_spans_before(kc_spans spans, double time_s)
 {
     size_t low = 0, high = spans.count;
     while (low < high) {
@@ -24,7 +22,13 @@ bool kc_spans_hold(kc_spans spans, double time_s)
         else
             high = middle;
     }
-    return low < spans.count && spans.items[low].first_s - ROUNDING_S <= time_s;
+    return low;
+}
+
+bool kc_spans_hold(kc_spans spans, double time_s)
+{
+    const size_t at = kc_spans_before(spans, time_s);
+    return at < spans.count && spans.items[at].first_s - ROUNDING_S <= time_s;
 }
 
 /* Puts one span in the place of those from `first` up to `end`. */
@@ -62,11 +66,6 @@ void kc_spans_add(kc_spans *spans, kc_time_span span)
     replace(spans, first, end, span);
     if (spans->count > KC_MOST_SPANS)
         close_least_hole(spans);
-}
-
-kc_spanning kc_start_spanning(double last_s)
-{
-    return (kc_spanning){.last_s = last_s};
 }
 
 void kc_span_rows(kc_spanning *s, kc_spans *spans, const double *time_s, size_t count)

@@ -2,6 +2,7 @@
  * it. result_page.c, study_page.c and model_page.c choose what goes in. */
 #include "base/embedded.h"
 #include "base/documents.h"
+#include "base/hdf5/seal.h"
 #include "report/page.h"
 
 #include <string.h>
@@ -12,27 +13,30 @@ void kc_report_def_init(kc_report_def *def, size_t size)
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 
-static kc_status gather(kc_page *page, const char **kind)
+static kc_status gather_file(kc_page *page, const char **kind)
 {
-    const char *input = page->def.input;
-    if (!kc_h5_is_hdf5(input)) {
-        *kind = "model";
-        return kc_model_page(page);
-    }
-    KC_TRY(kc_failed_at(page->context, kc_h5_open(page->context, input, &page->file), input));
-    const char *format = kc_h5_text_attribute(&page->arena, page->file, "format");
+    const char *format;
+    KC_TRY(kc_h5_open(page->context, page->def.input, &page->file));
+    KC_TRY(kc_h5_read_format(page->context, &page->arena, page->file, &format));
     const bool is_study = kc_is_format(KC_STUDY_FILE, format);
     if (!is_study && !kc_is_format(KC_RESULT_FILE, format))
         return kc_bad_input(
             page->context,
-            "%s: is not a result or a study; give the file that 'kalcell estimate -o' or 'kalcell trials -o' wrote",
-            input);
+            "is not a result or a study; give the file that 'kalcell estimate -o' or 'kalcell trials -o' wrote");
     *kind = is_study ? "study" : "fleet";
     kc_page_text(page, "settings", kc_h5_text_attribute(&page->arena, page->file, "settings"));
-    kc_status status = kc_h5_check_format(page->context, page->file, is_study ? KC_STUDY_FILE : KC_RESULT_FILE);
-    if (status == KC_OK)
-        status = is_study ? kc_study_page(page) : kc_result_page(page);
-    return kc_failed_at(page->context, status, input);
+    KC_TRY(kc_h5_check_format(page->context, page->file, is_study ? KC_STUDY_FILE : KC_RESULT_FILE));
+    return is_study ? kc_study_page(page) : kc_result_page(page);
+}
+
+/* A result whose start is damaged is known by its seal alone. */
+static kc_status gather(kc_page *page, const char **kind)
+{
+    const char *input = page->def.input;
+    if (kc_h5_is_hdf5(input) || kc_check_seal(page->context, input) != KC_OK)
+        return kc_failed_at(page->context, gather_file(page, kind), input);
+    *kind = "model";
+    return kc_model_page(page);
 }
 
 /* In the template, {{name}} stands for that file, or for the data or the scripts of this kind of page. */

@@ -236,7 +236,7 @@ kc_status kc_result_page(kc_page *page)
     static const char *const not_shown[] = {
         "log", "soh", "cycles", "samples", "gaps", "resistance_sigma_ohm", "life_cycles_low", "life_cycles_high", NULL};
     showing s = {.page = page};
-    KC_TRY(kc_ledger_read(page->context, &page->arena, page->def.input, &s.ledger));
+    KC_TRY(kc_ledger_read(page->context, &page->arena, page->def.input, KC_WHOLE_LEDGER, &s.ledger));
     KC_TRY(choose_cells(&s));
     KC_TRY(kc_page_table(page, "cells", "cells", not_shown));
     for (const char *const *name = (const char *const[]){"packs", "findings", "fleet", "cleaning", NULL}; *name; name++)

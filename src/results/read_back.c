@@ -42,22 +42,22 @@ kc_status kc_read_one_table(kc_context *context, const char *path, const char *n
 {
     kc_arena scratch = {0};
     hid_t file;
-    KC_TRY(kc_failed_at(context, kc_h5_open(context, path, &file), path));
+    KC_TRY(kc_h5_open(context, path, &file));
     const hid_t group = H5Gopen2(file, name, H5P_DEFAULT);
     const kc_status status = read_table(context, &scratch, group, name, result);
     kc_h5_close(group);
     kc_h5_close(file);
     kc_arena_free(&scratch);
-    return kc_failed_at(context, status, path);
+    return status;
 }
 
 static kc_status read_tables(kc_context *context, kc_arena *scratch, hid_t file, const char *unused, kc_result *result)
 {
     (void)unused;
-    const char *format = kc_h5_text_attribute(scratch, file, "format"),
-               *settings = kc_h5_text_attribute(scratch, file, "settings");
+    const char *format, *settings = kc_h5_text_attribute(scratch, file, "settings");
     char **names;
     size_t count;
+    KC_TRY(kc_h5_read_format(context, scratch, file, &format));
     const kc_file_format known[] = {KC_RESULT_FILE, KC_STUDY_FILE, KC_FLEET_FILE}, *kind = known;
     while (kind < known + KC_COUNT(known) && !kc_is_format(*kind, format))
         kind++;

@@ -113,7 +113,7 @@ def test_however_a_log_is_delivered_no_row_counts_twice(seed, is_delayed):
     assert result["packs"][0]["first_time"] == whole.t.iloc[0] and result["packs"][0]["last_time"] == whole.t.iloc[-1]
     assert bool(late) == (len(taken) < len(whole))
     assert is_delayed or estimates(result) == estimates(long_run)
-    assert sorted(path.name for path in Path().iterdir()) == ["in", "model.json", "result.h5"]
+    assert sorted(path.name for path in Path().iterdir()) == ["in", "model.json", "result.h5", "result.h5.previous"]
 
 
 def test_late_rows_count_once_for_the_slow_figures_and_are_not_the_present():
@@ -128,6 +128,39 @@ def test_late_rows_count_once_for_the_slow_figures_and_are_not_the_present():
     assert after["packs"][0]["counted_capacity_ah"] == pytest.approx(2.0, rel=0.02)
     again = night({"van/all": whole})
     assert not problems(again) and again["packs"] == after["packs"]
+
+
+@pytest.mark.parametrize(
+    "step_s, options, counted_share",
+    [(1800, ["--max-gap", 3600], 1), (900, ["--max-gap", 600], 0), (1200, [], 1), (7200, [], 0)],
+)
+@pytest.mark.parametrize("currents", [1, 2])
+def test_late_rows_have_the_gaps_that_they_would_have_had_in_order(step_s, options, counted_share, currents):
+    time_s = START_S + np.arange(0, 5 * 86400, step_s)
+    current = np.tile(-0.012 / np.arange(1, currents + 1), (len(time_s), 1))
+    voltage = 4.1 + np.cumsum(current, 0) * step_s / 7200
+    parts = np.array_split(np.arange(len(time_s)), 5)
+
+    def cycles(*nights):
+        Path("result.h5").unlink(missing_ok=True)
+        for numbers in nights:
+            rows = np.concatenate([parts[n] for n in numbers])
+            write_fleet("van.h5", {"van": {"time": time_s[rows], "current": current[rows], "voltage": voltage[rows]}})
+            result = kalcell("estimate", "van.h5", *JOB[3:], "--keep-going", "--model", "model.json", *options)
+        return column(result["cells"], "cycles")
+
+    write_json("model.json", MODEL)
+    whole = -current[1:].sum(0) * step_s / 3600 / (2 * MODEL["rated_capacity_ah"])
+    assert cycles(range(5)) == pytest.approx(counted_share * whole, rel=1e-4)
+    at_edges = 4 / (len(time_s) - 1)  # the steps into and out of each late day join rows of different runs
+    assert cycles([0, 2, 4], [1, 3]) == pytest.approx(counted_share * whole * (1 - at_edges), rel=1e-4)
+
+
+def test_late_rows_count_no_charge_across_rows_that_were_seen():
+    day = [rows.assign(amps=0.01) for rows in days(5, cells=1)]
+    before = afresh({f"van/{n}": day[n] for n in (0, 2, 4)})["packs"][0]["cycles"]
+    after = night({f"van/{n}": day[n] for n in (1, 3)}, "--max-gap", 1e6)["packs"][0]["cycles"]
+    assert after - before == pytest.approx(2 * 0.01 * 24 / (2 * MODEL["rated_capacity_ah"]), rel=0.01)
 
 
 def test_one_files_hole_is_filled_from_another_and_its_backlog_is_put_in_order():

@@ -50,7 +50,7 @@ static kc_status read_result(kc_context *context, kc_arena *arena, kc_arena *scr
     char **flags;
     size_t count;
     double *capacities;
-    KC_TRY(kc_ledger_read(context, scratch, path, &ledger));
+    KC_TRY(kc_ledger_read(context, scratch, path, KC_WHOLE_LEDGER, &ledger));
     KC_TRY(kc_failed_at(context, kc_h5_open(context, path, &file), path));
     const kc_status status = kc_h5_read_texts(context, scratch, file, "cells/flags", &flags, &count);
     kc_h5_close(file);

@@ -34,6 +34,8 @@ bool kc_h5_is_growing(hid_t object);
 /* For a dataset that is listed, but that HDF5 cannot open. */
 kc_status kc_h5_refuse_unopened(kc_context *context, const char *name);
 void kc_h5_supply_lzf(void);
+/* Its attribute "format", which is NULL if it has none. */
+kc_status kc_h5_read_format(kc_context *context, kc_arena *arena, hid_t file, const char **name);
 /* Checks the attributes "format" and "version". */
 kc_status kc_h5_check_format(kc_context *context, hid_t file, kc_file_format format);
 bool kc_h5_has(hid_t parent, const char *name);
@@ -81,20 +83,19 @@ kc_status kc_h5_finish(kc_context *context, kc_h5_output *out, kc_status status)
 
 /* Opens the group, or makes it. */
 hid_t kc_h5_group(kc_h5_output *out, hid_t parent, const char *name);
+/* A new one, which keeps its members in the order of their making. */
+hid_t kc_h5_ordered_group(kc_h5_output *out, hid_t parent, const char *name);
 /* With 0 columns, it has one dimension. */
 hid_t kc_h5_dataset(kc_h5_output *out, hid_t parent, const char *name, hid_t type, size_t rows, size_t columns);
 void kc_h5_write_window(kc_h5_output *out, hid_t dataset, hid_t type, kc_hyperslab window, const void *values);
+/* A whole dataset, of the type `stored`, from values of another. */
+void kc_h5_write_as(kc_h5_output *out, hid_t parent, const char *name, hid_t stored, hid_t type, kc_hyperslab all,
+                    const void *values);
 void kc_h5_write_array(kc_h5_output *out, hid_t parent, const char *name, hid_t type, size_t rows, size_t columns,
                        const void *values);
 void kc_h5_write_texts(kc_h5_output *out, hid_t parent, const char *name, const char *const *texts, size_t count);
 void kc_h5_set_text(kc_h5_output *out, hid_t object, const char *name, const char *text);
 void kc_h5_set_number(kc_h5_output *out, hid_t object, const char *name, double value);
-/* A group named after the table, with a dataset for each column. */
-void kc_h5_write_table(kc_h5_output *out, hid_t parent, const kc_table *table);
-
-/* The attribute "settings", whose tree it deletes, and all the result's tables. */
-struct cJSON;
-kc_status kc_h5_write_result(kc_context *context, kc_h5_output *out, struct cJSON *settings, const kc_result *result);
 
 /* ---- For both directions. */
 

@@ -101,13 +101,21 @@ kc_status kc_h5_open(kc_context *context, const char *path, hid_t *file)
                                  "newer HDF5; copy or write it again");
 }
 
+kc_status kc_h5_read_format(kc_context *context, kc_arena *arena, hid_t file, const char **name)
+{
+    *name = kc_h5_text_attribute(arena, file, "format");
+    if (*name || H5Aexists(file, "format") == 0)
+        return KC_OK;
+    return kc_bad_input(context, "it is damaged; restore a copy, or make it again");
+}
+
 kc_status kc_h5_check_format(kc_context *context, hid_t file, kc_file_format format)
 {
     kc_arena arena = {0};
-    const char *name = kc_h5_text_attribute(&arena, file, "format");
-    const kc_status status = !name && H5Aexists(file, "format")
-                                 ? kc_bad_input(context, "it is damaged; restore a copy, or make it again")
-                                 : kc_check_format(context, format, name, kc_h5_number_attribute(file, "version"));
+    const char *name;
+    kc_status status = kc_h5_read_format(context, &arena, file, &name);
+    if (status == KC_OK)
+        status = kc_check_format(context, format, name, kc_h5_number_attribute(file, "version"));
     kc_arena_free(&arena);
     return status;
 }

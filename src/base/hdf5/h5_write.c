@@ -1,7 +1,6 @@
 #include "base/hdf5/h5.h"
 
 #include "base/hdf5/seal.h"
-#include "base/json.h"
 
 #include <errno.h>
 #include <sys/mman.h>
@@ -101,6 +100,16 @@ hid_t kc_h5_group(kc_h5_output *out, hid_t parent, const char *name)
     return group;
 }
 
+hid_t kc_h5_ordered_group(kc_h5_output *out, hid_t parent, const char *name)
+{
+    const hid_t creation = H5Pcreate(H5P_GROUP_CREATE);
+    H5Pset_link_creation_order(creation, H5P_CRT_ORDER_TRACKED | H5P_CRT_ORDER_INDEXED);
+    H5Pset_obj_track_times(creation, false);
+    const hid_t group = noted(out, H5Gcreate2(parent, name, H5P_DEFAULT, creation, H5P_DEFAULT));
+    kc_h5_close(creation);
+    return group;
+}
+
 hid_t kc_h5_dataset(kc_h5_output *out, hid_t parent, const char *name, hid_t type, size_t rows, size_t columns)
 {
     if (kc_h5_has(parent, name))
@@ -125,8 +134,8 @@ void kc_h5_write_window(kc_h5_output *out, hid_t dataset, hid_t type, kc_hypersl
     kc_h5_close(in_file);
 }
 
-static void write_as(kc_h5_output *out, hid_t parent, const char *name, hid_t stored, hid_t type, kc_hyperslab all,
-                     const void *values)
+void kc_h5_write_as(kc_h5_output *out, hid_t parent, const char *name, hid_t stored, hid_t type, kc_hyperslab all,
+                    const void *values)
 {
     const hid_t dataset = kc_h5_dataset(out, parent, name, stored, all.rows, all.columns);
     kc_h5_write_window(out, dataset, type, all, values);
@@ -136,7 +145,7 @@ static void write_as(kc_h5_output *out, hid_t parent, const char *name, hid_t st
 void kc_h5_write_array(kc_h5_output *out, hid_t parent, const char *name, hid_t type, size_t rows, size_t columns,
                        const void *values)
 {
-    write_as(out, parent, name, type, type, (kc_hyperslab){0, rows, 0, columns}, values);
+    kc_h5_write_as(out, parent, name, type, type, (kc_hyperslab){0, rows, 0, columns}, values);
 }
 
 void kc_h5_write_texts(kc_h5_output *out, hid_t parent, const char *name, const char *const *texts, size_t count)
@@ -144,34 +153,4 @@ void kc_h5_write_texts(kc_h5_output *out, hid_t parent, const char *name, const 
     const hid_t type = kc_h5_text_type();
     kc_h5_write_array(out, parent, name, type, count, 0, (const void *)texts);
     kc_h5_close(type);
-}
-
-void kc_h5_write_table(kc_h5_output *out, hid_t parent, const kc_table *table)
-{
-    const hid_t creation = H5Pcreate(H5P_GROUP_CREATE);
-    H5Pset_link_creation_order(creation, H5P_CRT_ORDER_TRACKED | H5P_CRT_ORDER_INDEXED); /* of the columns */
-    H5Pset_obj_track_times(creation, false);
-    const hid_t group = noted(out, H5Gcreate2(parent, table->name, H5P_DEFAULT, creation, H5P_DEFAULT));
-    kc_h5_close(creation);
-    for (size_t n = 0; n < table->column_count; n++) {
-        const kc_column *column = &table->columns[n];
-        if (column->kind == KC_TEXTS)
-            kc_h5_write_texts(out, group, column->name, column->texts, table->rows);
-        else
-            write_as(out, group, column->name, column->kind == KC_COUNTS ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE,
-                     H5T_NATIVE_DOUBLE, (kc_hyperslab){.rows = table->rows}, column->numbers);
-    }
-    kc_h5_close(group);
-}
-
-kc_status kc_h5_write_result(kc_context *context, kc_h5_output *out, cJSON *settings, const kc_result *result)
-{
-    kc_arena arena = {0};
-    const char *text;
-    KC_NEED(context, text, kc_json_finish(&arena, settings, false));
-    kc_h5_set_text(out, out->file, "settings", text);
-    kc_arena_free(&arena);
-    for (const kc_table *table = result->facts.next; table; table = table->next)
-        kc_h5_write_table(out, out->file, table);
-    return kc_h5_check(context, out);
 }

@@ -15,16 +15,20 @@ static kc_status open_ledger(kc_estimating *j, bool **has_rows)
     kc_run *run = j->run;
     kc_context *context = run->context;
     KC_NEED(context, j->entries, kc_alloc(&run->arena, j->view.log_count, sizeof(kc_ledger_log *)));
-    kc_status status = kc_ledger_check_method(run, &j->earlier);
+    KC_NEW(context, &run->arena, j->spannings, j->view.log_count);
+    kc_status status = kc_check_method(&j->night);
     if (status == KC_OK)
-        status = kc_screen_logs(j);
+        status = kc_screen_logs(&j->night);
     KC_TRY(j->def.resume ? kc_failed_at(context, status, j->def.resume) : status);
-    KC_TRY(kc_ledger_join(run, &j->earlier, j->def.resume || j->def.resume_from, &j->view, &j->ledger, j->entries));
+    j->reads_rows = true;
+    KC_TRY(kc_join_ledger(&j->night, &j->ledger, j->entries));
+    j->reads_rows = false;
     KC_NEW(context, &run->arena, *has_rows, j->view.log_count);
     double seen_rows = 0.0;
     for (size_t n = 0; n < j->view.log_count; n++) {
         const kc_log *log = &j->view.logs[n];
         (*has_rows)[n] = log->rows > 0;
+        j->spannings[n].last_s = j->entries[n] ? j->entries[n]->record.clock.last_s : NAN;
         for (size_t file = 0; file < log->file_count; file++)
             seen_rows += (double)log->files[file].rows;
         seen_rows -= (double)(log->rows + (log->late ? log->late->rows : 0));
@@ -142,9 +146,11 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
         KC_TRY(check_inputs(j));
     KC_TRY(kc_open_outputs(j));
     work.smooths = j->traces.smooths = def->smooth;
+    j->reads_rows = true;
     KC_TRY(warn_of_size(j, work.trace));
     kc_run_narrow(run);
     KC_TRY(run_logs(j, work, has_rows));
+    j->reads_rows = false;
 
     kc_result_set_text(result, "method", run->methods->name);
     if (is_shared) {
@@ -156,25 +162,42 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
     return kc_write_outputs(j, result);
 }
 
-static kc_status estimate_view(kc_estimating *j, kc_run *run, kc_result *result)
+static kc_status estimate_view(kc_estimating *j, kc_result *result)
 {
-    const kc_fleet *fleet = run->fleet;
-    j->run = run;
-    j->traces = (kc_trace_writer){.run = run, .out = &j->out};
-    run->fleet = &j->view;
-    const kc_status status = kc_h5_finish(j->context, &j->out, estimate(j, result));
-    run->fleet = fleet;
-    kc_run_describe(run, result);
+    const kc_fleet *fleet = j->run->fleet;
+    kc_status status = kc_fleet_view(j->context, fleet, &j->view);
+    j->traces = (kc_trace_writer){.run = j->run, .out = &j->out};
+    j->run->fleet = &j->view;
+    if (status == KC_OK)
+        status = kc_h5_finish(j->context, &j->out, estimate(j, result));
+    j->run->fleet = fleet;
+    kc_arena_free(&j->view.arena);
+    kc_spool_free(&j->traces.spool);
+    kc_spool_free(&j->pack_rows);
     return status;
 }
 
-static void end_job(kc_estimating *j)
+/* A file that fails as it is read leaves the other logs half way, so they are run anew without the damaged files. */
+static kc_status estimate_sound_files(kc_estimating *j, kc_run *run, kc_result *result)
 {
-    kc_result_free(j->earlier_tables);
-    kc_arena_free(&j->view.arena);
-    kc_arena_free(&j->arena);
-    kc_spool_free(&j->traces.spool);
-    kc_spool_free(&j->pack_rows);
+    j->run = run;
+    j->night = (kc_night){j->context,
+                          run,
+                          &j->view,
+                          &j->earlier,
+                          .is_resumed = j->def.resume || j->def.resume_from,
+                          .takes_new_model = j->def.new_model};
+    const kc_status status = estimate_view(j, result);
+    if (status != KC_ERROR_INPUT || !j->reads_rows || run->fleet->persistence == KC_STOP_AT_PROBLEM)
+        return status;
+    KC_TRY(kc_find_damaged_files(j->context, &j->arena, run->fleet, &j->night.damaged));
+    if (!j->night.damaged.count)
+        return status;
+    if (j->earlier.log_count)
+        KC_TRY(kc_read_earlier(j));
+    run->steps = 0.0;
+    memset(run->device_steps, 0, sizeof run->device_steps);
+    return estimate_view(j, result);
 }
 
 kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *result)
@@ -182,11 +205,10 @@ kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *resu
     kc_estimating j = {.context = run->context};
     KC_TRY(KC_ADOPT(run->context, kc_estimate_def, &j.def, estimate_def));
     const kc_h5_error_handler handler = kc_h5_silence_errors();
-    kc_status status = kc_fleet_view(run->context, run->fleet, &j.view);
-    if (status == KC_OK)
-        status = estimate_view(&j, run, result);
+    const kc_status status = estimate_sound_files(&j, run, result);
+    kc_run_describe(run, result);
     kc_h5_restore(handler);
-    end_job(&j);
+    kc_arena_free(&j.arena);
     return status;
 }
 
@@ -197,16 +219,21 @@ static kc_status resume_and_estimate(kc_estimating *j, const kc_fleet *fleet, kc
     kc_context *context = j->context;
     bool is_locked = true;
     kc_run run;
-    if (j->def.output && !context->team.rank)
+    if (j->def.output && !context->team.rank) {
         KC_TRY(kc_lock_output(context, j->def.output, lock));
+        if (!j->def.resume_from)
+            KC_TRY(kc_plan_keeping(context, &j->arena, j->def.output, j->def.resume, &j->keeping));
+    }
     KC_TRY(kc_broadcast(context, &is_locked, sizeof is_locked));
-    KC_TRY(kc_fleet_view(context, fleet, &j->view));
+    KC_TRY(kc_fleet_view(context, fleet, &j->inputs));
     KC_TRY(kc_read_earlier(j));
     KC_TRY(kc_inherit(j, run_def, result));
-    KC_TRY(kc_drop_logs_without_model(j, run_def));
-    kc_status status = kc_run_open(context, &run, &j->view, run_def, 1);
+    KC_TRY(kc_drop_logs_without_model(context, &j->inputs, run_def->model));
+    kc_status status = kc_run_open(context, &run, &j->inputs, run_def, 1);
     if (status == KC_OK)
-        status = estimate_view(j, &run, result);
+        status = estimate_sound_files(j, &run, result);
+    if (status == KC_OK)
+        kc_run_describe(&run, result);
     kc_run_close(&run);
     return status;
 }
@@ -227,6 +254,8 @@ kc_status kc_estimate(kc_context *context, kc_fleet *fleet, const kc_run_def *gi
         status = resume_and_estimate(&j, fleet, &run_def, &lock, result);
     kc_unlock(&lock);
     kc_h5_restore(handler);
-    end_job(&j);
+    kc_result_free(j.earlier_tables);
+    kc_arena_free(&j.inputs.arena);
+    kc_arena_free(&j.arena);
     return kc_result_finish(context, status, result, destination);
 }

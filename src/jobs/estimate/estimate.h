@@ -1,14 +1,15 @@
-/* `estimate`: a state for every cell of a fleet. estimate.c runs the job, resume.c reads the earlier result, screen.c
- * sets aside what would spoil it, lanes.c moves cells between the ledger and the device, packs.c takes a pack as a
+/* `estimate`: a state for every cell of a fleet. estimate.c runs the job, resume.c reads the earlier result,
+ * lanes.c moves cells between the ledger and the device, packs.c takes a pack as a
  * pack, traces.c and output.c write what was found, and team.c brings other processes' shares to the first. */
 #ifndef KC_ESTIMATE_H
 #define KC_ESTIMATE_H
 
 #include "analysis/life/outlook.h"
 #include "engine/scheduler.h"
-#include "jobs/estimate/join.h"
 #include "jobs/estimate/traces.h"
-#include "ledger/ledger.h"
+#include "nightly/night.h"
+#include "nightly/spans.h"
+#include "results/previous.h"
 
 /* For callers inside the project that prepare the run themselves. */
 kc_status kc_estimate_run(kc_run *run, const void *estimate_def, kc_result *result);
@@ -20,14 +21,19 @@ typedef struct {
     kc_estimate_def def;
     kc_life_options life;
     kc_lives sisters;
-    kc_fleet view; /* less the rows that an earlier run saw */
+    kc_fleet inputs; /* the logs that have a model */
+    kc_fleet view;   /* of those, less what was set aside and the rows that an earlier run saw */
     kc_ledger earlier, ledger;
     kc_result *earlier_tables;
     const kc_table *earlier_findings;
-    kc_ledger_log **entries; /* by the view's logs */
+    kc_night night;
+    kc_ledger_log **entries; /* by the view's logs, */
+    kc_spanning *spannings;  /* as are these */
+    kc_keeping keeping;
     kc_h5_output out;
     kc_trace_writer traces;
     kc_spool pack_rows;
+    bool reads_rows;                   /* a failure meanwhile may be a damaged file's */
     bool state_differs, out_of_memory; /* noted by callbacks that cannot fail */
 } kc_estimating;
 
@@ -36,10 +42,6 @@ typedef struct {
 kc_status kc_read_earlier(kc_estimating *job);
 /* Fills in what the job's options and these leave out, and says what it did. */
 kc_status kc_inherit(kc_estimating *job, kc_run_def *def, kc_result *result);
-/* With a folder of models, takes the logs that have none out of the view. */
-kc_status kc_drop_logs_without_model(kc_estimating *job, const kc_run_def *def);
-/* Leaves each of the view's logs only the files that may be run, and counts those that the earlier result knows. */
-kc_status kc_screen_logs(kc_estimating *job);
 /* The callbacks; the caller adds which logs to run, and what to trace. */
 kc_work kc_estimating_work(kc_estimating *job);
 void kc_restore_lane(kc_estimating *job, const kc_ledger_cell *cell, kc_lane_words words);

@@ -12,7 +12,7 @@ static void note_times(void *user, const kc_log *log, const double *time_s, cons
     if (count && isnan(entry->record.first_s))
         entry->record.first_s = time_s[0];
     if (count && kc_is_date(time_s[count - 1]))
-        kc_span_rows(&entry->spanning, &entry->spans, time_s, count);
+        kc_span_rows(&j->spannings[log - j->view.logs], &entry->spans, time_s, count);
     entry->record.spans = (double)entry->spans.count;
     if (entry->calendar)
         kc_calendar_add(entry->calendar, time_s, dt_s, count);
@@ -58,7 +58,7 @@ static kc_status open_part(const kc_work *work, kc_part *part)
     if (!entry->calendar)
         return kc_no_memory(j->run->context);
     if (part->stream.first_cell == 0) {
-        KC_TRY(kc_ledger_extend_history(j->run, entry));
+        KC_TRY(kc_extend_history(j->run, entry));
         KC_TRY(count_charge(j, part->log));
         const kc_log *log = &j->view.logs[part->log];
         if (kc_has_extreme_cells(log))

@@ -4,6 +4,7 @@
 #include "analysis/cells.h"
 #include "analysis/verdict.h"
 #include "base/json.h"
+#include "results/tables.h"
 
 #include <string.h>
 #include <time.h>
@@ -30,7 +31,6 @@ static kc_status keep_state(kc_estimating *j, kc_result *result)
 
 static kc_status write_tables(kc_run *run, const char *folder, const kc_result *result)
 {
-
     for (const kc_table *table = result->facts.next; table; table = table->next) {
         const char *path;
         KC_NEED(run->context, path, kc_format(&run->arena, "%s/%s.csv", folder, table->name));
@@ -62,7 +62,9 @@ kc_status kc_write_outputs(kc_estimating *j, kc_result *result)
     /* Before the result takes its place, so that a summary that cannot be written leaves the earlier result too. */
     if (def->tables)
         KC_TRY(write_tables(run, def->tables, result));
-    return def->summary ? kc_table_write_csv(run->context, cells, def->summary) : KC_OK;
+    if (def->summary)
+        KC_TRY(kc_table_write_csv(run->context, cells, def->summary));
+    return kc_keep_previous(run->context, &j->keeping);
 }
 
 /* A team makes the file only at the end, as a rank that is killed cannot remove it. Until then it is only tried. */

@@ -25,15 +25,17 @@ kc_status kc_read_earlier(kc_estimating *j)
         return read_from_memory(j);
     if (!path)
         return KC_OK;
-    if (j->view.persistence == KC_KEEP_GOING && !kc_exists(path)) {
+    if (j->inputs.persistence == KC_KEEP_GOING && !kc_exists(path)) {
         kc_note(j->context, KC_NOTE_WARNING, "%s: there is nothing to resume yet, so every log starts afresh", path);
         return KC_OK;
     }
-    KC_TRY(kc_failed_at(j->context, kc_ledger_read(j->context, &j->arena, path, &j->earlier), path));
+    kc_result_free(j->earlier_tables);
     KC_TRY(kc_result_start(j->context, &unused, &j->earlier_tables));
-    KC_TRY(kc_read_one_table(j->context, path, "findings", j->earlier_tables));
+    kc_status status = kc_ledger_read(j->context, &j->arena, path, KC_WHOLE_LEDGER, &j->earlier);
+    if (status == KC_OK)
+        status = kc_read_one_table(j->context, path, "findings", j->earlier_tables);
     j->earlier_findings = kc_result_table(j->earlier_tables, "findings");
-    return KC_OK;
+    return kc_failed_at_result(j->context, status, path);
 }
 
 typedef struct {
@@ -146,7 +148,7 @@ static kc_status inherit_all(inheriting *in, const cJSON *root, kc_run_def *def)
     inherit_number(in, "--rated-capacity", &def->rated_capacity_ah, member(root, "rated_capacity_ah"), NAN);
     inherit_text(in, "--network", &def->network, member(root, "network"), "");
     inherit_text(in, "--precision", &def->precision, member(root, "precision"), "single");
-    inherit_number(in, "--max-gap", &j->view.max_gap_s,
+    inherit_number(in, "--max-gap", &j->inputs.max_gap_s,
                    member(root, "max_gap_s") ? member(root, "max_gap_s") : member(member(root, "read"), "max_gap_s"),
                    NAN);
     inherit_number(in, "--end-of-life", &j->def.end_of_life_soh, member(root, "end_of_life_soh"), KC_USUAL_END_OF_LIFE);

@@ -3,6 +3,7 @@
 
 #include "base/text.h"
 #include "jobs/simulate/logger.h"
+#include "results/tables.h"
 
 #include <stdio.h>
 #include <string.h>

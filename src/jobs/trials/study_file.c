@@ -2,6 +2,7 @@
 #include "jobs/trials/study.h"
 
 #include "base/json.h"
+#include "results/tables.h"
 
 #include <stdio.h>
 

@@ -1,10 +1,9 @@
 /* Holds each log against its past before any of its rows is run, and sets aside what would spoil its state
  * (docs/nightly.md). */
-#include "jobs/estimate/estimate.h"
+#include "nightly/night.h"
 
 #include "io/same_cells.h"
 
-#include <stdio.h>
 #include <string.h>
 
 #define SCALE_FACTOR 6.0 /* on the resistance: more than a frost brings overnight, and less than a slipped decimal */
@@ -14,36 +13,34 @@
 #define IDLE_SHARE 0.05    /* of the usual load, under which a current is only the sensor's offset */
 #define SPOILT_SHARE 0.9   /* of a log's past rows */
 
-static kc_status add_problem(kc_estimating *j, kc_problem problem, const char *detail)
-{
-    return kc_add_problem(j->context, &j->view.arena, &j->view.problems, problem, "%s", detail);
-}
+#define add_problem(night, ...)                                                                                        \
+    kc_add_problem((night)->context, &(night)->view->arena, &(night)->view->problems, __VA_ARGS__)
 
 /* Sets the whole log aside, for the reason in the context's message. */
-static kc_status refuse(kc_estimating *j, kc_log *log, const char *kind)
+static kc_status refuse(kc_night *night, kc_log *log, const char *kind)
 {
-    if (j->view.persistence == KC_STOP_AT_PROBLEM)
+    if (night->view->persistence == KC_STOP_AT_PROBLEM)
         return KC_ERROR_INPUT;
     log->file_count = log->rows = 0;
-    return add_problem(j, (kc_problem){log->name, NULL, kind, .is_refusal = true}, j->context->message);
+    return add_problem(night, (kc_problem){log->name, NULL, kind, .is_refusal = true}, "%s", night->context->message);
 }
 
-kc_status kc_drop_logs_without_model(kc_estimating *j, const kc_run_def *def)
+kc_status kc_drop_logs_without_model(kc_context *context, kc_fleet *view, const char *models)
 {
-    kc_fleet *view = &j->view;
+    kc_night night = {context, .view = view};
     const size_t count = view->log_count;
-    if (!def->model || !kc_is_folder(def->model) || view->persistence == KC_STOP_AT_PROBLEM)
+    if (!models || !kc_is_folder(models) || view->persistence == KC_STOP_AT_PROBLEM)
         return KC_OK;
     view->log_count = view->cell_count = 0;
     for (kc_log *log = view->logs; log < view->logs + count; log++) {
         kc_arena scratch = {0};
         kc_model model;
         kc_context quiet = {0}; /* its warnings come when it is loaded for good */
-        const kc_status status = kc_model_of_log(&quiet, &scratch, def->model, log->name, NAN, &model);
+        const kc_status status = kc_model_of_log(&quiet, &scratch, models, log->name, NAN, &model);
         kc_arena_free(&scratch);
         if (status != KC_OK) {
-            kc_set_message(j->context, "%s", quiet.message);
-            KC_TRY(status == KC_ERROR_INPUT ? refuse(j, log, "no-model") : status);
+            kc_set_message(context, "%s", quiet.message);
+            KC_TRY(status == KC_ERROR_INPUT ? refuse(&night, log, "no-model") : status);
             continue;
         }
         log->first_cell = view->cell_count;
@@ -61,11 +58,10 @@ static bool is_renamed(const kc_ledger_log *old, const kc_log *log)
     return true;
 }
 
-static kc_status compare_cells(kc_estimating *j, kc_ledger_log *old, kc_log *log)
+static kc_status compare_cells(kc_night *night, kc_ledger_log *old, kc_log *log)
 {
     kc_problem problem = {log->name, log->files->path, "columns-changed", .is_refusal = false};
     const char *lost = NULL;
-    char detail[512];
     size_t kept = 0;
     for (size_t n = 0; n < old->cell_count; n++) {
         size_t k = 0;
@@ -77,33 +73,31 @@ static kc_status compare_cells(kc_estimating *j, kc_ledger_log *old, kc_log *log
     if (old->cell_count == log->cells && (kept == log->cells || log->cells == 1))
         return KC_OK;
     if (is_renamed(old, log)) {
-        snprintf(detail, sizeof detail, "its cells have new names, and were matched by their numbers: %.100s is gone",
-                 lost);
         for (size_t n = 0; n < log->cells; n++)
             old->cells[n].name = log->cell_names[n];
         problem.is_refusal = !kept;
-        return add_problem(j, problem, detail);
+        return add_problem(night, problem,
+                           "its cells have new names, and were matched by their numbers: %.100s is gone", lost);
     }
     if (!kept) {
-        kc_set_message(j->context,
+        kc_set_message(night->context,
                        "the log '%s' had cells such as '%s', and now has '%s', so it was set aside; choose the same "
                        "ones with --voltage, or give a new pack a name of its own with --log",
                        log->name, old->cells->name, log->cell_names[0]);
-        return refuse(j, log, "columns-changed");
+        return refuse(night, log, "columns-changed");
     }
-    snprintf(detail, sizeof detail,
-             "cells that it lacks keep their last estimates (%zu%s%.100s), and new ones start afresh (%zu)",
-             old->cell_count - kept, lost ? ", such as " : "", lost ? lost : "", log->cells - kept);
-    return add_problem(j, problem, detail);
+    return add_problem(night, problem,
+                       "cells that it lacks keep their last estimates (%zu%s%.100s), and new ones start afresh (%zu)",
+                       old->cell_count - kept, lost ? ", such as " : "", lost ? lost : "", log->cells - kept);
 }
 
-static kc_status compare_channels(kc_estimating *j, const kc_ledger_log *old, const kc_log *log)
+static kc_status compare_channels(kc_night *night, const kc_ledger_log *old, const kc_log *log)
 {
     const kc_problem problem = {log->name, log->files->path, "columns-changed", .is_refusal = false};
     if (old->record.had_temperature != 0.0 && !log->columns[KC_CHANNEL_TEMPERATURE])
-        KC_TRY(add_problem(j, problem, "it has no temperature, which the log had before, so 25 degC is assumed"));
+        KC_TRY(add_problem(night, problem, "it has no temperature, which the log had before, so 25 degC is assumed"));
     if (old->record.had_soc != 0.0 && !log->columns[KC_CHANNEL_REFERENCE_SOC])
-        KC_TRY(add_problem(j, problem,
+        KC_TRY(add_problem(night, problem,
                            "it has no SOC, which the log had before, so it adds nothing to the counted capacity"));
     return KC_OK;
 }
@@ -168,55 +162,52 @@ static bool is_flipped(const standard *s, const kc_polarity *polarity)
     return (own ? own : s->unclear_sign) < 0 && !(s->past && kc_usual_load_a(polarity) < IDLE_SHARE * s->past->load_a);
 }
 
-static kc_status screen_file(kc_estimating *j, const standard *s, kc_segment *file)
+static kc_status screen_file(kc_night *night, const standard *s, kc_segment *file)
 {
     const kc_polarity *polarity = &file->polarity;
-    const bool is_resumed = j->def.resume || j->def.resume_from;
     const bool has_wrong_voltage = is_impossible(s->model, kc_usual_voltage_v(polarity));
     kc_problem problem = {file->log_name, file->path, "flipped-current", .is_refusal = false};
-    char detail[256];
+    file->is_set_aside = true;
     if (has_wrong_voltage && s->past && is_plausible(s->model, s->past->usual_v)) {
         problem.kind = "voltage-changed";
-        snprintf(
-            detail, sizeof detail,
+        return add_problem(
+            night, problem,
             "its cells are at about %.4g V, and were at %.3g, so it was set aside; check --series and --voltage-unit",
             kc_usual_voltage_v(polarity), s->past->usual_v);
-    } else if (is_flipped(s, polarity)) {
+    }
+    if (is_flipped(s, polarity)) {
         file->looks_flipped = true;
         file->fingerprint = 0;
-        problem.was_told = !is_resumed || !s->has_right_sign;
-        if (problem.was_told)
-            return add_problem(
-                j, problem,
-                "its voltage falls as its current rises, and it was used as it is; give the other --current-sign");
-        snprintf(
-            detail, sizeof detail,
-            "its voltage falls as its current rises, so it was set aside; give it again with the other --current-sign");
-    } else if (s->past && is_rescaled(s->past, polarity, s->model)) {
-        problem.kind = "current-changed";
-        snprintf(detail, sizeof detail,
-                 "its current is some %.4g times what it was, for the same changes of voltage, so it was set aside; "
-                 "check --current-unit and --parallel",
-                 s->past->response_ohm / kc_response_ohm(polarity));
-    } else {
-        file->fingerprint = has_wrong_voltage ? 0 : file->fingerprint;
-        return KC_OK;
+        file->is_set_aside = night->is_resumed && s->has_right_sign;
+        problem.was_told = !file->is_set_aside;
+        return add_problem(night, problem, "its voltage falls as its current rises, %s the other --current-sign",
+                           file->is_set_aside ? "so it was set aside; give it again with"
+                                              : "and it was used as it is; give");
     }
-    file->is_set_aside = true;
-    return add_problem(j, problem, detail);
+    if (s->past && is_rescaled(s->past, polarity, s->model)) {
+        problem.kind = "current-changed";
+        return add_problem(
+            night, problem,
+            "its current is some %.4g times what it was, for the same changes of voltage, so it was set aside; "
+            "check --current-unit and --parallel",
+            s->past->response_ohm / kc_response_ohm(polarity));
+    }
+    file->is_set_aside = false;
+    file->fingerprint = has_wrong_voltage ? 0 : file->fingerprint;
+    return KC_OK;
 }
 
-static kc_status screen_files(kc_estimating *j, const kc_ledger_log *old, size_t index)
+static kc_status screen_files(kc_night *night, const kc_ledger_log *old, size_t index)
 {
-    kc_log *log = &j->view.logs[index];
+    kc_log *log = &night->view->logs[index];
     const kc_polarity unclear = polarity_of(log, is_not_clearly_right);
-    standard s = {old ? &old->record : NULL, kc_run_model(j->run, index),
+    standard s = {old ? &old->record : NULL, kc_run_model(night->run, index),
                   old && old->record.flipped_rows <= SPOILT_SHARE * old->cells->record.samples,
                   kc_current_sign(&unclear)};
     for (size_t n = 0; n < log->file_count; n++)
         s.has_right_sign |= !is_not_clearly_right(&log->files[n].polarity);
     for (size_t n = 0; n < log->file_count; n++)
-        KC_TRY(screen_file(j, &s, &log->files[n]));
+        KC_TRY(screen_file(night, &s, &log->files[n]));
     kc_drop_set_aside(log);
     log->rows = log->file_count ? log->rows : 0;
     return KC_OK;
@@ -233,64 +224,84 @@ static kc_status check_model(kc_context *context, const kc_ledger_log *old, cons
 }
 
 /* A log whose files were all read before is still among the inputs: its model must fit, and may bring a new rating. */
-static kc_status screen_known_log(kc_estimating *j, kc_ledger_log *old)
+static kc_status screen_known_log(kc_night *night, kc_ledger_log *old)
 {
-    const kc_run_def *def = &j->run->def;
+    const kc_run_def *def = &night->run->def;
     kc_log log = {.name = old->name};
     kc_model model;
     if (!kc_is_folder(def->model))
-        model = *j->run->models;
-    else if (kc_model_of_log(j->context, &j->arena, def->model, old->name, def->capacity_ah, &model) != KC_OK)
-        return refuse(j, &log, "no-model");
-    if (check_model(j->context, old, &model) != KC_OK)
-        return refuse(j, &log, "model-changed");
+        model = *night->run->models;
+    else if (kc_model_of_log(night->context, &night->run->arena, def->model, old->name, def->capacity_ah, &model) !=
+             KC_OK)
+        return refuse(night, &log, "no-model");
+    if (check_model(night->context, old, &model) != KC_OK)
+        return refuse(night, &log, "model-changed");
     if (old->record.model_hash == kc_model_hash(&model) && !model.lacks_full_and_empty)
         old->record.rated_capacity_ah =
             isnan(def->rated_capacity_ah) ? model.rated_capacity_ah : def->rated_capacity_ah;
     old->is_active = true;
-    j->ledger.matched++;
+    night->matched++;
     return KC_OK;
 }
 
-static kc_status screen_log(kc_estimating *j, size_t index)
+static kc_status set_damaged_files_aside(kc_night *night, kc_log *log)
 {
-    kc_log *log = &j->view.logs[index];
-    kc_ledger_log *old = kc_ledger_find(&j->earlier, log->name);
-    const kc_model *model = kc_run_model(j->run, index);
-    j->ledger.matched += old != NULL;
-    const bool is_restarted = old && j->view.restart && strcmp(j->view.restart, log->name) == 0;
-    if (old && !is_restarted && check_model(j->context, old, model) != KC_OK)
-        return refuse(j, log, "model-changed");
+    for (size_t n = 0; n < night->damaged.count; n++) {
+        const kc_problem *damage = &night->damaged.items[n];
+        if (strcmp(damage->log, log->name) != 0)
+            continue;
+        for (size_t file = 0; file < log->file_count; file++)
+            log->files[file].is_set_aside |= strcmp(log->files[file].path, damage->file) == 0;
+        KC_TRY(add_problem(night, *damage, "%s", damage->detail));
+        kc_drop_set_aside(log);
+    }
+    log->rows = log->file_count ? log->rows : 0;
+    return KC_OK;
+}
+
+static kc_status screen_log(kc_night *night, size_t index)
+{
+    kc_log *log = &night->view->logs[index];
+    kc_ledger_log *old = kc_ledger_find(night->earlier, log->name);
+    const kc_model *model = kc_run_model(night->run, index);
+    night->matched += old != NULL;
+    KC_TRY(set_damaged_files_aside(night, log));
+    if (!log->file_count)
+        return KC_OK;
+    const bool is_restarted = old && night->view->restart && strcmp(night->view->restart, log->name) == 0;
+    if (old && !is_restarted && check_model(night->context, old, model) != KC_OK)
+        return refuse(night, log, "model-changed");
     const char *misread = old ? how_past_was_misread(old, log, model) : NULL;
     if (is_restarted)
         misread = "its past was dropped, as --restart asked";
     if (misread) {
         old->starts_afresh = true;
         old = NULL;
-        KC_TRY(add_problem(j, (kc_problem){log->name, NULL, "started-afresh", .is_refusal = false}, misread));
+        KC_TRY(add_problem(night, (kc_problem){log->name, NULL, "started-afresh", .is_refusal = false}, "%s", misread));
     }
     if (old)
-        KC_TRY(compare_cells(j, old, log));
+        KC_TRY(compare_cells(night, old, log));
     if (old && log->file_count)
-        KC_TRY(compare_channels(j, old, log));
-    return screen_files(j, old, index);
+        KC_TRY(compare_channels(night, old, log));
+    return screen_files(night, old, index);
 }
 
-kc_status kc_screen_logs(kc_estimating *j)
+kc_status kc_screen_logs(kc_night *night)
 {
-    if (j->view.restart && !j->view.own_names && !kc_fleet_find(&j->view, j->view.restart))
-        return kc_bad_input(j->context,
+    if (night->view->restart && !night->view->own_names && !kc_fleet_find(night->view, night->view->restart))
+        return kc_bad_input(night->context,
                             "--restart %s: no input is of that log; give the files that it is to start from",
-                            j->view.restart);
+                            night->view->restart);
+    night->matched = 0;
     /* A log with no rows tonight takes the new model when its next ones come. */
-    for (size_t n = 0; j->def.new_model && n < j->earlier.log_count; n++)
-        j->earlier.logs[n].record.takes_new_model = 1.0;
-    for (size_t n = 0; n < j->view.log_count; n++)
-        KC_TRY(screen_log(j, n));
-    for (size_t n = 0; n < j->view.known_log_count; n++) {
-        kc_ledger_log *old = kc_ledger_find(&j->earlier, j->view.known_logs[n]);
-        if (old && !kc_fleet_find(&j->view, old->name))
-            KC_TRY(screen_known_log(j, old));
+    for (size_t n = 0; night->takes_new_model && n < night->earlier->log_count; n++)
+        night->earlier->logs[n].record.takes_new_model = 1.0;
+    for (size_t n = 0; n < night->view->log_count; n++)
+        KC_TRY(screen_log(night, n));
+    for (size_t n = 0; n < night->view->known_log_count; n++) {
+        kc_ledger_log *old = kc_ledger_find(night->earlier, night->view->known_logs[n]);
+        if (old && !kc_fleet_find(night->view, old->name))
+            KC_TRY(screen_known_log(night, old));
     }
     return KC_OK;
 }

@@ -1,5 +1,5 @@
 /* Matches new logs and cells with an earlier run's, by name. */
-#include "jobs/estimate/join.h"
+#include "nightly/night.h"
 
 #include "base/text.h"
 #include "nightly/timeline.h"
@@ -66,7 +66,7 @@ static kc_status give_histories(kc_run *run, kc_ledger_log *log, size_t checkpoi
     return KC_OK;
 }
 
-kc_status kc_ledger_extend_history(kc_run *run, kc_ledger_log *log)
+kc_status kc_extend_history(kc_run *run, kc_ledger_log *log)
 {
     const kc_calendar *calendar = log->calendar;
     kc_checkpoint *checkpoints;
@@ -136,8 +136,8 @@ static kc_status note_files(kc_run *run, const kc_log *log, kc_ledger_log *entry
 /* The filters' states belong to the old model. Each goes on from its belief, and its error is counted anew. */
 static void take_model(const kc_model *model, bool has_changed, kc_ledger_log *entry)
 {
-    for (size_t n = 0; has_changed && n < entry->cell_count + (size_t)entry->record.pack_filters; n++) {
-        kc_ledger_cell *cell = n < entry->cell_count ? &entry->cells[n] : &entry->pack_filters[n - entry->cell_count];
+    for (size_t n = 0; has_changed && kc_filter_at(entry, n); n++) {
+        kc_ledger_cell *cell = kc_filter_at(entry, n);
         kc_cell_record *record = &cell->record;
         record->progress.is_migrated = fmax(record->progress.is_migrated, cell->filter != NULL);
         record->progress.innovation_v2 = (kc_sum){0};
@@ -151,10 +151,11 @@ static void take_model(const kc_model *model, bool has_changed, kc_ledger_log *e
     entry->record.rated_capacity_ah = model->lacks_full_and_empty ? NAN : model->rated_capacity_ah;
 }
 
-static kc_status join_log(kc_run *run, const kc_ledger_log *old, bool is_resumed, kc_fleet *view, size_t index,
-                          kc_ledger_log *entry)
+static kc_status join_log(const kc_night *night, const kc_ledger_log *old, size_t index, kc_ledger_log *entry)
 {
     static const double far_future_s = 1e11;
+    kc_run *run = night->run;
+    kc_fleet *view = night->view;
     kc_log *log = &view->logs[index];
     const kc_model *model = kc_run_model(run, index);
     const kc_past past = {old->record.clock.last_s, old->spans};
@@ -164,14 +165,13 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, bool is_resumed
                              .recipe = old->recipe,
                              .dates = old->dates,
                              .counter = old->counter,
-                             .is_active = true,
-                             .spanning = kc_start_spanning(past.last_s)};
+                             .is_active = true};
     KC_TRY(join_cells(run, old, log, entry));
     KC_TRY(give_histories(run, entry, (size_t)old->record.checkpoints));
     KC_TRY(carry_on_what_was_seen(run, old, view, log, entry));
     if (old->name && !view->timing_is_given) /* what its first rows showed still holds */
         log->timing = (int)old->record.timing;
-    KC_TRY(kc_arrange_rows(run->context, view, log, is_resumed ? &past : NULL));
+    KC_TRY(kc_arrange_rows(run->context, view, log, night->is_resumed ? &past : NULL));
     KC_TRY(note_files(run, log, entry));
     log->resumed = old->name ? &old->record.clock.last_s : NULL;
     if (log->is_dated && past.last_s <= KC_EARLIEST_DATE_S) { /* its clock was set: a restart, not fifty years */
@@ -184,29 +184,32 @@ static kc_status join_log(kc_run *run, const kc_ledger_log *old, bool is_resumed
     const bool has_changed = old->name && old->record.model_hash != kc_model_hash(model);
     if (log->rows || !has_changed)
         take_model(model, has_changed, entry);
-    const kc_clean_rules rules = kc_run_clean_rules(run, index);
-    return log->late ? kc_ledger_add_late(run->context, run->fleet, entry, log->late, &rules) : KC_OK;
+    return log->late ? kc_add_late_rows(run, index, old->spans, entry) : KC_OK;
 }
 
-kc_status kc_ledger_check_method(const kc_run *run, const kc_ledger *earlier)
+kc_status kc_check_method(const kc_night *night)
 {
-    if (!earlier->log_count || earlier->method_hash == hash_method(run))
+    const kc_ledger *earlier = night->earlier;
+    if (!earlier->log_count || earlier->method_hash == hash_method(night->run))
         return KC_OK;
     return kc_bad_input(
-        run->context, "it was made with another method (%s); give the same --method, or start afresh without --resume",
+        night->context,
+        "it was made with another method (%s); give the same --method, or start afresh without --resume",
         earlier->method);
 }
 
-kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed, kc_fleet *view, kc_ledger *ledger,
-                         kc_ledger_log **entries)
+kc_status kc_join_ledger(const kc_night *night, kc_ledger *ledger, kc_ledger_log **entries)
 {
+    kc_run *run = night->run;
+    const kc_fleet *view = night->view;
+    const kc_ledger *earlier = night->earlier;
     const kc_ledger_log fresh = {.record = kc_starting_log_record()};
     *ledger = (kc_ledger){.method = run->methods->name,
                           .runs = earlier->runs + 1.0,
                           .written_s = earlier->written_s,
                           .method_hash = hash_method(run),
                           .version = KC_RESULT_FILE.version,
-                          .matched = ledger->matched};
+                          .matched = night->matched};
     KC_NEW(run->context, &run->arena, ledger->logs, earlier->log_count + view->log_count);
     for (size_t n = 0, old = 0; n < view->log_count || old < earlier->log_count;) {
         if (n < view->log_count && !view->logs[n].file_count) {
@@ -221,7 +224,7 @@ kc_status kc_ledger_join(kc_run *run, const kc_ledger *earlier, bool is_resumed,
         if (order < 0) {
             *entry = *known;
         } else {
-            KC_TRY(join_log(run, known && !known->starts_afresh ? known : &fresh, is_resumed, view, n, entry));
+            KC_TRY(join_log(night, known && !known->starts_afresh ? known : &fresh, n, entry));
             entry->record.last_run = view->logs[n].rows ? ledger->runs : entry->record.last_run;
             entries[n++] = entry;
         }

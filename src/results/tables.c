@@ -1,7 +1,7 @@
-/* Writes a result's table as CSV. */
-#include "base/result.h"
+#include "results/tables.h"
+
+#include "base/json.h"
 #include "base/text.h"
-#include "base/files.h"
 
 #include <math.h>
 #include <string.h>
@@ -40,4 +40,30 @@ kc_status kc_table_write_csv(kc_context *context, const kc_table *table, const c
     const kc_status status = text ? kc_write_file(context, path, text, strlen(text)) : kc_no_memory(context);
     kc_arena_free(&arena);
     return status;
+}
+
+void kc_h5_write_table(kc_h5_output *out, hid_t parent, const kc_table *table)
+{
+    const hid_t group = kc_h5_ordered_group(out, parent, table->name);
+    for (size_t n = 0; n < table->column_count; n++) {
+        const kc_column *column = &table->columns[n];
+        if (column->kind == KC_TEXTS)
+            kc_h5_write_texts(out, group, column->name, column->texts, table->rows);
+        else
+            kc_h5_write_as(out, group, column->name, column->kind == KC_COUNTS ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE,
+                           H5T_NATIVE_DOUBLE, (kc_hyperslab){.rows = table->rows}, column->numbers);
+    }
+    kc_h5_close(group);
+}
+
+kc_status kc_h5_write_result(kc_context *context, kc_h5_output *out, cJSON *settings, const kc_result *result)
+{
+    kc_arena arena = {0};
+    const char *text;
+    KC_NEED(context, text, kc_json_finish(&arena, settings, false));
+    kc_h5_set_text(out, out->file, "settings", text);
+    kc_arena_free(&arena);
+    for (const kc_table *table = result->facts.next; table; table = table->next)
+        kc_h5_write_table(out, out->file, table);
+    return kc_h5_check(context, out);
 }
