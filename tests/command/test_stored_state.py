@@ -66,6 +66,15 @@ def test_a_file_with_no_checksum_and_a_damaged_heap_of_texts_is_refused(release,
         assert "damaged" in refusal(*job, timeout=60)
 
 
+def test_a_result_with_no_checksum_and_damaged_links_is_refused():
+    good = (ROOT / "tests/promises/v2/result.h5").read_bytes()
+    blocks = [found.end() for found in re.finditer(b"FHDB", good)]  # which hold the links of the wider tables
+    assert blocks
+    for at in blocks:
+        RESULT.write_bytes(overwritten(good, at, bytes(64)))
+        assert "damaged" in refusal("report", RESULT, "-o", "report.html", timeout=60)
+
+
 def test_the_advice_on_a_damaged_result_leads_back_to_the_same_estimates():
     day = days(3)
     whole = afresh({f"van/{n}": day[n] for n in range(3)})

@@ -201,34 +201,46 @@ double kc_h5_number_attribute(hid_t object, const char *name)
 }
 
 typedef struct {
+    char *name;
+    int64_t order; /* of its making; 0 where that is not kept */
+} link_entry;
+
+typedef struct {
     kc_arena *arena;
-    char **names;
+    link_entry *links;
     size_t count;
 } listing;
 
 static herr_t list_link(hid_t group, const char *name, const H5L_info_t *info, void *data)
 {
-    (void)group, (void)info;
+    (void)group;
     listing *list = data;
-    char **grown = kc_reserve(list->arena, list->names, list->count + 1, sizeof *grown);
+    link_entry *grown = kc_reserve(list->arena, list->links, list->count + 1, sizeof *grown);
     if (!grown)
         return -1;
-    list->names = grown;
-    return (grown[list->count++] = kc_copy_text(list->arena, name)) ? 0 : -1;
+    list->links = grown;
+    grown[list->count] = (link_entry){kc_copy_text(list->arena, name), info->corder_valid ? info->corder : 0};
+    return grown[list->count++].name ? 0 : -1;
 }
 
+static int by_order_then_name(const void *a, const void *b)
+{
+    const link_entry *first = a, *second = b;
+    return first->order == second->order ? strcmp(first->name, second->name) : first->order > second->order ? 1 : -1;
+}
+
+/* Asked for an order, HDF5 1.10 builds a table of the links, and crashes in freeing it if one is damaged. */
 kc_status kc_h5_list(kc_context *context, kc_arena *arena, hid_t group, char ***names, size_t *count)
 {
     listing list = {.arena = arena};
-    const hid_t creation = H5Gget_create_plist(group);
-    unsigned order = 0;
-    H5Pget_link_creation_order(creation, &order);
-    kc_h5_close(creation);
-    if (H5Literate(group, order & H5P_CRT_ORDER_INDEXED ? H5_INDEX_CRT_ORDER : H5_INDEX_NAME, H5_ITER_INC, NULL,
-                   list_link, &list) < 0)
+    if (H5Literate(group, H5_INDEX_NAME, H5_ITER_NATIVE, NULL, list_link, &list) < 0)
         return kc_bad_input(context, "a group cannot be listed; the file is damaged");
-    *names = list.names;
-    *count = list.count;
+    if (list.count)
+        qsort(list.links, list.count, sizeof *list.links, by_order_then_name);
+    KC_NEW(context, arena, *names, list.count);
+    for (*count = 0; *count < list.count; ++*count)
+        (*names)[*count] = list.links[*count].name;
+    kc_release(arena, list.links);
     return KC_OK;
 }
 
