@@ -6,7 +6,7 @@
 #include "base/shared.h"
 #include "base/hdf5/plain.h"
 #include "io/polarity.h"
-#include "nightly/precedent.h"
+#include "fleet/precedent.h"
 #include "io/problems.h"
 #include "base/spool.h"
 
@@ -115,7 +115,16 @@ typedef struct kc_log {
     bool is_dated; /* and was arranged by its dates */
 } kc_log;
 
+/* The steps of opening that src/nightly supplies. */
+typedef struct {
+    kc_status (*read_precedent)(kc_context *context, kc_arena *arena, const char *path, kc_precedent *precedent);
+    kc_status (*order_rows)(kc_context *context, kc_fleet *fleet, kc_log *log); /* of a log of several files */
+} kc_opening;
+
+kc_status kc_fleet_open_with(kc_context *context, const kc_read_def *def, kc_opening opening, kc_fleet **fleet);
+
 struct kc_fleet {
+    kc_opening opening;
     kc_arena arena;
     kc_spool spool;
     kc_segment *segments;

@@ -149,7 +149,7 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
     fleet->persistence = def.persistence;
     KC_TRY(copy_flags(context, &fleet->arena, &def));
     fleet->restart = def.restart;
-    KC_TRY(kc_read_precedent(context, &fleet->arena, def.resumed, &fleet->precedent));
+    KC_TRY(fleet->opening.read_precedent(context, &fleet->arena, def.resumed, &fleet->precedent));
     KC_TRY(kc_add_inputs(context, fleet, &def));
     KC_TRY(kc_name_segments(context, fleet, &def));
     KC_TRY(apply_recipes(context, fleet, &def));
@@ -160,13 +160,14 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
     return KC_OK;
 }
 
-kc_status kc_fleet_open(kc_context *context, const kc_read_def *def, kc_fleet **fleet)
+kc_status kc_fleet_open_with(kc_context *context, const kc_read_def *def, kc_opening opening, kc_fleet **fleet)
 {
     if (fleet)
         *fleet = NULL;
     if (!context || !fleet)
         return kc_bad_input(context, "the place for the fleet is NULL");
     KC_NEED(context, *fleet, calloc(1, sizeof **fleet));
+    (*fleet)->opening = opening;
     const kc_h5_error_handler handler = kc_h5_silence_errors();
     const kc_status status = open_fleet(context, *fleet, def);
     kc_h5_restore(handler);

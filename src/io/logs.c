@@ -6,7 +6,6 @@
 #include "io/probe.h"
 #include "io/same_cells.h"
 #include "io/share.h"
-#include "nightly/timeline.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -116,7 +115,7 @@ static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *d
     if (count == 1)
         return KC_OK;
     KC_TRY(kc_agree_on_cells(context, fleet, log));
-    return kc_arrange_rows(context, fleet, log, NULL);
+    return fleet->opening.order_rows(context, fleet, log);
 }
 
 static void warn_of_sign(kc_context *context, const kc_segment *file, const char *name, size_t others)

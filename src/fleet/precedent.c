@@ -1,9 +1,6 @@
-#include "nightly/precedent.h"
+#include "fleet/precedent.h"
 
-#include "base/json.h"
 #include "base/text.h"
-#include "ledger/ledger.h"
-#include "results/previous.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -23,50 +20,10 @@ static int by_name(const void *a, const void *b)
     return strcmp(*(const char *const *)a, *(const char *const *)b);
 }
 
-static kc_status take_recipes(kc_context *context, kc_arena *arena, const kc_ledger *ledger, kc_precedent *p)
+void kc_sort_fingerprints(kc_precedent *precedent)
 {
-    const char **distinct;
-    KC_NEW(context, arena, p->logs, ledger->log_count);
-    KC_NEW(context, arena, p->log_recipes, ledger->log_count);
-    KC_NEW(context, arena, p->recipes, ledger->log_count);
-    KC_NEW(context, arena, distinct, ledger->log_count);
-    for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++, p->log_count++) {
-        size_t n = 0;
-        p->logs[p->log_count] = log->name;
-        if (!log->recipe || !*log->recipe)
-            continue;
-        while (n < p->recipe_count && strcmp(distinct[n], log->recipe) != 0)
-            n++;
-        if (n == p->recipe_count)
-            KC_TRY(kc_recipe_from_text(context, arena, distinct[p->recipe_count++] = log->recipe, &p->recipes[n]));
-        p->log_recipes[p->log_count] = &p->recipes[n];
-    }
-    return KC_OK;
-}
-
-static kc_status read_precedent(kc_context *context, kc_arena *arena, const char *path, kc_precedent *p)
-{
-    kc_ledger ledger;
-    KC_TRY(kc_ledger_read(context, arena, path, KC_LOGS_ALONE, &ledger));
-    KC_TRY(take_recipes(context, arena, &ledger, p));
-    for (const kc_ledger_log *log = ledger.logs; log < ledger.logs + ledger.log_count; log++) {
-        KC_RESERVE(context, arena, p->fingerprints, p->fingerprint_count + (size_t)log->record.files + 1);
-        for (size_t n = 0; n < (size_t)log->record.files; n++)
-            p->fingerprints[p->fingerprint_count++] = log->fingerprints[n];
-    }
-    if (p->fingerprint_count)
-        qsort(p->fingerprints, p->fingerprint_count, sizeof *p->fingerprints, by_number);
-    cJSON *settings = cJSON_Parse(ledger.settings);
-    p->had_log_per_folder = cJSON_IsTrue(cJSON_GetObjectItem(cJSON_GetObjectItem(settings, "read"), "log_per_folder"));
-    cJSON_Delete(settings);
-    return KC_OK;
-}
-
-kc_status kc_read_precedent(kc_context *context, kc_arena *arena, const char *path, kc_precedent *precedent)
-{
-    if (!path || !kc_exists(path))
-        return KC_OK;
-    return kc_failed_at_result(context, read_precedent(context, arena, path, precedent), path);
+    if (precedent->fingerprint_count)
+        qsort(precedent->fingerprints, precedent->fingerprint_count, sizeof *precedent->fingerprints, by_number);
 }
 
 static const char *const *find_log(const kc_precedent *p, const char *log)

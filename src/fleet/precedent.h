@@ -17,8 +17,7 @@ typedef struct {
     bool had_log_per_folder;
 } kc_precedent;
 
-/* A result that does not exist leaves it empty, and one of version 1 has no recipes and no files. */
-kc_status kc_read_precedent(kc_context *context, kc_arena *arena, const char *path, kc_precedent *precedent);
+void kc_sort_fingerprints(kc_precedent *precedent);
 /* NULL if the log is new, or has none. */
 const kc_recipe *kc_recipe_of_log(const kc_precedent *precedent, const char *log);
 /* Whether the logs that it knows are the folders of these files, and --log-per-folder was merely left out. */
