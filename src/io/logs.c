@@ -68,12 +68,13 @@ static int by_time(const void *a, const void *b)
 }
 
 /* Files go in the order of their times, unless their clocks all start afresh: then as they were listed. */
-static kc_status order_segments(kc_context *context, const kc_fleet *fleet, kc_segment *segments, size_t count)
+static void order_segments(kc_context *context, const kc_fleet *fleet, kc_segment *segments, size_t count)
 {
     bool known = true, dated = true, apart = true;
     for (kc_segment *segment = segments; segment < segments + count; segment++) {
-        KC_TRY(kc_segment_time(context, fleet, segment, 0, &segment->first_s));
-        KC_TRY(kc_segment_time(context, fleet, segment, segment->rows - 1, &segment->last_s));
+        if (kc_segment_time(context, fleet, segment, 0, &segment->first_s) != KC_OK ||
+            kc_segment_time(context, fleet, segment, segment->rows - 1, &segment->last_s) != KC_OK)
+            segment->first_s = NAN; /* it is reported when its rows are read */
         known = known && isfinite(segment->first_s + segment->last_s);
         dated = dated && segment->first_s > 1e8;
     }
@@ -83,7 +84,6 @@ static kc_status order_segments(kc_context *context, const kc_fleet *fleet, kc_s
         apart = apart && segments[n].first_s >= 0.5 * (segments[n - 1].first_s + segments[n - 1].last_s);
     if (!dated && !apart)
         qsort(segments, count, sizeof *segments, by_name);
-    return KC_OK;
 }
 
 static bool is_joined_unasked(const kc_segment *segment)
@@ -109,7 +109,7 @@ static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *d
                                 a, b, segments->log_name);
     }
     if (count > 1)
-        KC_TRY(order_segments(context, fleet, segments, count));
+        order_segments(context, fleet, segments, count);
     *log = kc_log_of_segment(segments);
     log->file_count = count;
     if (count == 1)

@@ -52,9 +52,21 @@ static kc_status read_any_precedent(kc_context *context, kc_arena *arena, const 
     return kc_failed_at_result(context, read_precedent(context, arena, path, precedent), path);
 }
 
+/* An estimate orders them again, and one that goes on past problems then sets aside only the file that fails. */
 static kc_status order_files(kc_context *context, kc_fleet *fleet, kc_log *log)
 {
-    return kc_arrange_rows(context, fleet, log, NULL);
+    const kc_log unordered = *log;
+    const kc_status status = kc_arrange_rows(context, fleet, log, NULL);
+    if (status != KC_ERROR_INPUT || fleet->persistence == KC_STOP_AT_PROBLEM)
+        return status;
+    *log = unordered; /* with every row, so that any other job meets the damage too */
+    log->segment_count = log->file_count;
+    log->rows = 0;
+    for (kc_segment *file = log->files; file < log->files + log->file_count; file++) {
+        file->seen = 0;
+        log->rows += file->rows;
+    }
+    return KC_OK;
 }
 
 kc_status kc_fleet_open(kc_context *context, const kc_read_def *def, kc_fleet **fleet)

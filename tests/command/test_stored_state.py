@@ -216,6 +216,21 @@ def test_a_corrupt_chunk_sets_its_log_aside_until_it_is_mended(channel, ranks):
     assert estimates(kalcell(*job)) == 2 * estimates(result)[:3]
 
 
+@pytest.mark.parametrize("start_s", [0, 1.7e9])
+@pytest.mark.parametrize("channel", ["time", "voltage"])
+def test_a_corrupt_file_does_not_shut_out_its_logs_other_files(channel, start_s):
+    log = pack(2, 3)
+    log["time"] = log["time"] + start_s
+    Path("in").mkdir()
+    for day, rows in enumerate([np.s_[: len(DAY)], np.s_[len(DAY) :]]):
+        write_fleet(f"in/{day}.h5", dict.fromkeys(["bus", "van"], rows_of(log, rows)), compression="gzip")
+    spoil_chunk("in/0.h5", f"logs/van/{channel}")
+    done = attempt(*JOB[:3], "--model", write_json("model.json", MODEL), "--json")
+    result = json.loads(done.stdout)
+    assert done.returncode == 2 and [(row["log"], row["file"]) for row in result["problems"]] == [("van", "in/0.h5")]
+    assert [cell["samples"] for cell in result["cells"]] == [2 * len(DAY)] * 3 + [len(DAY)] * 3
+
+
 def test_a_run_whose_only_log_is_corrupt_is_refused():
     spoil_chunk(write_fleet("fleet.h5", {"van": pack(1, 3)}, compression="gzip"), "logs/van/voltage")
     said = refusal("estimate", "fleet.h5", "--model", write_json("model.json", MODEL), "-o", RESULT)
