@@ -16,12 +16,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from accuracy import CURRENT, TEMPERATURE, TIME, VOLTAGE, write_fleet
+from accuracy import CURRENT, TEMPERATURE, TIME, VOLTAGE
 from cases import MADE_SETS, SETS, Case
 from common import PROGRAM, header, kalcell, need_data, row, scratch_folder
 
 # The rest say what a user knows of a start or a sensor, or trade accuracy for speed.
 STATED = {"start_sigma", "capacity_sigma", "offset_sigma", "voltage_noise_v", "window_s"}
+UNUSED = {"made-3", "built-in"}  # the first is kept for a test, and the second repeats other sets' logs
 STEP = np.log(1.6)
 STIFFNESS = 0.15  # of the loss, for the square of a setting's logarithm: one that the sets hardly feel stays put
 MOST_POINTS = 200
@@ -91,9 +92,8 @@ def trial_of(case: Case, model: str) -> Trial:
 
 def trials_of(name: str) -> Iterator[Trial]:
     for lesson in SETS[name]():
-        teacher = write_fleet("teacher.h5", lesson.logs, with_reference=True)
-        kalcell("fit", teacher, *lesson.fit_options, "-o", "model.json")
-        yield from (trial_of(case, "model.json") for case in lesson.cases)
+        model = lesson.teach()
+        yield from (trial_of(case, model) for case in lesson.cases)
 
 
 def score_set(task: tuple[str, list[Settings]]) -> list[float]:
@@ -127,11 +127,11 @@ def best_factors(losses: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("sets", nargs="*", metavar="SET", help="those to calibrate on (default: all)")
+    parser.add_argument("sets", nargs="*", metavar="SET", help="those to calibrate on (default: all but two)")
     parser.add_argument("--left-out", type=Path, metavar="FILE", help="write each real set's settings found without it")
     parser.add_argument("--ablate", action="store_true", help="instead, show what each term earns, by setting it to 0")
     args = parser.parse_args()
-    names = args.sets or [*SETS]
+    names = args.sets or [name for name in SETS if name not in UNUSED]
     if set(names) - set(MADE_SETS):
         need_data()
     declared = {setting["name"]: setting for setting in kalcell("methods", "robust")["settings"]}

@@ -21,8 +21,9 @@ from accuracy import (
     mid_drive,
     read_aging,
     scored_capacities,
+    write_fleet,
 )
-from common import DATA
+from common import DATA, kalcell
 from made.kinds import make_kinds
 from vehicles import VEHICLES, charge_ah, read_vehicle, true_capacity, vehicle_cases, worn
 
@@ -49,6 +50,14 @@ class Lesson:
     logs: Logs  # for `fit`, with their reference SOC if they have one
     cases: list[Case]
     fit_options: tuple[object, ...] = ()
+    built_in: str | None = None  # a model to use instead of a fit
+
+    def teach(self) -> str:
+        """Gives the model's name or file."""
+        if not self.built_in:
+            teacher = write_fleet("teacher.h5", self.logs, with_reference=True)
+            kalcell("fit", teacher, *self.fit_options, "-o", "model.json")
+        return self.built_in or "model.json"
 
 
 def case(name: str, rows: pd.DataFrame, capacities: np.ndarray | None = None, **details: Any) -> Case:
@@ -163,6 +172,18 @@ def lead_acid_lessons() -> Iterator[Lesson]:
     yield Lesson("three cycles with no reference", {"early": early.drop(columns=SOC)}, unsound)
 
 
+def built_in_lessons() -> Iterator[Lesson]:
+    """Built-in models on cells of other makes, each scaled to the rating, as by a user who has nothing to fit."""
+    ratings_ah = {"nmc": {"car-a": 150, "about-nmc": 12.5, "sanyo": 1.85}, "lfp-v2": {"bus-a": 645, "about-lfp": 2.0}}
+    for model, sets in ratings_ah.items():
+        cases = [
+            replace(one, name=f"{name}, {one.name}", scaled_to_ah=rated_ah, is_teacher_sound=False)
+            for name, rated_ah in sets.items()
+            for one in next(SETS[name]()).cases
+        ]
+        yield Lesson(model, {}, cases, built_in=model)
+
+
 def made_lessons(seed: int, kinds: int = 36, sisters: int = 12) -> Iterator[Lesson]:
     """The first third of each log is left for learning. A model that never saw a charge is not a sound one."""
     for number, kind in enumerate(make_kinds(seed, kinds, sisters)):
@@ -199,5 +220,6 @@ SETS: dict[str, Callable[[], Iterator[Lesson]]] = {
     "retired-lfp": retired_lessons,
     "tesla-lfp": tesla_lessons,
     "lead-acid": lead_acid_lessons,
+    "built-in": built_in_lessons,
     **MADE_SETS,
 }

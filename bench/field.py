@@ -90,10 +90,10 @@ def estimate_options(case: Case, settings: Settings) -> tuple[object, ...]:
     return tuple(options)
 
 
-def estimate(cases: dict[str, Case], options: tuple[object, ...]) -> Iterator[Run]:
+def estimate(cases: dict[str, Case], model: str, options: tuple[object, ...]) -> Iterator[Run]:
     """All the cases in one fleet. There they are numbered, as a case's name need not suit HDF5."""
     fleet = write_fleet("fleet.h5", {str(n): case.log for n, case in enumerate(cases.values())})
-    cells = kalcell("estimate", fleet, "--model", "model.json", "--trace", "all", "-o", "result.h5", *options)["cells"]
+    cells = kalcell("estimate", fleet, "--model", model, "--trace", "all", "-o", "result.h5", *options)["cells"]
     doubtful, traces = {cell["log"] for cell in cells if "doubtful" in cell["flags"]}, read_traces("result.h5")
     for n, (name, case) in enumerate(cases.items()):
         yield judge(name, case, traces[str(n)], str(n) in doubtful)
@@ -105,9 +105,8 @@ def run_lesson(lesson: Lesson, settings: Settings) -> list[Run]:
     for name, case in cases.items():
         fleets[estimate_options(case, settings)][name] = case
     try:
-        teacher = write_fleet("teacher.h5", lesson.logs, with_reference=True)
-        kalcell("fit", teacher, *lesson.fit_options, "-o", "model.json")
-        return [run for options, fleet in fleets.items() for run in estimate(fleet, options)]
+        model = lesson.teach()
+        return [run for options, fleet in fleets.items() for run in estimate(fleet, model, options)]
     except Refusal as refusal:
         why = str(refusal).strip().rpartition("\n")[2].replace("|", "/") or "with no message"
         return [Run(name, case.scored_on, refusal=why) for name, case in cases.items()]

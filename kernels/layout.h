@@ -105,7 +105,6 @@ typedef struct {
     kc_wide beyond_soc;   /* the share of the charge that flowed outside its SOC */
 } kc_diagnosis;
 
-#define KC_OF_OLDER_RELEASE 2.0
 #define KC_MOST_MISFIT 1.3 /* beyond which the model does not explain the log */
 
 /* The shares that a cell has lost beside its model's, from a method that says. A variance of zero is for not known. */
@@ -129,8 +128,7 @@ typedef struct {
     kc_diagnosis diagnosis;
     kc_losses losses;
     kc_apart apart;
-    kc_wide
-        is_migrated; /* only the belief holds: 1 if the state is another filter's or model's, or KC_OF_OLDER_RELEASE */
+    kc_wide is_migrated; /* only the belief holds: the state is another filter's, model's or release's */
 } kc_lane_progress;
 
 typedef struct {

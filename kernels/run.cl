@@ -249,13 +249,7 @@ KC_FN void kc_migrate_lanes(kc_whole_lane *self, kc_cell *cell, const kc_sample 
     if (!kc_any(migrated))
         return;
 #ifdef KC_ADOPT_BELIEF
-    kc_belief believed = self->lane.estimate, *last = &believed;
-    /* Earlier releases were often sure of a wrong capacity, and saw only about half of a loss. */
-    const kc_wide share = last->capacity_ah / cell->capacity_ah;
-    const kc_wide doubt =
-        kc_select(progress->is_migrated == KC_OF_OLDER_RELEASE, 0.03 + 0.5 * share * fabs(1.0 - share), 0.0);
-    last->capacity_variance = kc_square(sqrt(last->capacity_variance) + doubt * cell->capacity_ah);
-    last->soc_variance += kc_square(0.5 * doubt);
+    const kc_belief *last = &self->lane.estimate;
     const kc_mask is_sound = kc_is_number(last->soc + last->soc_variance + last->capacity_ah + last->capacity_variance);
     progress->started = kc_select(migrated & !is_sound, 0.0, progress->started);
     cell->memory.live = live & migrated & is_sound;

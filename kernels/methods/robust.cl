@@ -43,7 +43,7 @@ KC_FN void adopt_belief(kc_state *state, kc_cell *cell, const kc_settings *setti
     const kc_wide share = old->capacity_ah / cell->capacity_ah;
     const kc_mask possible = (share > KC_SMALLEST_CELL) & (share < 1.3) & (old->soc > -0.1) & (old->soc < 1.1);
     const kc_wide sigma = sqrt(old->capacity_variance) / cell->capacity_ah;
-    const kc_params standard = kc_standard_params(cell, cell->soh * share);
+    const kc_params standard = kc_standard_params(cell, cell->soh);
     const kc_wide ratio = old->resistance_ohm / kc_pulse_ohm(&standard);
     kc_summary adopted = *summary;
     adopted.belief.soc_variance = old->soc_variance;
@@ -123,7 +123,7 @@ KC_FN kc_belief read_charge(const kc_state *state, const kc_cell *cell)
 KC_FN kc_belief kc_read(const kc_state *state, kc_cell *cell, const kc_settings *settings)
 {
     kc_belief belief = read_charge(state, cell);
-    const kc_params standard = kc_standard_params(cell, cell->soh * belief.capacity_ah / cell->capacity_ah);
+    const kc_params standard = kc_standard_params(cell, cell->soh);
     belief.resistance_ohm = state->summary.resistance_ratio * kc_pulse_ohm(&standard);
     belief.resistance_variance *= kc_square(kc_pulse_ohm(&standard));
     return belief;

@@ -1,7 +1,7 @@
 /* All that `robust` does for a row: it counts the charge, follows the current through the RC pairs, and adds both to a
  * bin. The learner sees only each bin's means, in which the voltage is linear, and leaves a summary from which the rows
  * until the next bin are read. Labels such as (R1) are those of docs/equations.md. */
-//! setting sampling_noise | 0.25 | 0 | 10 | 1 | Error of a step's charge, as a share of its length times the change of current across it
+//! setting sampling_noise | 0.27 | 0 | 10 | 1 | Error of a step's charge, as a share of its length times the change of current across it
 
 #define KC_SUSTAINED_S 200.0   /* a mean over this long is a load, and not a burst of braking or pulling away */
 #define KC_LOST_ROWS_SHARE 0.5 /* of that load, in a dropout: it is as likely a stop as lost rows */

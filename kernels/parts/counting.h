@@ -1,9 +1,9 @@
 /* The plain way to a capacity: counting the charge from one end to the other (R13). Whatever the voltages between them
  * said, that count is the capacity. */
 //! uses mixture
-//! setting end_error_v | 0.045 | 0 | 1 | V | By how much a voltage must be beyond that, to show an end
-//! setting end_load | 0.34 | 0 | 10 | 1 | And by what share of the overpotential
-//! setting away_sigma | 0.5 | 0 | 10 | 1 | The error of the distance that is then left to the end, as a share of it
+//! setting end_error_v | 0.044 | 0 | 1 | V | By how much a voltage must be beyond that, to show an end
+//! setting end_load | 0.3 | 0 | 10 | 1 | And by what share of the overpotential
+//! setting away_sigma | 0.57 | 0 | 10 | 1 | The error of the distance that is then left to the end, as a share of it
 //! setting count_wear | 0.035 | 0 | 1 | 1 | How far a count may differ from the next, as a share of the capacity that is lost
 
 #define KC_NEAR_END 0.1    /* of the SOC: a voltage must show that the cell is surely this near an end */
@@ -15,6 +15,7 @@ typedef struct {
     kc_real soc; /* there */
     kc_real charge, variance, flowing_hours;
     kc_real overrun; /* the charge that has flowed on while it seemed to be there */
+    kc_real given;   /* the capacity that was counted on the way there; 0 if none was */
 } kc_count;
 
 /* How far from empty (0) or full (1) the new cell, with this one's resistance, has the voltage of the bin's last row.
@@ -80,7 +81,7 @@ KC_FN void kc_take_end(kc_hypothesis_at h, const kc_observation *seen, int end, 
 /* Whether the last row can show an end: the fit saw it, and a steady load runs into it or a log begins there. */
 KC_FN bool kc_may_be_at_end(const kc_observation *seen, int end, bool is_opening)
 {
-    const kc_real side = end ? 1.0 : -1.0, last_c = side * seen->last.currents.through_a[0] / seen->capacity_ah;
+    const kc_real side = end ? 1.0 : -1.0, last_c = side * seen->last_c;
     const kc_real unseen_soc = end ? 1.0 - seen->highest_soc : seen->lowest_soc;
     return unseen_soc < 0.3 * KC_NEAR_END &&
            (is_opening || (last_c > 0.0 && side * seen->usual_c > KC_STEADY_LOAD * kc_most(seen->load_c, last_c)));
@@ -91,16 +92,24 @@ KC_APART bool kc_reach_end(kc_mixture *mixture, kc_hypothesis_at best, KC_GLOBAL
 {
     const kc_observation *seen = mixture->seen;
     KC_GLOBAL kc_count *here = counts + end, *other = counts + 1 - end;
-    const kc_real side = end ? 1.0 : -1.0,
-                  away = kc_distance_to_end(best, seen, end) / kc_least(best->marks[KC_CAPACITY], 1.0);
+    const kc_real side = end ? 1.0 : -1.0;
+    kc_real away = kc_distance_to_end(best, seen, end) / kc_least(best->marks[KC_CAPACITY], 1.0);
     const bool is_new = here->variance > 0.2 * kc_squared(KC_SETTING(count_noise));
     if (!(away >= 0.0) || (!is_new && seen->last.voltage_v < seen->anatomy->cut_off_v - KC_SETTING(end_error_v)))
         return false;
+    /* A worn cell rebounds from an end further than its model does, so the count since it was there may know better. */
+    if (here->variance < kc_squared(KC_SETTING(away_sigma) * away)) {
+        const kc_real counted_away = side * ((kc_real)end - here->soc - here->charge - seen->last_charge);
+        away = kc_least(away, kc_most(counted_away, 0.0) + KC_END_SIGMA);
+    }
     const kc_real soc = (kc_real)end - side * kc_most(away - KC_END_SIGMA, 0.0);
     const kc_real overrun = here->variance < kc_squared(KC_NEAR_END)
                                 ? kc_most(here->overrun + side * (here->charge + seen->last_charge), 0.0)
                                 : 0.0;
-    const kc_real span = soc - other->soc, counted = (other->charge + seen->last_charge) / span;
+    const kc_real span = soc - other->soc;
+    /* A charge that puts back more than was just taken out has lost the rest, to a leak or to gas. */
+    const kc_real most = end && other->given > 0.0 ? (1.0 + 2.0 * KC_END_SIGMA) * other->given : INFINITY;
+    const kc_real counted = kc_least((other->charge + seen->last_charge) / span, most);
     const kc_real end_variance = kc_squared(KC_END_SIGMA);
     const kc_real variance =
         other->variance + kc_squared(KC_SETTING(rest_offset_c) * other->flowing_hours) +
@@ -115,7 +124,9 @@ KC_APART bool kc_reach_end(kc_mixture *mixture, kc_hypothesis_at best, KC_GLOBAL
             kc_take_end(h, seen, end, soc, end_variance + kc_squared(KC_SETTING(away_sigma) * away),
                         is_new && !is_count);
     }
-    const kc_count anew = {soc, -seen->last_charge, 0.0, 0.0, overrun};
+    const kc_count anew = {soc,     -seen->last_charge,
+                           0.0,     0.0,
+                           overrun, is_count ? counted : fabs(here->charge) < KC_NEAR_END ? here->given : 0.0};
     *here = anew;
     return true;
 }

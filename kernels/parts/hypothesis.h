@@ -93,6 +93,18 @@ KC_APART void kc_impose(kc_hypothesis_at h, const kc_linear *quantity, kc_real m
     kc_move_along(h, covariance, (mean - quantity->value) / before, (variance - before) / (before * before));
 }
 
+typedef struct {
+    kc_real mean, variance;
+} kc_moments;
+
+/* Adds one Gaussian of a sum, which has this share of the weight so far. */
+KC_FN void kc_pool(kc_moments *all, kc_real share, kc_real mean, kc_real variance)
+{
+    const kc_real apart = mean - all->mean;
+    all->mean += share * apart;
+    all->variance += share * (variance - all->variance + (1.0 - share) * apart * apart);
+}
+
 /* Student's t, but for a constant. */
 #define KC_TAILS 5.0 /* degrees of freedom: a real model's errors have heavy tails */
 KC_FN kc_real kc_heavy_density(kc_real innovation, kc_real variance)

@@ -9,18 +9,6 @@
 #define KC_NARROWEST_BIN 0.08 /* down to this share of their width */
 #define KC_TURNING_RATE 30.0  /* at which a model with no hysteresis is taken to turn, for what it has not seen */
 
-typedef struct {
-    kc_real mean, variance;
-} kc_moments;
-
-/* Adds a hypothesis, which has this share of the weight so far. */
-KC_FN void kc_pool(kc_moments *all, kc_real share, kc_real mean, kc_real variance)
-{
-    const kc_real apart = mean - all->mean;
-    all->mean += share * apart;
-    all->variance += share * (variance - all->variance + (1.0 - share) * apart * apart);
-}
-
 KC_FN void kc_report_belief(kc_summary *summary, const kc_mixture *mixture)
 {
     const kc_observation *seen = mixture->seen;
@@ -53,7 +41,7 @@ KC_APART void kc_report_losses(kc_summary *summary, const kc_mixture *mixture)
 {
     kc_anatomy_at anatomy = mixture->seen->anatomy;
     const int lane = mixture->seen->lane;
-    for (int of = 0; of < KC_LOSSES && anatomy->is_parted != 0.0 && anatomy->axes[1].count < 2.0; of++) {
+    for (int of = 0; of < KC_LOSSES && anatomy->is_parted != 0.0; of++) {
         kc_moments left = {0.0};
         kc_real weight = 0.0;
         KC_EACH_HYPOTHESIS(mixture, h)

@@ -1,22 +1,20 @@
 /* The time update and the measurement update of one hypothesis. */
 //! uses wear
 //! setting count_noise | 0.004 | 0 | 1 | 1/sqrt(cycle) | Random walk of the SOC, per full swing
-//! setting capacity_walk | 0.004 | 0 | 1 | 1/sqrt(cycle) | Random walk of the wear, per full swing
+//! setting capacity_walk | 0.0032 | 0 | 1 | 1/sqrt(cycle) | Random walk of the wear, per full swing
 //! setting voltage_noise_v | 0.002 | 1e-6 | 1 | V | Noise of the voltage sensor
-//! setting curve_error | 0.5 | 0 | 100 | 1 | The model's fading error, over its voltage_error_v
-//! setting rest_error_v | 0.0027 | 0 | 1 | V | More of it, which every model has
-//! setting slow_load | 0.052 | 0 | 10 | 1 | More of it, as a share of the overpotential
-//! setting wear_error_v | 0.022 | 0 | 10 | V | More of it, for each unit of capacity by which the cell differs from the model
-//! setting secant | 0.004 | 1e-4 | 1 | 1 | More of it, as the SOC by which the curve's features may be out of place
-//! setting knee_error | 0.27 | 0 | 10 | 1 | More of it on a knee, as a share of how far the voltage has left the rest of the curve
-//! setting curve_length | 0.075 | 0.001 | 100 | 1 | Over how much SOC it fades
-//! setting slow_time_s | 4500 | 1 | 1e6 | s | And over how much time
+//! setting curve_error | 0.56 | 0 | 100 | 1 | The model's fading error, over its voltage_error_v
+//! setting rest_error_v | 0.0026 | 0 | 1 | V | More of it, which every model has
+//! setting slow_load | 0.036 | 0 | 10 | 1 | More of it, as a share of the overpotential
+//! setting wear_error_v | 0.021 | 0 | 10 | V | More of it, for each unit of capacity by which the cell differs from the model
+//! setting secant | 0.0036 | 1e-4 | 1 | 1 | More of it, as the SOC by which the curve's features may be out of place
+//! setting knee_error | 0.31 | 0 | 10 | 1 | More of it on a knee, as a share of how far the voltage has left the rest of the curve
+//! setting unseen_error | 0.16 | 0 | 10 | 1 | More of it, as a share of the voltage that the fit did not see, whose shape is unknown too
+//! setting curve_length | 0.074 | 0.001 | 100 | 1 | Over how much SOC it fades
+//! setting slow_time_s | 4200 | 1 | 1e6 | s | And over how much time
 //! setting white_share | 0.33 | 0 | 10 | 1 | The error that is new in each bin, as a share of the fading one
 
-#define KC_UNSTATED_ERROR_V 0.01 /* of a model that gives none */
-#define KC_UNSEEN_SOC_V 1.2      /* more error, for each unit of SOC beyond those that the fit saw: a usual slope */
-#define KC_RESTING_V 0.02        /* of polarisation that a cell keeps at rest, and that also changes with temperature */
-#define KC_SOH_STEP 0.08         /* either way, for the slope of tables over the SOH */
+#define KC_UNSEEN_SOC_V 1.2 /* more error, for each unit of SOC beyond those that the fit saw: a usual slope */
 enum { KC_MOST_LINEARISATIONS = 4 };
 
 /* What a charge, and the hours in which an offset counted, do to the covariance. */
@@ -80,15 +78,15 @@ typedef struct {
 KC_FN void kc_allow_for_errors(kc_measurement *m, const kc_observation *seen, kc_real soc, kc_real electrodes_v,
                                kc_real stated_v)
 {
-    const kc_real error_v = stated_v > 0.0 ? stated_v : KC_UNSTATED_ERROR_V,
-                  load_v = seen->resistance * fabs(m->load_v);
+    const kc_real load_v = seen->resistance * fabs(m->load_v);
     const kc_real inside = kc_within(soc, 0.0, 1.0);
     const kc_real on_knee_v = kc_most(seen->anatomy->knee_v - kc_least(m->open_v, electrodes_v), 0.0);
     const kc_real fading =
         seen->error_scale *
-            (kc_squared(KC_SETTING(rest_error_v)) + kc_squared(KC_SETTING(curve_error) * error_v) +
+            (kc_squared(KC_SETTING(rest_error_v)) + kc_squared(KC_SETTING(curve_error) * stated_v) +
              kc_squared(KC_SETTING(wear_error_v) * (1.0 - seen->capacity)) +
              kc_squared(KC_SETTING(slow_load) * load_v) + kc_squared(seen->unseen_share * (load_v + KC_RESTING_V))) +
+        kc_squared(KC_SETTING(unseen_error) * seen->unseen_v * seen->unseen_scale) +
         kc_squared(KC_SETTING(knee_error) * on_knee_v) +
         kc_squared(KC_UNSEEN_SOC_V * (inside - kc_within(inside, seen->lowest_soc, seen->highest_soc))) +
         kc_squared(KC_SETTING(secant) * m->volts_per_charge * seen->capacity);
@@ -121,31 +119,19 @@ KC_APART void kc_linearise(kc_measurement *m, kc_hypothesis_at h, const kc_obser
         electrodes_v += here_v + bend_v * (1.0 / 6.0);
         moved_v += m->slopes[n] * (at - x[n]);
     }
-    const kc_linear capacity = kc_capacity_of(h);
-    const kc_real soc = 1.0 - (h->ends[1].charge - moved_v / m->volts_per_charge) / capacity.value;
-    kc_real per_capacity_v = 0.0;
-    kc_node node;
-    /* Where the tables vary with the SOH, so does the voltage with the capacity. */
-    for (int side = seen->anatomy->axes[1].count > 1.0 ? 2 : 0; side >= 0; side--) {
-        const kc_real step = side == 2 ? KC_SOH_STEP : side == 1 ? -KC_SOH_STEP : 0.0;
-        const kc_layer layer = seen->anatomy->axes[1].count > 1.0 ? kc_layer_at(seen->anatomy, seen->temperature_c,
-                                                                                seen->soh * (capacity.value + step))
-                                                                  : seen->layer;
-        node = kc_node_at(&layer, soc);
-        m->load_v = kc_overpotential_v(&node, &seen->mean.currents) + x[KC_X_SLOW_V];
-        m->open_v = seen->mean.voltage_v - node.of[KC_OCV] - seen->shift_v - seen->tilt_v * (soc - 0.5) -
-                    node.of[KC_HYSTERESIS_V] * (seen->mean.hysteresis + x[KC_X_PAST]) - x[KC_X_RESISTANCE] * m->load_v;
-        per_capacity_v -= m->open_v * step * (0.5 / (KC_SOH_STEP * KC_SOH_STEP));
-    }
+    const kc_real capacity = kc_capacity_of(h).value;
+    const kc_real soc = 1.0 - (h->ends[1].charge - moved_v / m->volts_per_charge) / capacity;
+    const kc_node node = kc_node_at(&seen->layer, soc);
+    m->load_v = kc_overpotential_v(&node, &seen->mean.currents) + x[KC_X_SLOW_V];
+    m->open_v = seen->mean.voltage_v - node.of[KC_OCV] - seen->shift_v - seen->tilt_v * (soc - 0.5) -
+                node.of[KC_HYSTERESIS_V] * (seen->mean.hysteresis + x[KC_X_PAST]) - x[KC_X_RESISTANCE] * m->load_v -
+                seen->unseen_turn_v * x[KC_X_PAST];
     m->hysteresis_v = node.of[KC_HYSTERESIS_V];
     m->slow_rise_v = node.of[KC_SLOW_R] * seen->mean.currents.through_a[KC_MAX_RC];
     m->slopes[KC_X_KNEE] = m->slopes[KC_X_OFFSET_C] = 0.0;
     m->slopes[KC_X_RESISTANCE] = m->load_v;
     m->slopes[KC_X_SLOW_V] = x[KC_X_RESISTANCE];
     m->slopes[KC_X_PAST] = m->hysteresis_v + seen->unseen_turn_v;
-    m->open_v -= seen->unseen_turn_v * x[KC_X_PAST];
-    for (int n = 0; n < KC_X_RESISTANCE; n++)
-        m->slopes[n] += per_capacity_v * capacity.slopes[n];
     kc_allow_for_errors(m, seen, soc, electrodes_v, node.of[KC_VOLTAGE_ERROR]);
     m->innovation_v = m->open_v - (electrodes_v - moved_v);
     for (int n = KC_X_FADING; n <= KC_X_UNSEEN; n++)

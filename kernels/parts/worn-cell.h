@@ -76,25 +76,21 @@ KC_FN kc_end kc_find_end(kc_anatomy_at anatomy, KC_GLOBAL const kc_real *x, kc_r
     return end;
 }
 
-/* Where a temperature and an SOH lie among the anatomy's nodes. */
+/* Where a temperature lies among the anatomy's nodes. */
 typedef struct {
-    KC_TABLES kc_real *first;
-    int steps[2]; /* to the next warmer and the next healthier node; 0 if they have no share */
-    kc_real shares[2];
+    KC_TABLES kc_real *colder;
+    kc_real warmer_share;
 } kc_layer;
 
-KC_FN kc_layer kc_layer_at(kc_anatomy_at anatomy, kc_real temperature_c, kc_real soh)
+KC_FN kc_layer kc_layer_at(kc_anatomy_at anatomy, kc_real temperature_c)
 {
-    kc_layer layer = {(KC_TABLES kc_real *)(anatomy + 1)};
-    for (int n = 0, step = KC_NODE_SOCS * KC_NODE_WORDS; n < 2; step *= (int)anatomy->axes[n++].count) {
-        KC_TABLES kc_real *knot = anatomy->axes[n].knots;
-        const kc_real value = n ? soh : temperature_c;
-        const int count = (int)anatomy->axes[n].count;
-        for (int below = 0; below + 2 < count && value >= knot[1]; below++, knot++)
-            layer.first += step;
-        layer.shares[n] = count < 2 ? 0.0 : kc_within((value - knot[0]) / (knot[1] - knot[0]), 0.0, 1.0);
-        layer.steps[n] = layer.shares[n] > 0.0 ? step : 0;
-    }
+    int below = 0;
+    while (below + 2 < (int)anatomy->temperatures && temperature_c >= anatomy->temperature_c[below + 1])
+        below++;
+    KC_TABLES kc_real *knot_c = anatomy->temperature_c + below;
+    const kc_layer layer = {
+        (KC_TABLES kc_real *)(anatomy + 1) + below * KC_NODE_SOCS * KC_NODE_WORDS,
+        anatomy->temperatures < 2.0 ? 0.0 : kc_within((temperature_c - knot_c[0]) / (knot_c[1] - knot_c[0]), 0.0, 1.0)};
     return layer;
 }
 
@@ -108,17 +104,13 @@ KC_FN kc_node kc_node_at(const kc_layer *layer, kc_real soc)
     const int below = (int)kc_least(place, KC_NODE_SOCS - 2);
     const kc_real share = place - (kc_real)below;
     kc_node node = {{0.0}};
-    for (int healthier = 0; healthier <= (layer->steps[1] > 0); healthier++)
-        for (int warmer = 0; warmer <= (layer->steps[0] > 0); warmer++) {
-            KC_TABLES kc_real *words =
-                layer->first + below * KC_NODE_WORDS + warmer * layer->steps[0] + healthier * layer->steps[1];
-            const kc_real weight = (warmer ? layer->shares[0] : 1.0 - layer->shares[0]) *
-                                   (healthier ? layer->shares[1] : 1.0 - layer->shares[1]);
-            KC_EACH_SPAN(n, KC_NODE_WORDS)
-            kc_put_span(node.of + n, kc_span_at(node.of + n) +
-                                         (kc_real)(weight * (1.0 - share)) * kc_span_at(words + n) +
-                                         weight * share * kc_span_at(words + KC_NODE_WORDS + n));
-        }
+    for (int warmer = 0; warmer <= (layer->warmer_share > 0.0); warmer++) {
+        KC_TABLES kc_real *words = layer->colder + (below + warmer * KC_NODE_SOCS) * KC_NODE_WORDS;
+        const kc_real weight = warmer ? layer->warmer_share : 1.0 - layer->warmer_share;
+        KC_EACH_SPAN(n, KC_NODE_WORDS)
+        kc_put_span(node.of + n, kc_span_at(node.of + n) + (kc_real)(weight * (1.0 - share)) * kc_span_at(words + n) +
+                                     weight * share * kc_span_at(words + KC_NODE_WORDS + n));
+    }
     return node;
 }
 

@@ -11,8 +11,8 @@
 #define LEAST_RESPONSE 0.45 /* no cell has under half the resistance of a sister */
 #define MOST_RESPONSE 7.0   /* nor does wear raise it so far */
 #define MISSHAPEN_V 0.045
-#define FAR_COLDER_C 8.0 /* a cell changes ever faster as it cools */
-#define FAR_WARMER_C 15.0
+#define FAR_COLDER_C 12.0 /* at room temperature */
+#define FAR_WARMER_C 20.0
 #define CAPACITY_SIGMAS 2.0
 #define WIDEST_MARGIN 0.15 /* a sigma that has grown with the error excuses no more than this */
 #define ENOUGH_LOAD_CHANGES 50.0
@@ -49,7 +49,7 @@ static bool misses_voltage(kc_suspect s, kc_measures *m)
     return rmse_v > MISMATCH_V;
 }
 
-/* The one measure of fit, from a method that has it. The next three only say what is likely to be behind it. */
+/* The one measure of fit, from a method that has it. The next three see a wrong current sooner, from row to row. */
 static bool is_unexplained(kc_suspect s, kc_measures *m)
 {
     const double misfit = s.cell->progress.diagnosis.misfit;
@@ -82,7 +82,10 @@ static bool is_far_beyond_the_fit(kc_suspect s, kc_measures *m)
 {
     const double beyond_c = s.cell->progress.diagnosis.beyond_c;
     *m = (kc_measures){fabs(beyond_c), {fabs(beyond_c)}};
-    return beyond_c < -FAR_COLDER_C || beyond_c > FAR_WARMER_C;
+    /* By Arrhenius's law, each kelvin changes a cold cell more than a warm one. */
+    const double mildness =
+        kc_square((s.cell->progress.cleaner.temperature_c + 273.15) / (KC_ROOM_TEMPERATURE_C + 273.15));
+    return beyond_c < -FAR_COLDER_C * mildness || beyond_c > FAR_WARMER_C * mildness;
 }
 
 static bool has_impossible_soc(kc_suspect s, kc_measures *m)

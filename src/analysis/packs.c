@@ -192,8 +192,7 @@ static void compare_with_count(kc_verdict *v, double capacity_ah, double sigma_a
             v, KC_WHOLE_PACK, "bms-disagrees", counted.capacity_ah / capacity_ah - 1.0,
             "counted against the log's own SOC it holds # +- # Ah, but the estimate is # +- # Ah. Either the "
             "model or --series is not this pack's, or the BMS has not kept up with the wear, or its 0 and 100 % are "
-            "not the "
-            "model's empty and full; a measured full charge would settle it",
+            "not the model's empty and full; a measured full charge would settle it",
             KC_FIGURES(counted.capacity_ah, counted.sigma_ah, capacity_ah, sigma_ah));
 }
 

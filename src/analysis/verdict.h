@@ -41,8 +41,8 @@ enum {
     KC_FLAG_COUNT
 };
 #define KC_WHOLE_PACK SIZE_MAX
-#define KC_TELLING_CYCLES                                                                                              \
-    0.1 /* one discharge of a cell that has a fifth left; under this, a capacity is still the model's */
+/* One discharge of a cell that has a fifth left. Under this, a capacity is still the model's. */
+#define KC_TELLING_CYCLES 0.1
 
 /* Whether a cell's estimates may be compared with the others'. */
 static inline bool kc_is_trusted(const kc_verdict *verdict, size_t cell)

@@ -209,6 +209,11 @@ void print_speed(const kc_result *result)
 {
     const double steps = kc_result_number(result, "steps"), build_s = kc_result_number(result, "build_seconds");
     const double run_s = kc_result_number(result, "seconds") - build_s;
-    printf("%.4g million steps in %.2f s on the %s (%.0f million a second), after %.2f s to get the kernel ready\n",
-           steps / 1e6, run_s, kc_result_text(result, "device_kind"), steps / 1e6 / run_s, build_s);
+    const char *device = kc_result_text(result, "device_kind");
+    if (steps < 1e6)
+        printf("%.0f steps in %.2f s on the %s", steps, run_s, device);
+    else
+        printf("%.4g million steps in %.2f s on the %s (%.3g million a second)", steps / 1e6, run_s, device,
+               steps / 1e6 / run_s);
+    printf(", after %.2f s to get the kernel ready\n", build_s);
 }

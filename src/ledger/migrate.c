@@ -7,12 +7,18 @@
 
 /* Before version 3, `robust` had another state. Its cells keep what they believed and their histories; the kernel
  * builds a new state from that belief when their next rows come. A cell's difference from its pack is as it was. */
-static void migrate_robust(kc_ledger_cell *cell)
+static void migrate_robust(kc_ledger_cell *cell, double model_ah)
 {
     kc_lane_progress *progress = &cell->record.progress;
     progress->diagnosis.misfit *= KC_MOST_MISFIT / MISSHAPEN_V;
-    if (cell->filter && cell->record.follows_pack == 0.0)
-        progress->is_migrated = KC_OF_OLDER_RELEASE;
+    if (!cell->filter || cell->record.follows_pack != 0.0)
+        return;
+    progress->is_migrated = 1.0;
+    /* Those releases were often sure of a wrong capacity, and saw only about half of a loss. */
+    kc_belief *belief = &cell->record.estimate;
+    const double share = belief->capacity_ah / model_ah, doubt = 0.03 + 0.5 * share * fabs(1.0 - share);
+    belief->capacity_variance = kc_square(sqrt(belief->capacity_variance) + doubt * model_ah);
+    belief->soc_variance += kc_square(0.5 * doubt);
 }
 
 /* Version 1 kept no spans, so all the time from a log's first row to its latest counts as seen. */
@@ -36,7 +42,7 @@ kc_status kc_ledger_migrate(kc_context *context, kc_arena *arena, kc_ledger *led
     if (ledger->version < 3 && ledger->method_hash == kc_built_in_method_hash("robust"))
         for (kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++)
             for (size_t n = 0; kc_filter_at(log, n); n++)
-                migrate_robust(kc_filter_at(log, n));
+                migrate_robust(kc_filter_at(log, n), log->record.model_capacity_ah);
     if (ledger->version >= 2)
         return KC_OK;
     ledger->runs = 1.0;

@@ -7,12 +7,12 @@
 /* clang-format off */
 #define EACH_SETTING(DO) \
     DO(away_sigma) DO(capacity_sigma) DO(capacity_walk) DO(count_noise) DO(count_wear) DO(curve_error) \
-    DO(curve_length) DO(electrode_share) DO(end_error_v) DO(end_load) DO(gap_share) DO(gap_swing) DO(gap_wear) \
-    DO(growth_sigma) DO(knee_error) DO(knee_sigma) DO(loss_reach) DO(memory_swings) DO(new_odds) DO(noise_learning) \
-    DO(offset_sigma) DO(resistance_growth) DO(resistance_sigma) DO(rest_error_v) DO(rest_offset_c) \
-    DO(sampling_noise) DO(secant) DO(share_sigma) DO(sigma_floor) DO(slow_load) DO(slow_time_s) DO(start_sigma) \
-    DO(sudden_share) DO(unseen_heat) DO(unseen_load_v) DO(unseen_turn_v) DO(usual_square) DO(voltage_noise_v) \
-    DO(wear_error_v) DO(white_share) DO(window_s)
+    DO(curve_length) DO(electrode_share) DO(end_error_v) DO(end_load) DO(fault_odds) DO(gap_share) DO(gap_swing) \
+    DO(gap_wear) DO(growth_sigma) DO(heat_rate) DO(knee_error) DO(knee_sigma) DO(loss_reach) DO(memory_swings) \
+    DO(new_odds) DO(noise_learning) DO(offset_sigma) DO(resistance_growth) DO(resistance_sigma) DO(rest_error_v) \
+    DO(rest_offset_c) DO(sampling_noise) DO(secant) DO(share_sigma) DO(sigma_floor) DO(slow_load) DO(slow_time_s) \
+    DO(start_sigma) DO(sudden_share) DO(unseen_error) DO(unseen_heat) DO(unseen_load_v) DO(unseen_turn_v) \
+    DO(usual_square) DO(voltage_noise_v) DO(wear_error_v) DO(white_share) DO(window_s)
 /* clang-format on */
 #define AS_MEMBER(name) kc_wide name;
 #define AS_NAME(name) #name,

@@ -25,6 +25,10 @@ def slack(innovation, variance, noise):
     return 4 * max(innovation**2 - variance, 0) + noise / 2
 
 
+def knee_sigma(s):
+    return s.knee_sigma * (s.usual_load_v + 0.02)
+
+
 class Electrodes:
     def __init__(self, volts, end_v, knee_v):
         self.volts, self.end_v, self.knee_v = volts, end_v, knee_v
@@ -106,7 +110,7 @@ class Hypothesis:
         slide = (1 - x[C]) * UNIT[C], -x[A] * UNIT[A]
         own = [x[P + n] * UNIT[P + n] - slide[n] for n in (0, 1)]
         self.spread(sum(slide) + share * sum(own) + growth * UNIT[RHO], variance)
-        sigmas = s.share_sigma, s.share_sigma, s.knee_sigma, s.growth_sigma
+        sigmas = s.share_sigma, s.share_sigma, knee_sigma(s), s.growth_sigma
         for direction, sigma in zip([*own, UNIT[KNEE], UNIT[RHO]], sigmas):
             self.spread(direction, 0 if only_shrinks else sigma**2 * (variance + loss**2))
 
@@ -133,9 +137,11 @@ class Hypothesis:
         surprise = recall(lithium, (s.loss_reach if lithium[0] > 0 else 0.6) * s.capacity_sigma)
         for electrode in 1, 2:
             surprise += recall(self.losses()[electrode] - s.electrode_share * self.losses()[0], s.share_sigma * wear)
-        surprise += recall(np.r_[self.x[KNEE], UNIT[KNEE]], s.knee_sigma * wear)
+        surprise += recall(np.r_[self.x[KNEE], UNIT[KNEE]], knee_sigma(s) * wear)
         growth = np.r_[self.x[RHO] - 1, UNIT[RHO]] - s.resistance_growth * self.losses()[0]
-        surprise += recall(growth, s.resistance_sigma + s.growth_sigma * wear)
+        sigma = s.resistance_sigma + s.growth_sigma * wear + 1e-4
+        wider = max((max(growth[0], 0) / sigma) ** 2 - 3, 1)
+        surprise += np.log(wider) + recall(growth, sigma * np.sqrt(wider) - 1e-4)
         offset_variance = s.rest_offset_c**2 + min(self.x[OFFSET] ** 2 + self.p[OFFSET, OFFSET], s.offset_sigma**2)
         surprise += np.log(offset_variance / s.rest_offset_c**2) + self.x[OFFSET] ** 2 / offset_variance
         self.measure(UNIT[OFFSET], -self.x[OFFSET], offset_variance / share)
@@ -205,7 +211,7 @@ class Hypothesis:
         self.residual_v, self.per_charge = line.innovation * (1 - explained / tempered), line.per_charge
 
     def copy(self, weight):
-        twin = deepcopy(self, {id(self.electrodes): self.electrodes})
+        twin = deepcopy(self, {id(self.electrodes): self.electrodes, id(self.s): self.s})
         twin.weight = weight
         return twin
 
@@ -256,6 +262,13 @@ def merge_nearest(mixture, within):
     return bool(pairs)
 
 
+def give_slot(h, done, *others):
+    """There is room for only so many at once, and they are taken in the order of their places."""
+    if len(done) + len(others) == SLOTS:
+        merge_nearest(done, np.inf)
+    h.slot = min(set(range(SLOTS)) - {other.slot for other in (*done, *others)})
+
+
 def reduce(mixture):
     mixture[:] = [h for h in mixture if h.weight > NEGLIGIBLE * max(h.weight for h in mixture)]
     while merge_nearest(mixture, np.inf if len(mixture) > 8 else 0.6):
@@ -266,34 +279,59 @@ def reduce(mixture):
     return max(mixture, key=lambda h: h.weight)
 
 
-def first_hypotheses(electrodes, s, soc):
-    """(R14): the odds, and then the mean and the sigma of the loss and of the shrinkage."""
-    new = 0, 0.13, 0, 0.13
-    kinds = [(s.new_odds, *new), (0.3 * s.new_odds, *new), (1, 1, 0.75, 0, 0.13), (0.6, 3, 1.5, 0, 0.13)]
-    kinds += [(0.2, 7, 3, 0, 0.13), (0.2, 1, 0.75, 0, 2), (0.05, 1, 0.75, 5, 3)]
-    for n, (odds, *losses) in enumerate(kinds):
-        h, (loss, loss_sigma, shrinkage, shrinkage_sigma) = (
-            Hypothesis(electrodes, s, soc),
-            s.capacity_sigma * np.array(losses),
-        )
-        h.weight = odds
-        h.p += np.diag([0, 0, 0, 0, 0, s.resistance_sigma, s.offset_sigma if n == 1 else s.rest_offset_c, 0, 1, 1]) ** 2
-        h.wear(loss, loss_sigma**2)
-        h.wear(shrinkage, shrinkage_sigma**2, True)
-        h.sum_up()
-        h.blur((s.start_sigma * h.marks[1]) ** 2)
+def seed(electrodes, s, kind, soc):
+    """(R14): a kind's odds, the mean and the sigma of its loss and of its shrinkage, and its further resistance."""
+    odds, *losses, more_resistance = [
+        (s.new_odds, 0, 0.13, 0, 0.13, 0),
+        (1, 1, 0.75, 0, 0.13, 0),
+        (0.2, 1, 0.75, 0, 2, 0),
+        (0.05, 1, 0.75, 5, 3, 0),
+        (0.6, 3, 1.5, 0, 0.13, 0),
+        (0.2, 7, 3, 0, 0.13, 0),
+        (0, 1.5, 1, 0, 0.13, 1.5),
+    ][kind]
+    h = Hypothesis(electrodes, s, soc)
+    loss, loss_sigma, shrinkage, shrinkage_sigma = s.capacity_sigma * np.array(losses)
+    h.weight = odds
+    h.x[RHO] += more_resistance
+    h.p += np.diag([0, 0, 0, 0, 0, np.hypot(s.resistance_sigma, 0.75 * more_resistance), 0, 0, 1, 1]) ** 2
+    h.wear(loss, loss_sigma**2)
+    h.wear(shrinkage, shrinkage_sigma**2, True)
+    h.sum_up()
+    return h
+
+
+def first_offset(s, reading_c):
+    """A row each for a sound sensor and a faulty one; a column each for a true current and a rest."""
+    noise, prior = s.rest_offset_c**2, np.array([[s.rest_offset_c], [s.offset_sigma]]) ** 2
+    gain = prior / (prior + noise) * [0, 1]
+    density = np.exp(-(reading_c**2) / 2 / (prior + noise)) / np.sqrt(2 * np.pi * (prior + noise))
+    weights = np.array([[1], [s.fault_odds]]) * density ** [0, 1]
+    mean = np.average(gain * reading_c, weights=weights)
+    return mean, np.average((1 - gain) * prior + (gain * reading_c - mean) ** 2, weights=weights)
+
+
+def first_hypotheses(electrodes, s, soc, reading_c):
+    starts = [(kind, soc, s.start_sigma, 1) for kind in range(6)]
+    starts += [(kind, 1.0, 0.007, decayed(((1 - soc) / s.start_sigma) ** 2 / 2)) for kind in (0, 1) if reading_c < 0.1]
+    for slot, (kind, start, sigma, share) in enumerate(starts):
+        h = seed(electrodes, s, kind, start)
+        h.weight, h.slot = h.weight * share, slot
+        h.x[OFFSET], h.p[OFFSET, OFFSET] = first_offset(s, reading_c)
+        h.blur((sigma * h.marks[1]) ** 2)
         yield h
 
 
 class Learner:
-    def __init__(self, electrodes, settings, soc):
-        self.electrodes, self.s, self.mixture = electrodes, settings, list(first_hypotheses(electrodes, settings, soc))
+    def __init__(self, electrodes, settings, soc, reading_c):
+        self.electrodes, self.s, self.suspicions, settings.usual_load_v = electrodes, settings, 0, 0
+        self.mixture = list(first_hypotheses(electrodes, settings, soc, reading_c))
         self.error_scale, self.square, self.unforgotten, self.unquestioned, self.bins = 1, 0, 0, 0, 0
-        self.counts = [SimpleNamespace(soc=0, charge=0, variance=1, hours=0, overrun=0) for _ in range(2)]
+        self.counts = [SimpleNamespace(soc=0, charge=0, variance=1, hours=0, overrun=0, given=0) for _ in range(2)]
         self.met = set()  # the rarer steps that a log has led to
 
     def observe(self, seen):
-        waiting, done, heaviest = self.mixture, [], 0
+        waiting, done, heaviest = sorted(self.mixture, key=lambda h: h.slot), [], 0
         while waiting:
             h = waiting.pop(0)
             h.predict(seen)
@@ -301,19 +339,21 @@ class Learner:
             stories = [(h, not self.bins)]
             if self.square > 9 and 2e-4 * h.weight > NEGLIGIBLE:
                 twin = h.copy(2e-4 * h.weight)
+                give_slot(twin, done, h, *waiting)
                 h.weight -= twin.weight
                 twin.blur((0.3 * h.marks[1]) ** 2)
                 twin.p += np.diag(UNIT[PAST] + UNIT[FADING])
                 stories.append((twin, True))
-            for story, has_moved in stories:
+            while stories:
+                story, has_moved = stories.pop(0)
                 line = story.line(seen)
                 along = int(has_moved or line.bends[1] > line.bends[0])
                 splits = (has_moved or line.bends.sum() > line.slopes[FADING] ** 2) and story.p[
                     along, along
                 ] > SPLIT_SIGMA**2
                 for child in story.children(seen, line, along, has_moved) if splits else [story]:
-                    if splits and len(waiting) + 1 + len(done) == SLOTS:
-                        merge_nearest(done, np.inf)
+                    if splits:
+                        give_slot(child, done, story, *(twin for twin, _ in stories), *waiting)
                     child.update(seen)
                     heaviest = max(heaviest, child.weight)
                     if child.weight > NEGLIGIBLE * heaviest:
@@ -337,10 +377,13 @@ class Learner:
         if self.bins and not is_steady or (away := self.distance_to_end(best, seen, end)) is None:
             return False
         away, is_new = away / min(best.marks[1], 1), here.variance > 0.2 * s.count_noise**2
+        if here.variance < (s.away_sigma * away) ** 2:
+            away = min(away, max(side * (end - here.soc - here.charge - seen.last_charge), 0) + 0.007)
         soc = end - side * max(away - 0.007, 0)
         overrun = max(here.overrun + side * (here.charge + seen.last_charge), 0) if here.variance < 0.01 else 0
         span = soc - other.soc
         counted = (other.charge + seen.last_charge) / span if span else 0
+        counted = min(counted, 1.014 * other.given) if end and other.given else counted
         noise = other.variance + (s.rest_offset_c * other.hours) ** 2
         noise += counted**2 * (0.007**2 / 2 + (s.away_sigma * (1 - abs(span))) ** 2)
         is_count = counted > 0.05 and noise < (0.04 * min(counted, 1)) ** 2
@@ -363,7 +406,8 @@ class Learner:
                 h.measure(slopes, innovation, end_noise)
                 h.weight *= student(innovation, variance) if is_new and not is_count else 1
                 h.sum_up()
-        self.counts[end] = SimpleNamespace(soc=soc, charge=-seen.last_charge, variance=0, hours=0, overrun=overrun)
+        given = counted if is_count else here.given * (abs(here.charge) < 0.1)
+        vars(here).update(soc=soc, charge=-seen.last_charge, variance=0, hours=0, overrun=overrun, given=given)
         return True
 
     def suspect_change(self, best):
@@ -374,14 +418,21 @@ class Learner:
         worn.wear(0, usual**2, True)
         worn.spread(UNIT[OFFSET], s.offset_sigma**2 / 4)
         halved.wear(5 * usual, 9 * usual**2, True)
-        for h in worn, halved:
+        other = seed(self.electrodes, s, 6 - self.suspicions % 3, best.marks[0])
+        for n in OFFSET, SLOW, PAST:
+            other.x[n], other.p[n, n] = best.x[n], best.p[n, n]
+        other.weight, self.suspicions = 2 * s.sudden_share, self.suspicions + 1
+        other.blur((best.mark_variances[0] + usual**2) * other.marks[1] ** 2)
+        for h in worn, halved, other:
             h.sum_up()
+            give_slot(h, self.mixture)
             self.mixture.append(h)
         self.met.add("change")
 
     def learn(self, seen):
         """Gives the heaviest hypothesis, and whether the cell is at its empty end."""
         s, seen.error_scale, is_emptying = self.s, self.error_scale, False
+        s.usual_load_v += min(seen.swing, 1) * (seen.load_a * seen.model.ohm.sum() - s.usual_load_v)
         self.unforgotten += seen.swing / seen.capacity
         if self.unforgotten >= 0.4:
             for h in self.mixture:
@@ -423,8 +474,8 @@ def run(description, electrodes, settings, log, first_soc):
         error_v=description["voltage_error_v"],
     )
     taus_s, rate = np.array([*(pair["tau_s"] for pair in description["rc"]), 200]), description["hysteresis"]["rate"]
-    learner, found, rows, weights = Learner(electrodes, s, first_soc), [], [], []
     last_a = log["current"][0]
+    learner, found, rows, weights = Learner(electrodes, s, first_soc, last_a / capacity_ah), [], [], []
     lagged, hysteresis = np.full(len(taus_s), last_a / 2), np.clip(last_a / (0.02 * capacity_ah), -1, 1)
     totals, opening = (
         np.zeros(5),

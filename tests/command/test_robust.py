@@ -113,6 +113,57 @@ def test_the_losses_and_the_capacity_follow_from_partial_cycles(lithium_loss, po
     assert pack["lithium_loss"] is not None
 
 
+def last_of(log, *options, model=CURVED):
+    return estimate(write_fleet("fleet.h5", {"a": log}), *options, model=model)["cells"][0]
+
+
+FLAT = CURVED | {"ocv_v": {"soc": [0, 0.02, 0.98, 1], "values": [2.8, 3.3, 3.31, 3.6]}, "rc": []}
+
+
+def flat_log(current, capacity_ah=2.0):
+    """From full. Gives the last SOC too."""
+    soc = 1 + np.cumsum(current) * STEP_S / 3600 / capacity_ah
+    voltage = np.interp(soc, *FLAT["ocv_v"].values()) + FLAT["r0_ohm"] * current
+    return {"time": STEP_S * np.arange(len(soc)), "current": current, "voltage": voltage}, soc[-1]
+
+
+def test_a_sensor_is_zeroed_by_the_rest_that_a_log_begins_with():
+    log, soc = flat_log(np.r_[np.zeros(50), np.full(1500, -0.4)])
+    cell = last_of(log | {"current": log["current"] + 0.06}, model=FLAT)
+    assert cell["soc"] == pytest.approx(soc, abs=0.05)  # the count is 9 points off
+
+
+def test_a_cell_of_three_times_the_resistance_is_no_riddle():
+    current = swings([-1.2, 1.2] * 4, 1.0)
+    log = log_of(current, 0.9, np.full(len(current), 2.0))
+    log["voltage"] = log["voltage"] + 0.11 * current
+    cell = last_of(log)
+    assert "doubtful" not in cell["flags"] and abs(cell["capacity_ah"] - 2) < 2 * cell["capacity_sigma_ah"] < 0.5
+
+
+def test_charge_that_is_lost_at_the_top_is_no_capacity():
+    log, _ = flat_log(np.r_[0, 0.5 * swings([-2, 2], 1.7)], 1.7)
+    log["current"][log["current"] > 0] *= 1.1
+    assert last_of(log, model=FLAT)["capacity_ah"] == pytest.approx(1.7, rel=0.02)
+
+
+def test_resistances_are_carried_beyond_the_fitted_temperatures():
+    model = CURVED | {"fitted_over": {"temperature_c": [24, 26]}}
+    current = driving(1500, -0.6)
+    warm = log_of(current, 0.95, np.full(1500, 2.0)) | {"temperature": np.full(1500, 25.0)}
+    cold = warm | {"temperature": np.full(1500, 15.0), "voltage": warm["voltage"] + 0.37 * 0.048 * current}
+    found = [last_of(log, model=model)["resistance_ohm"] for log in (warm, cold)]
+    assert found[1] == pytest.approx(found[0], rel=0.1)
+
+
+def test_a_scaled_model_is_not_trusted_as_a_fitted_one():
+    log = log_of(swings([-0.8, 0.8] * 3, 1.0), 0.8, np.full(9999, 2.0))
+    log["voltage"] = log["voltage"] + 0.1 * (log["voltage"] - 3.8)  # another make's curve
+    cell = last_of(log, "--capacity", 2.1)
+    assert abs(cell["capacity_ah"] - 2) < 2 * cell["capacity_sigma_ah"]
+    assert cell["capacity_sigma_ah"] > 1.5 * last_of(log)["capacity_sigma_ah"]
+
+
 def test_a_setting_of_the_last_release_is_accepted_with_a_note():
     fleet = write_fleet("fleet.h5", {"a": log_of(driving(300, -1.0), 0.8, np.full(300, 2.0))})
     plain, told = (estimate(fleet, *options, model=CURVED) for options in ([], ["--set", "shape_walk=0.1"]))

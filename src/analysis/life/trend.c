@@ -4,6 +4,7 @@
 #include "base/statistics.h"
 
 /* A point's weight falls by e over this share of the history, and in the shorter fits over a half and a sixth of it. */
+#define CLEAR_SEASON_SIGMAS 1.5 /* a smaller loss may be no more than the turn of the year */
 #define LONG_MEMORY 0.6
 #define LAG_SHARE 0.8 /* the shortest fit lags the present by this much of what the next one lags it */
 #define LEAST_FADE 0.004
@@ -95,8 +96,9 @@ kc_trend kc_trend_of(const kc_fade *fade, double cycles_per_day)
                       .mean_rate = -whole.slope / age,
                       .last_soh = fade->soh[last],
                       .may_wander = !kc_is_laboratory_use(fade),
-                      .is_clear = lost > fmax(fmax(LEAST_FADE, 3.0 * recent.scatter), wander + 1.5 * season) &&
-                                  -fmin(whole.slope, steady.slope) > 2.0 * whole.slope_sigma};
+                      .is_clear =
+                          lost > fmax(fmax(LEAST_FADE, 3.0 * recent.scatter), wander + CLEAR_SEASON_SIGMAS * season) &&
+                          -fmin(whole.slope, steady.slope) > 2.0 * whole.slope_sigma};
     trend.age = age + parked + trend.unseen_age;
     trend.soh = recent.intercept - trend.rate * parked;
     trend.lost = lost * (1.0 + trend.unseen_age / age) + trend.rate * parked;

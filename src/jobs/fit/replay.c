@@ -16,11 +16,19 @@ typedef struct {
     double weight, soc_squares, capacity_error;
 } score;
 
-static kc_sample sample_of(const kc_record_row *row)
+static kc_sample sample_of(const kc_record_row *row, double skipped_s)
 {
-    const double unseen = fmin(fmax(row->dt_s, KC_SHORT_STEP_S) / KC_SECONDS_PER_HOUR, KC_UNKNOWN_SOC_SIGMA);
-    return (kc_sample){row->dt_s,          row->mean_current_a,           row->current_a,   row->voltage_v,
-                       row->temperature_c, row->after_gap ? unseen : 0.0, row->has_voltage, row->after_gap};
+    const double dt_s = row->dt_s + skipped_s;
+    const double unseen = fmin(fmax(dt_s, KC_SHORT_STEP_S) / KC_SECONDS_PER_HOUR, KC_UNKNOWN_SOC_SIGMA);
+    const bool after_gap = row->after_gap || skipped_s > 0.0;
+    return (kc_sample){dt_s,
+                       skipped_s > 0.0 ? 0.0 : row->mean_current_a,
+                       row->current_a,
+                       row->voltage_v,
+                       row->temperature_c,
+                       after_gap ? unseen : 0.0,
+                       row->has_voltage,
+                       after_gap};
 }
 
 /* The capacity's error is the worst of the logs', each as a mean over its second half. */
@@ -29,10 +37,15 @@ static kc_status replay(const kc_fitting *fit, kc_arena *scratch, const kc_recor
     kc_host_filter *filter;
     KC_TRY(kc_host_filter_open(fit->context, scratch, &fit->model, record->log->columns[KC_CHANNEL_TEMPERATURE] > 0,
                                &filter));
-    double elapsed_s = 0.0, late_rows = 0.0, late_error = 0.0;
+    double elapsed_s = 0.0, skipped_s = 0.0, late_rows = 0.0, late_error = 0.0;
     for (size_t n = 0; n < record->count; n++) {
         const kc_record_row *row = &record->rows[n];
-        kc_host_filter_step(filter, sample_of(row), NAN);
+        if (isnan(row->soc)) { /* the model was not made from it */
+            skipped_s += row->dt_s;
+            continue;
+        }
+        kc_host_filter_step(filter, sample_of(row, skipped_s), NAN);
+        skipped_s = 0.0;
         elapsed_s += row->dt_s;
         if (n % READ_EVERY || !(row->weight > 0.0f) || elapsed_s < SETTLING_S ||
             row->capacity_ah < OWN_CELL_SHARE * fit->model.capacity_ah)
