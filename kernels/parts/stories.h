@@ -35,9 +35,10 @@ KC_APART void kc_seed(kc_hypothesis_at h, const kc_observation *seen, int which,
 {
     const kc_kind kind = kc_kind_of(seen, which);
     const kc_real usual_loss = KC_SETTING(capacity_sigma);
-    for (int word = 0; word < (int)(sizeof(kc_hypothesis) / sizeof(kc_real)); word++)
-        ((KC_GLOBAL kc_real *)h)[word] = 0.0;
     KC_GLOBAL kc_real *x = h->x;
+    for (int row = 0; row < KC_X_SIZE; row++)
+        for (int n = 0; n < KC_X_SIZE; n++)
+            x[n] = h->p[row][n] = 0.0;
     x[KC_X_POSITIVE] = x[KC_X_NEGATIVE] = soc;
     x[KC_X_PER_POSITIVE] = x[KC_X_PER_NEGATIVE] = 1.0;
     x[KC_X_RESISTANCE] = 1.0 + kind.more_resistance;

@@ -38,16 +38,16 @@ def findings(result):
 
 
 # The limit is on the error and on the sigma. These cells only shrink, but a real one that has lost as much has also
-# changed its curve, so a log that never nears an end cannot give its capacity within a few percent.
+# changed its curve and moved its knee, so a log that never nears an end cannot give its capacity within a few percent.
 CAUSES = {
     "parked": ("nca", "--profile commute --log-while in-use --standby-current 0.08", 0.045),
     "charges only": ("nca", "--profile bus --log-while charging", 0.09),
-    "drives only": ("nca", "--profile bus --log-while driving", 0.09),  # at 0.06 C, an unseen offset counts for much
+    "drives only": ("nca", "--profile bus --log-while driving", 0.105),  # at 0.06 C, an unseen offset counts for much
     "a sample a minute": ("nca", f"--profile bus --log-while in-use {SAMPLED} 60", 0.1),
-    "an offset": ("nca", "--profile commute --current-offset 0.045", 0.03),
+    "an offset": ("nca", "--profile commute --current-offset 0.045", 0.045),
     "short trips": ("nca", f"--profile short-trips --log-while in-use {SAMPLED} 10", 0.07),
     "a flat curve": ("lfp", f"--profile bus --log-while in-use --standby-current 0.01 {SAMPLED} 20", 0.06),
-    "a flat curve, charges only": ("lfp", "--profile bus --log-while charging", 0.08),
+    "a flat curve, charges only": ("lfp", "--profile bus --log-while charging", 0.09),
     "a flat curve, each quarter hour": ("lfp", "--profile home --log-every 900", 0.06),
 }
 

@@ -203,7 +203,7 @@ def test_the_smoother_does_no_harm_on_real_drives_with_an_offset():
         for options in [], ["--smooth"]:
             kalcell("estimate", "a.csv", "--model", "cell.json", "--trace", "all", "-o", "result.h5", *options)
             errors.append(np.nanmean((read_group("result.h5", "logs/a")["soc"][:, 0] - log["Reference SOC / 1"]) ** 2))
-        assert errors[1] < 1.05 * errors[0], path
+        assert errors[1] < 1.05 * errors[0] + 0.001**2, path  # the reference is no better than 0.1 points
 
 
 def test_the_demo_finds_its_fleet():
