@@ -173,9 +173,15 @@ typedef struct {
     const char *const *stream_names;
     size_t stream_count;
     const char *charge_count; /* for kc_fit alone: a table's column in which the cycler counts the charge */
+    const char *power;        /* a table's column, for a log with no current */
+    size_t year;              /* of a log's first date, where dates have none */
 } kc_read_def;
 
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);
+/* The table "options": each member of kc_read_def, with its offset, its kind, and the command's flag for it. */
+KC_API kc_status kc_list_reading_options(kc_context *context, kc_result **result);
+/* Messages name those options by the command's flags, unless this is set. */
+KC_API void kc_name_options_as_members(kc_context *context, int as_members);
 KC_API kc_status kc_fleet_open(kc_context *context, const kc_read_def *def, kc_fleet **fleet);
 KC_API void kc_fleet_free(kc_fleet *fleet);
 /* How many of the files could not be read. Each was reported as a warning. */

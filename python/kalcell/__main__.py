@@ -6,7 +6,7 @@ import signal
 import sys
 
 from kalcell._arrow import open_parquet
-from kalcell._library import LIBRARY_PATH
+from kalcell._loading import LIBRARY_PATH
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ _last_error = c.create_string_buffer(512)
 
 
 def is_table(source: object) -> bool:
-    return any(hasattr(source, way) for way in ("__arrow_c_stream__", "to_batches", "collect_batches"))
+    return any(hasattr(source, way) for way in ("__arrow_c_stream__", "to_batches", "sink_parquet"))
 
 
 def _as_arrow(frame: pd.DataFrame) -> Any:
@@ -42,8 +42,9 @@ def stream_of(source: Any, kept: list[object]) -> int:
     """The address of its stream, which is released when `kept` is dropped."""
     if isinstance(source, pd.DataFrame):
         source = _as_arrow(source)
-    elif hasattr(source, "collect_batches"):  # a lazy frame of polars
-        source = source.collect_batches()
+    elif hasattr(source, "sink_parquet"):  # a lazy frame of polars, whose older versions cannot stream their batches
+        batches = source.collect_batches() if hasattr(source, "collect_batches") else None
+        source = batches if hasattr(batches, "__arrow_c_stream__") else source.collect()
     elif not hasattr(source, "__arrow_c_stream__"):  # a dataset or a scanner of pyarrow
         source = (source.scanner() if hasattr(source, "scanner") else source).to_reader()
     kept += [source, capsule := source.__arrow_c_stream__()]

@@ -11,9 +11,11 @@ import pandas as pd
 
 from kalcell._arrow import is_table, stream_of
 from kalcell._library import InputError, call, library, options_for
-from kalcell._structs import CHANNELS, LAST_TEXTS, STRUCTS, Array, as_texts
+from kalcell._structs import CHANNELS, STRUCTS, TEXT, Array, as_texts
 
-TABLE_OPTIONS = "time", "current", "voltage", "temperature", "reference_soc", "cell", *LAST_TEXTS
+# These hold for arrays too. Any other text makes a frame a table, whose columns are chosen.
+ARRAY_OPTIONS = "time_unit current_unit voltage_unit date_order current_sign current_timing log resumed restart"
+TABLE_OPTIONS = [name for name, kind in STRUCTS["read"]._fields_ if kind is TEXT and name not in ARRAY_OPTIONS.split()]
 
 
 def _as_numbers(given: Any, channel: str) -> Any:

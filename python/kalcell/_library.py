@@ -11,28 +11,16 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from kalcell._arrow import open_parquet
+from kalcell._loading import library
 from kalcell._structs import STRUCTS, fill
 from kalcell._wording import in_pythons_words
 
-LIBRARY_PATH = Path(os.environ.get("KALCELL_LIBRARY", Path(__file__).with_name("libkalcell.so")))
-try:
-    library = c.CDLL(str(LIBRARY_PATH))
-except OSError as error:
-    raise ImportError(f"kalcell's library did not load ({error}); see docs/install.md for its packages") from error
-
-for _name in "version", "error_message", "result_table_name", "table_column_name", "result_fact_name":
-    getattr(library, f"kc_{_name}").restype = c.c_char_p
-library.kc_context_create.restype = library.kc_result_table.restype = c.c_void_p
-library.kc_result_text.restype, library.kc_result_number.restype = c.c_char_p, c.c_double
-library.kc_table_rows.restype = c.c_size_t
-library.kc_table_numbers.restype, library.kc_table_texts.restype = c.POINTER(c.c_double), c.POINTER(c.c_char_p)
 NOTE = c.CFUNCTYPE(None, c.c_void_p, c.c_int, c.c_char_p)
 PROGRESS = c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_char_p, c.c_double)
 BAD_INPUT, CANCELLED, QUIET_S = 1, 5, 1.0
@@ -40,6 +28,7 @@ BAD_INPUT, CANCELLED, QUIET_S = 1, 5, 1.0
 # One context keeps the built programs. It serves one thread at a time, so calls take turns.
 _context = c.c_void_p(library.kc_context_create())
 library.kc_on_parquet(_context, open_parquet, None)
+library.kc_name_options_as_members(_context, 1)
 _turn = threading.RLock()
 
 

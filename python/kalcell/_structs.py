@@ -8,12 +8,13 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from kalcell import options as kinds
+from kalcell._loading import reading_options
 
 FIRST_CHANNELS = "time", "current", "voltage", "temperature", "reference_soc", "reference_capacity_ah"
 EXTREME_CELLS = "highest_cell", "lowest_cell"
-LAST_TEXTS = *EXTREME_CELLS, "time_format", "log_column", "discharge_current", "temperature_unit"  # in kc_read_def
 CHANNELS = *FIRST_CHANNELS, *(f"{cell}_voltage" for cell in EXTREME_CELLS)
 TEXT, TEXTS = c.c_char_p, c.POINTER(c.c_char_p)
+KINDS = {"text": TEXT, "list": TEXTS, "count": c.c_size_t, "number": c.c_double, "int": c.c_int, "address": c.c_void_p}
 INNER = {
     "size",
     "inputs",
@@ -60,21 +61,7 @@ STRUCTS = {
         cell_names=c.c_void_p,
         **dict.fromkeys(CHANNELS[len(FIRST_CHANNELS) :], Array),
     ),
-    "read": _struct(
-        inputs=TEXTS,
-        **{name: kind for name, kind in _members(kinds.Reading).items() if name not in LAST_TEXTS},
-        logs=c.c_void_p,
-        log_count=c.c_size_t,
-        share=c.c_int,
-        resumed=TEXT,
-        persistence=c.c_int,
-        restart=TEXT,
-        **dict.fromkeys(LAST_TEXTS, TEXT),
-        streams=c.c_void_p,
-        stream_names=c.c_void_p,
-        stream_count=c.c_size_t,
-        charge_count=TEXT,
-    ),
+    "read": _struct(**{name: KINDS[kind] for name, kind in reading_options()}),
     "run": _struct(model=TEXT, **_members(kinds.Running)),
     "estimate": _struct(
         output=TEXT,

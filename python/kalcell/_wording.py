@@ -1,4 +1,4 @@
-"""The library's messages name the command's flags. In Python they name its arguments."""
+"""Messages name the options for reading as Python does. Those of the jobs are named by their flags, and changed here."""
 
 import re
 

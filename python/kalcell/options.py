@@ -15,6 +15,8 @@ Flag: TypeAlias = Annotated[bool | None, c.c_int]
 
 
 class Reading(TypedDict, total=False):
+    """Only for type checkers: the library itself lists these."""
+
     reference_capacities: Texts
     current_timing: Text
     max_gap_s: Number
@@ -39,6 +41,8 @@ class Reading(TypedDict, total=False):
     parallel: Count
     log: Text
     log_per_folder: Flag
+    power: Text
+    year: Count
 
 
 class Running(TypedDict, total=False):

@@ -64,11 +64,6 @@ static bool ignores_the_current(kc_suspect s, kc_measures *m)
     return found->load_changes > ENOUGH_LOAD_CHANGES && found->coherence < LEAST_COHERENCE;
 }
 
-static bool opposes_the_current(kc_suspect s, kc_measures *m)
-{
-    return (ignores_the_current(s, m) && m->value < -LEAST_COHERENCE) || is_flipped(s, m);
-}
-
 static bool responds_amiss(kc_suspect s, kc_measures *m)
 {
     const kc_diagnosis *found = &s.cell->progress.diagnosis;
@@ -159,7 +154,7 @@ static const kc_cause causes[] = {
      .remedy = "Check --current-unit, --parallel and --capacity",
      .warning = no_currents,
      .may_be_a_fault = true},
-    {.holds = opposes_the_current,
+    {.holds = is_flipped,
      .evidence = "its voltage falls as its current rises",
      .likely = "The current's sign is probably flipped",
      .remedy = "Give the other --current-sign, and do not resume from this result",
@@ -167,7 +162,7 @@ static const kc_cause causes[] = {
     {.holds = ignores_the_current,
      .evidence = "its voltage does not follow its current: the correlation of their changes is #",
      .likely = "The two may be of different batteries or times, or a column may be the wrong one",
-     .remedy = "Check --current, --voltage and --time, and how the log was joined",
+     .remedy = "Check --current, --voltage and --time, then --current-sign, and how the log was joined",
      .warning = "its voltage does not follow its current, so do not trust the estimates; check --current and --voltage",
      .may_be_a_fault = true},
     {.holds = misses_voltage,

@@ -27,6 +27,7 @@ struct kc_context {
     void *progress_user;
     kc_parquet_fn *open_parquet;
     void *parquet_user;
+    bool names_members;        /* in messages, and not flags */
     kc_team team;              /* its count is 0 for a process that works alone */
     struct kc_device *devices; /* opened so far, with their programs */
     long opencl_process;       /* the one that first called OpenCL, or 0 */

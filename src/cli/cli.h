@@ -81,7 +81,7 @@ void consider_spelling(suggestion *best, const char *typed, const char *known);
 
 /* ---- shared_options.c: the groups that several commands have. Each fills its struct with the defaults. */
 
-option_group reading_options(kc_read_def *def);
+option_group reading_options(session *s, kc_read_def *def);
 option_group method_options(kc_run_def *def);
 option_group device_options(kc_run_def *def);
 option_group disturbance_options(session *s, text_list *disturbances);

@@ -174,7 +174,7 @@ static int run(session *s)
     def.end_of_life_soh = NAN;
     const option_group groups[] = {
         {"Output", options, &def}, {"Resuming", resuming, &def}, {"Running unattended", unattended, &read},
-        method_options(&run_def),  reading_options(&read),       device_options(&run_def)};
+        method_options(&run_def),  reading_options(s, &read),    device_options(&run_def)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;

@@ -51,7 +51,7 @@ static int run(session *s)
     kc_fit_def def;
     kc_read_def read;
     kc_fit_def_init(&def, sizeof def);
-    const option_group groups[] = {{"Model", options, &def}, {"Counting", counting, &read}, reading_options(&read)};
+    const option_group groups[] = {{"Model", options, &def}, {"Counting", counting, &read}, reading_options(s, &read)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;

@@ -5,7 +5,7 @@ static int run(session *s)
     static const option options[] = {{"output", "FILE", "the fleet file to write", OPTION_TEXT, 0}, {0}};
     const char *output = NULL;
     kc_read_def read;
-    const option_group groups[] = {{"Output", options, (void *)&output}, reading_options(&read)};
+    const option_group groups[] = {{"Output", options, (void *)&output}, reading_options(s, &read)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;

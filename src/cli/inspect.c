@@ -47,7 +47,7 @@ static void show(const kc_result *result)
 static int run(session *s)
 {
     kc_read_def read;
-    const option_group group = reading_options(&read);
+    const option_group group = reading_options(s, &read);
     int exit_status;
     if (!parse_options(s, &group, 1, &exit_status))
         return exit_status;

@@ -3,52 +3,26 @@
 #include <stdlib.h>
 #include <string.h>
 
-option_group reading_options(kc_read_def *def)
+static const char *kept_text(session *s, const kc_table *table, const char *column, size_t row)
 {
-    static const option options[] = {
-        {"time", "COL", "the column of time, if it is not recognised", OPTION_TEXT, offsetof(kc_read_def, time)},
-        {"current", "COL", "the column of current, likewise", OPTION_TEXT, offsetof(kc_read_def, current)},
-        {"voltage", "PATTERN", "a name or a shell pattern, such as 'V_*'; each match is a cell", OPTION_TEXT,
-         offsetof(kc_read_def, voltage)},
-        {"temperature", "PATTERN", "one for each cell, or probes whose median is taken; none to ignore it", OPTION_TEXT,
-         offsetof(kc_read_def, temperature)},
-        {"reference-soc", "COL", "used to fit and to score, never to estimate", OPTION_TEXT,
-         offsetof(kc_read_def, reference_soc)},
-        {"highest-cell", "COL", "the highest cell's voltage, beside the pack's", OPTION_TEXT,
-         offsetof(kc_read_def, highest_cell)},
-        {"lowest-cell", "COL", "and the lowest cell's", OPTION_TEXT, offsetof(kc_read_def, lowest_cell)},
-        {"reference-capacity", "FILE", "a table of time and measured Ah, or a folder of <log>.capacity.csv",
-         OPTION_LIST, offsetof(kc_read_def, reference_capacities)},
-        {"cell", "COL", "names the cell, in a table with a row for each cell and time", OPTION_TEXT,
-         offsetof(kc_read_def, cell)},
-        {"log-column", "COL", "names the vehicle or pack, in a table of several; none to ignore it", OPTION_TEXT,
-         offsetof(kc_read_def, log_column)},
-        {"discharge-current", "COL", "where each direction has a column; --current is then the one that charges",
-         OPTION_TEXT, offsetof(kc_read_def, discharge_current)},
-        {"time-format", "FORMAT", "as strptime takes it, such as '%d.%m.%Y %H:%M:%S.%f'", OPTION_TEXT,
-         offsetof(kc_read_def, time_format)},
-        {"time-unit", "UNIT", "s, ms, us, ns, min, h or d", OPTION_TEXT, offsetof(kc_read_def, time_unit)},
-        {"current-unit", "UNIT", "A, mA, uA, kA, cA, dA, or gbt for tenths above -1,000 A", OPTION_TEXT,
-         offsetof(kc_read_def, current_unit)},
-        {"voltage-unit", "UNIT", "V, mV, cV or dV", OPTION_TEXT, offsetof(kc_read_def, voltage_unit)},
-        {"temperature-unit", "UNIT", "degC, K, degF, 0.1C, or gbt for degrees above -40", OPTION_TEXT,
-         offsetof(kc_read_def, temperature_unit)},
-        {"date-order", "dmy|mdy", "for dates such as 01/02/2024", OPTION_TEXT, offsetof(kc_read_def, date_order)},
-        {"current-sign", "charge|discharge", "what a positive current does (default: charge)", OPTION_TEXT,
-         offsetof(kc_read_def, current_sign)},
-        {"series", "N", "the voltage is that of this many cells in series", OPTION_COUNT,
-         offsetof(kc_read_def, series)},
-        {"parallel", "N", "the current is that of this many cells in parallel", OPTION_COUNT,
-         offsetof(kc_read_def, parallel)},
-        {"log", "NAME", "join all inputs into one log", OPTION_TEXT, offsetof(kc_read_def, log)},
-        {"log-per-folder", NULL, "join each folder's files into one log", OPTION_FLAG,
-         offsetof(kc_read_def, log_per_folder)},
-        {"current-timing", "mean|instant|held",
-         "a row's current is the mean since the last, a sample, or holds until the next", OPTION_TEXT,
-         offsetof(kc_read_def, current_timing)},
-        {"max-gap", "SECONDS", "a longer step is a gap, and no other is", OPTION_NUMBER,
-         offsetof(kc_read_def, max_gap_s)},
-        {0}};
+    return session_keep(s, strdup(kc_table_texts(table, column)[row]));
+}
+
+option_group reading_options(session *s, kc_read_def *def)
+{
+    static const char *const kinds[] = {[OPTION_FLAG] = "int",    [OPTION_TEXT] = "text", [OPTION_NUMBER] = "number",
+                                        [OPTION_COUNT] = "count", [OPTION_INT] = "",      [OPTION_LIST] = "list"};
+    kc_result *listed;
+    kc_list_reading_options(s->context, &listed);
+    const kc_table *table = kc_result_table(listed, "options");
+    option *options = session_keep(s, calloc(kc_table_rows(table) + 1, sizeof *options)), *next = options;
+    for (size_t row = 0; row < kc_table_rows(table); row++)
+        for (size_t kind = 0; kind < COUNT(kinds) && *kc_table_texts(table, "meaning")[row]; kind++)
+            if (strcmp(kinds[kind], kc_table_texts(table, "kind")[row]) == 0)
+                *next++ = (option){kept_text(s, table, "flag", row) + 2, kept_text(s, table, "value", row),
+                                   kept_text(s, table, "meaning", row), (option_kind)kind,
+                                   (size_t)kc_table_numbers(table, "offset")[row]};
+    kc_result_free(listed);
     kc_read_def_init(def, sizeof *def);
     return (option_group){"Reading", options, def};
 }
@@ -100,9 +74,8 @@ option_group disturbance_options(session *s, text_list *disturbances)
     const kc_table *table = kc_result_table(listed, "disturbances");
     option *options = session_keep(s, calloc(kc_table_rows(table) + 1, sizeof *options));
     for (size_t n = 0; n < kc_table_rows(table); n++)
-        options[n] = (option){session_keep(s, strdup(kc_table_texts(table, "name")[n])),
-                              session_keep(s, strdup(kc_table_texts(table, "unit")[n])),
-                              session_keep(s, strdup(kc_table_texts(table, "meaning")[n])), OPTION_NAMED, 0};
+        options[n] = (option){kept_text(s, table, "name", n), kept_text(s, table, "unit", n),
+                              kept_text(s, table, "meaning", n), OPTION_NAMED, 0};
     kc_result_free(listed);
     return (option_group){"Disturbances (a number; or for each trial, normal:MEAN:SIGMA or uniform:LOW:HIGH)", options,
                           disturbances};

@@ -33,7 +33,7 @@ static int run(session *s)
     kc_train_def def;
     kc_read_def read;
     kc_train_def_init(&def, sizeof def);
-    const option_group groups[] = {{"Network", options, &def}, reading_options(&read)};
+    const option_group groups[] = {{"Network", options, &def}, reading_options(s, &read)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))
         return exit_status;

@@ -82,7 +82,7 @@ static int run(session *s)
     const option_group groups[] = {{"Study", options, &def},
                                    method_options(&run_def),
                                    disturbance_options(s, (void *)&def.disturbances),
-                                   reading_options(&read),
+                                   reading_options(s, &read),
                                    device_options(&run_def)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))

@@ -49,7 +49,7 @@ static int run(session *s)
     const option_group groups[] = {{"Search", options, &def},
                                    method_options(&run_def),
                                    disturbance_options(s, (void *)&def.disturbances),
-                                   reading_options(&read),
+                                   reading_options(s, &read),
                                    device_options(&run_def)};
     int exit_status;
     if (!parse_options(s, groups, COUNT(groups), &exit_status))

@@ -5,7 +5,7 @@
 #include "base/result.h"
 #include "base/text.h"
 #include "engine/includes.h"
-#include "io/folders.h"
+#include "fleet/folders.h"
 #include "base/files.h"
 
 #include <math.h>

@@ -4,7 +4,7 @@
 
 #include "base/result.h"
 #include "engine/program.h"
-#include "io/fleet.h"
+#include "fleet/fleet.h"
 #include "model/model.h"
 
 /* The memory of the device that holds the models. */

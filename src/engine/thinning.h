@@ -2,7 +2,7 @@
 #ifndef KC_THINNING_H
 #define KC_THINNING_H
 
-#include "io/stream.h"
+#include "fleet/stream.h"
 
 /* With neither set, there is no trace. */
 typedef struct {

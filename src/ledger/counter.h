@@ -5,7 +5,7 @@
 #ifndef KC_COUNTER_H
 #define KC_COUNTER_H
 
-#include "io/stream.h"
+#include "fleet/stream.h"
 
 enum { KC_MOST_TALLIES = 32 };
 

@@ -2,7 +2,7 @@
 #ifndef KC_SPREAD_H
 #define KC_SPREAD_H
 
-#include "io/stream.h"
+#include "fleet/stream.h"
 #include "model/model.h"
 
 enum { KC_SPREAD_DAYS = 32 };

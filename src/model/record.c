@@ -1,7 +1,7 @@
 #include "model/record.h"
 
 #include "base/statistics.h"
-#include "io/stream.h"
+#include "fleet/stream.h"
 
 enum { READ_VALUES = 1 << 18 };
 

@@ -2,7 +2,7 @@
 #ifndef KC_RECORD_H
 #define KC_RECORD_H
 
-#include "io/fleet.h"
+#include "fleet/fleet.h"
 
 typedef struct {
     float dt_s, mean_current_a, current_a, voltage_v, temperature_c;

@@ -3,7 +3,7 @@
 #ifndef KC_OVERLAP_H
 #define KC_OVERLAP_H
 
-#include "io/fleet.h"
+#include "fleet/fleet.h"
 
 /* Hides the rows at the start of each segment that the log's bookmarks, or its earlier segments, show were seen; and
  * adds a bookmark for each segment that has new rows. */

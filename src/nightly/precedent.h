@@ -2,8 +2,8 @@
 #ifndef KC_PRECEDENT_H
 #define KC_PRECEDENT_H
 
-#include "io/folders.h"
-#include "io/recipe.h"
+#include "fleet/folders.h"
+#include "plan/recipe.h"
 
 /* A zeroed one says nothing. */
 typedef struct {

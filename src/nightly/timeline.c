@@ -2,7 +2,7 @@
 
 #include "base/text.h"
 #include "nightly/overlap.h"
-#include "io/stream.h"
+#include "fleet/stream.h"
 
 #include <stdlib.h>
 #include <time.h>

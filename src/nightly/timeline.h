@@ -3,7 +3,7 @@
 #ifndef KC_TIMELINE_H
 #define KC_TIMELINE_H
 
-#include "io/fleet.h"
+#include "fleet/fleet.h"
 #include "nightly/spans.h"
 
 /* What earlier runs saw of a log. */

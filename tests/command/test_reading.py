@@ -308,14 +308,15 @@ HEADER = "Time (s),Current (A),Voltage (V)\n"
         ("Time,Current (A),Voltage (V)\n0,1,3.7\n1000,1,3.7\n2000,1,3.7\n", "--time-unit"),
         ("Time (s),Current,Voltage (V)\n0,1500,3.7\n1,1500,3.7\n", "--current-unit"),
         ("Date,Current (A),Voltage (V)\n01/02/2024 10:00:00,1,3.7\n01/02/2024 10:00:01,1,3.7\n", "--date-order"),
-        ("Time (s),Motor Current (A),Heater Current (A),Voltage (V)\n0,1,1,3.7\n", "choose with --current"),
+        ("Time (s),Solar Current (A),Charger Current (A),Voltage (V)\n0,1,1,3.7\n", "choose with --current"),
+        ("Time (s),Motor Current (A),Heater Current (A),Voltage (V)\n0,1,1,3.7\n", "name it with --current"),
         ("x" * (17 << 20), "MiB long"),
         ("a," * 100_001 + "a\n", "columns"),
         (gzip.compress((HEADER + "0,1,3.7\n" * 9999).encode())[:-30], "cut short"),
         (b"PK\x03\x04junk", "damaged"),
         (b"\xd0\xcf\x11\xe0junk", "XLS"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_refusal_names_the_file_the_cause_and_the_remedy(content, words):
     Path("log.csv").write_bytes(content if isinstance(content, bytes) else content.encode())

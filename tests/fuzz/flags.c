@@ -11,6 +11,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     memcpy(line, data, (size_t)(end - data));
     kc_read_def def;
     kc_read_def_init(&def, sizeof def);
+    def.year = size % 2 ? 2023 : 0;
     const char **flags[] = {&def.time_format, &def.time, &def.current, &def.voltage, &def.log_column};
     for (size_t n = 0; n < sizeof flags / sizeof *flags && rest; n++) {
         const char *flag = strsep(&rest, "^");

@@ -1,6 +1,9 @@
 /* The search for tables among MATLAB's variables. The file's own parser is libmatio's, so the input is a recipe for
- * variables of any class, shape and nesting, which libmatio writes. */
+ * variables of any class, shape and nesting, which libmatio writes. The check that comes before libmatio also gets the
+ * input as it is, and written into that file. */
 #include "fuzz.h"
+
+#include "sources/matlab_check.h"
 
 #include <matio.h>
 
@@ -40,6 +43,21 @@ static matvar_t *make(recipe *r, const char *name, int depth)
     return record;
 }
 
+static void check_damaged(const char *path, const uint8_t *data, size_t size)
+{
+    static kc_context context;
+    uint8_t whole[1 << 14];
+    FILE *file = fopen(path, "rb");
+    const size_t length = fread(whole, 1, sizeof whole, file);
+    fclose(file);
+    uint8_t *bytes = memcpy(malloc(length), whole, length);
+    for (size_t n = 0; n + 2 < size && n < 6; n += 3)
+        bytes[(256u * data[size - n - 1] + data[size - n - 2]) % length] = data[size - n - 3];
+    kc_check_matlab(&context, &(kc_budget){0}, bytes, length);
+    kc_check_matlab(&context, &(kc_budget){0}, data, size);
+    free(bytes);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const char *path = file_of("", 0);
@@ -51,5 +69,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     Mat_Close(file);
     read_log(path);
+    check_damaged(path, data, size);
     return 0;
 }

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import duckdb
 import kalcell
@@ -13,9 +14,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
+from kalcell._structs import STRUCTS, settable
+from kalcell.options import Reading
 
 ROWS = 3000
 pytestmark = pytest.mark.filterwarnings("ignore:.*(temperature|no unit)")
@@ -116,3 +120,61 @@ def test_a_stream_that_fails_part_way_is_an_error():
 
     with pytest.raises(kalcell.InputError, match="the server went away"):
         socs(pa.RecordBatchReader.from_batches(TABLE.schema, batches()))
+
+
+HALVES = pa.array(np.round(FRAME.current.to_numpy() * 8) / 8)
+RARE_TYPES = {
+    "float16": ("current", lambda: pa.array(HALVES.to_numpy().astype("f2"))),
+    "decimal256": ("current", lambda: HALVES.cast(pa.decimal256(40, 3))),
+    "runs": ("current", lambda: pc.run_end_encode(pa.concat_arrays([HALVES[:5], HALVES]))[5:]),
+    "runs of names": ("vin", lambda: pc.run_end_encode(TABLE["vin"])),
+    "intervals": (
+        "time",
+        lambda: pa.array([(0, 1, 10**10 * (n // 2)) for n in range(2 * ROWS)], pa.month_day_nano_interval()),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", RARE_TYPES)
+def test_rare_types(kind):
+    name, values = RARE_TYPES[kind]
+    plain = with_column("current", HALVES)
+    assert socs(plain.set_column(plain.column_names.index(name), name, values())) == socs(plain)
+
+
+IDS = {
+    "UUIDs": ([b"\0" * 15 + b"\1", b"\0" * 15 + b"\2"], pa.binary(16), "00000000-0000-0000-0000-000000000002"),
+    "bytes": ([b"\0\xfe", b"\0\xff"], pa.binary(), "00ff"),
+    "19 digits": ([10**18 + 1, 10**18 + 2], pa.int64(), "1000000000000000002"),
+    "decimals": ([10**30 + 1, 10**30 + 2], pa.decimal128(38, 0), str(10**30 + 2)),
+}
+
+
+@pytest.mark.parametrize("kind", IDS)
+def test_ids_stay_exact(kind):
+    ids, arrow_type, second = IDS[kind]
+    logs = kalcell.inspect(with_column("vin", pa.array(ids * ROWS, arrow_type)))
+    assert list(logs.rows) == [ROWS, ROWS] and logs.log[1] == second
+
+
+def test_a_lazy_frame_that_cannot_stream(from_csv):
+    lazy = pl.from_arrow(TABLE).lazy()
+    assert socs(SimpleNamespace(sink_parquet=None, collect=lazy.collect)) == from_csv
+
+
+def test_a_direction_that_only_later_rows_show():
+    one = FRAME[FRAME.vin == "A1"].drop(columns="vin")
+    current = np.where(np.arange(ROWS) < 2500, abs(one.current), -abs(one.current))
+    read = kalcell.read(one.assign(current=abs(current), state=np.where(current < 0, "D", "C")))
+    np.testing.assert_allclose(read.current, current, 1e-6)
+
+
+def test_a_frames_unix_milliseconds():
+    frame = pd.DataFrame({"time": 1709251200000 + 10000 * np.arange(9), "current": -1.0, "voltage": 3.7})
+    assert list(kalcell.read(frame).time) == list(frame.time / 1000)
+
+
+def test_reading_options_follow_from_the_library():
+    assert set(Reading.__annotations__) == set(settable(STRUCTS["read"])) - {"restart", "charge_count"}
+    with pytest.raises(kalcell.InputError, match="or give power 'P' to"):
+        kalcell.read(TABLE.rename_columns(["vin", "time", "P", "V1", "V2"]))

@@ -3,8 +3,9 @@
 
 #include "base/statistics.h"
 #include "base/text.h"
-#include "io/table/values.h"
-#include "io/table/words.h"
+#include "sources/times.h"
+#include "sources/values.h"
+#include "sources/words.h"
 #include "jobs/fit/least_squares.h"
 #include "jobs/train/train.h"
 
@@ -108,11 +109,11 @@ Test(text, dates_read_as_libc_writes_them)
         const time_t when = (time_t)(uniform() * 3e9);
         struct tm date;
         const size_t length = strftime(text, sizeof text, spellings[n % 6].format, gmtime_r(&when, &date));
-        cr_assert(kc_read_time((kc_span){text, text + length}, '.').value[spellings[n % 6].order] == (double)when, "%s",
+        cr_assert(kc_read_time(kc_text_value(text, length), '.').value[spellings[n % 6].order] == (double)when, "%s",
                   text);
     }
-    cr_expect(kc_read_time(span_of(text, "1970-01-01 05:30:00.25+05:30"), '.').value[0] == 0.25);
-    cr_expect(kc_read_time(span_of(text, "2d 03:00:5.5"), '.').value[0] == 183605.5);
+    cr_expect(kc_read_time((kc_value){.text = span_of(text, "1970-01-01 05:30:00.25+05:30")}, '.').value[0] == 0.25);
+    cr_expect(kc_read_time((kc_value){.text = span_of(text, "2d 03:00:5.5")}, '.').value[0] == 183605.5);
 }
 
 static int ascending(const void *a, const void *b)

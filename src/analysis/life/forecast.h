@@ -3,7 +3,7 @@
 #define KC_FORECAST_H
 
 #include "analysis/life/fade.h"
-#include "io/lives.h"
+#include "fleet/lives.h"
 
 #define KC_INTERVAL_SIGMAS 1.645 /* for 90 % */
 #define KC_ALONE_SIGMA 0.58      /* of the logarithm of a forecast without sisters */

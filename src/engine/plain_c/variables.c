@@ -3,7 +3,7 @@
 #include "engine/plain_c/plain_c.h"
 
 #include "base/text.h"
-#include "io/table/names.h"
+#include "base/word_lists.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #include "jobs/estimate/estimate.h"
 
 #include "base/statistics.h"
-#include "io/pack_view.h"
+#include "fleet/pack_view.h"
 
 #include <string.h>
 

@@ -2,7 +2,7 @@
  * (docs/nightly.md). */
 #include "jobs/estimate/estimate.h"
 
-#include "io/same_cells.h"
+#include "fleet/same_cells.h"
 
 #include <stdio.h>
 #include <string.h>

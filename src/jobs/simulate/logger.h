@@ -2,7 +2,7 @@
 #ifndef KC_LOGGER_H
 #define KC_LOGGER_H
 
-#include "io/fleet.h"
+#include "fleet/fleet.h"
 #include "jobs/simulate/simulate.h"
 
 /* One pass over one pack. */

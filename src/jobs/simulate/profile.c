@@ -3,7 +3,7 @@
 
 #include "base/text.h"
 #include "base/files.h"
-#include "io/series.h"
+#include "fleet/series.h"
 
 #include <string.h>
 

@@ -3,7 +3,7 @@
 #ifndef KC_TRAIN_H
 #define KC_TRAIN_H
 
-#include "io/fleet.h"
+#include "fleet/fleet.h"
 #include "model/network.h"
 
 typedef enum { KC_TRAINING, KC_VALIDATION, KC_TEST, KC_ROLES } kc_role;

@@ -1,0 +1,530 @@
+#include "fleet/tables/pass.h"
+
+#include "plan/account.h"
+#include "sources/stash.h"
+#include "sources/text.h"
+#include "sources/values.h"
+#include "sources/words.h"
+
+#include <stdio.h>
+
+enum { CLOCKED_ROWS = 2000 };
+
+/* What each log's row before had. */
+typedef struct {
+    double last, turned_s; /* the days or years that have begun since the first row */
+    double step, current, voltage, temperature;
+    size_t state;
+    bool has_begun, has_temperature;
+} log_clock;
+
+typedef struct {
+    const kc_plan *plan;
+    kc_survey *survey;
+    kc_row_fn *take;
+    void *user;
+    kc_arena arena;
+
+    const kc_fields *row;
+    int quantities[KC_QUANTITIES]; /* those that are there and hold numbers */
+    size_t quantity_count;
+    double *values[KC_QUANTITIES];
+    kc_value *items; /* of a list */
+
+    log_clock *clocks; /* by log */
+    size_t log;
+    double last_clock_s[KC_DATE_ORDERS], last_clocked_time, longest_pace_s, last_soc, last_current, pack_current;
+    kc_builder cell_name;
+    kc_number_text room;
+    struct {
+        char text[16];
+        const kc_unit *unit;
+    } suffixes[KC_QUANTITIES]; /* the last that each quantity had */
+} kc_pass;
+
+static kc_value field_for(const kc_pass *p, int quantity)
+{
+    return kc_field(p->row, p->plan->columns[quantity].indices[0]);
+}
+
+static void sample(kc_sampled *sampled, double value)
+{
+    sampled->stride = KC_MAX(sampled->stride, 1);
+    if (isnan(value) || sampled->seen++ & (sampled->stride - 1))
+        return;
+    if (sampled->count == KC_SAMPLED_VALUES) {
+        for (sampled->count = 0; sampled->count < KC_SAMPLED_VALUES / 2; sampled->count++)
+            sampled->values[sampled->count] = sampled->values[2 * sampled->count];
+        sampled->stride *= 2;
+    }
+    sampled->values[sampled->count++] = value;
+}
+
+static void note_unreadable(kc_pass *p, int quantity, kc_value field)
+{
+    const kc_span text = kc_name_of(field, &p->room);
+    if (!p->survey->unreadable[quantity]++)
+        snprintf(p->survey->first_unreadable[quantity], sizeof *p->survey->first_unreadable, "%s %zu: '%.*s'",
+                 kc_line_word(p->plan), p->row->line, (int)KC_MIN(kc_length(text), 30), text.start);
+}
+
+static const kc_unit *unit_after(kc_pass *p, int quantity, kc_span field)
+{
+    const kc_span suffix = kc_value_suffix(field);
+    const size_t length = (size_t)(suffix.end - suffix.start);
+    char *last = p->suffixes[quantity].text;
+    if (!length || length >= sizeof p->suffixes->text)
+        return NULL;
+    if (strlen(last) != length || memcmp(last, suffix.start, length) != 0) {
+        memcpy(last, suffix.start, length);
+        last[length] = '\0';
+        p->suffixes[quantity].unit = kc_find_unit(kc_measure_of(&p->plan->request, quantity), last);
+    }
+    return p->suffixes[quantity].unit;
+}
+
+/* In the column's unit, whichever follows the number. What cannot be read is noted, and is NaN. */
+static double number_in(kc_pass *p, int quantity, kc_value field)
+{
+    const kc_plan *plan = p->plan;
+    const kc_unit *usual = plan->columns[quantity].unit;
+    double value;
+    if (kc_is_blank(field))
+        return NAN;
+    if (!kc_number_of(field, plan->decimal_mark, &value))
+        note_unreadable(p, quantity, field);
+    const kc_unit *own =
+        usual && !isnan(value) && !plan->request.units[quantity] ? unit_after(p, quantity, field.text) : NULL;
+    return own && own != usual ? (value * own->scale + own->offset - usual->offset) / usual->scale : value;
+}
+
+/* A list of another length is left blank, as its values would be misplaced. */
+static void read_list(kc_pass *p, const kc_list *list)
+{
+    const kc_value field = kc_field(p->row, list->field);
+    double *values = p->values[list->quantity], unused;
+    if (field.kind == KC_AS_LIST && kc_length(field.text) == list->count * sizeof *values) {
+        memcpy(values, field.text.start, kc_length(field.text));
+        return;
+    }
+    const size_t count = kc_split_list(field, p->items, list->count);
+    if (count != list->count && (count > 1 || (!kc_number_of(field, '.', &unused) && kc_length(field.text) > 2)))
+        note_unreadable(p, list->quantity, field);
+    for (size_t n = 0; n < list->count; n++) {
+        const kc_span text = p->items[n].text;
+        if (count != list->count || kc_scan_number(text.start, text.end, p->plan->decimal_mark, &values[n]) != text.end)
+            values[n] = count == list->count ? number_in(p, list->quantity, p->items[n]) : NAN;
+    }
+}
+
+static void read_values(kc_pass *p, int quantity)
+{
+    const kc_columns columns = p->plan->columns[quantity];
+    const char decimal_mark = p->plan->decimal_mark;
+    const kc_fields row = *p->row;
+    double *values = p->values[quantity];
+    for (size_t n = 0; n < columns.count && columns.indices[0] < p->plan->field_count; n++) {
+        const size_t column = columns.indices[n];
+        if (column < row.count && row.values && row.values[column].kind == KC_AS_NUMBER)
+            values[n] = isinf(row.values[column].number) ? NAN : row.values[column].number;
+        else if (column >= row.count || row.values ||
+                 !kc_read_short_number(row.texts[column], decimal_mark, &values[n]))
+            values[n] = number_in(p, quantity, kc_field(&row, column));
+    }
+}
+
+/* Follows the wall clock in both orders of day and month. A test's own clock may stand still through a pause. */
+static void follow_clock(kc_pass *p, const kc_time_value *clock, double time)
+{
+    kc_survey *survey = p->survey;
+    double pace_s = NAN;
+    for (int order = 0; order < KC_DATE_ORDERS; order++) {
+        const double step_s = fabs(clock->value[order] - p->last_clock_s[order]);
+        survey->impossible_dates[order] += isnan(clock->value[order]) ? 1u : 0u;
+        survey->clock_s[order] += isnan(step_s) ? 0.0 : step_s;
+        p->last_clock_s[order] = clock->value[order];
+        pace_s = fmin(pace_s, step_s);
+    }
+    survey->order_matters |= clock->value[KC_DAY_FIRST] != clock->value[KC_MONTH_FIRST];
+    if (!isnan(pace_s + time - p->last_clocked_time) &&
+        !(pace_s > KC_LONG_STEP_S && pace_s > 10.0 * p->longest_pace_s)) {
+        survey->paced_s += pace_s;
+        survey->paced_time += fabs(time - p->last_clocked_time);
+        p->longest_pace_s = fmax(p->longest_pace_s, pace_s);
+    }
+    p->last_clocked_time = time;
+}
+
+/* A time of day with no date passes midnight, and a date with no year passes New Year. */
+static double count_turns(const kc_pass *p, kc_time_value time)
+{
+    const kc_plan *plan = p->plan;
+    log_clock *clock = &p->clocks[p->log];
+    const double now_s = time.value[plan->date_order], last_s = clock->last - clock->turned_s;
+    if (time.kind == KC_TIME_DURATION && !plan->is_elapsed && last_s > 23 * 3600.0 && last_s < KC_DAY_S &&
+        now_s < 3600.0)
+        clock->turned_s += KC_DAY_S;
+    if (time.kind == KC_TIME_DATE && clock->has_begun && fabs(last_s - now_s) > 270 * KC_DAY_S &&
+        kc_format_lacks_year(plan->time_format))
+        clock->turned_s += copysign(KC_YEARLESS_YEAR_S, last_s - now_s);
+    return now_s + clock->turned_s;
+}
+
+static double complete_time(kc_pass *p, kc_time_value time)
+{
+    const kc_plan *plan = p->plan;
+    if (time.kind != plan->time_kind)
+        return NAN;
+    const bool checks_unit = time.kind == KC_TIME_NUMBER && p->survey->rows < CLOCKED_ROWS;
+    if (plan->columns[KC_DATE].count && (plan->adds_date || checks_unit)) {
+        kc_time_value date = kc_read_day(field_for(p, KC_DATE));
+        for (int order = 0; plan->adds_date && order < KC_DATE_ORDERS; order++)
+            date.value[order] = time.value[order] += date.kind == KC_TIME_DATE ? date.value[order] : NAN;
+        if (date.kind == KC_TIME_DATE && (plan->adds_date || date.has_clock))
+            follow_clock(p, &date, time.value[0]);
+        return time.value[plan->date_order];
+    }
+    if (time.kind == KC_TIME_DATE)
+        follow_clock(p, &time, NAN);
+    return count_turns(p, time);
+}
+
+static void note_time(const kc_pass *p, double time)
+{
+    kc_survey *survey = p->survey;
+    log_clock *clock = &p->clocks[p->log];
+    if (isnan(time))
+        return;
+    survey->numbers[KC_TIME]++;
+    if (clock->has_begun && time != clock->last)
+        sample(&survey->sampled[KC_TIME], fabs(time - clock->last));
+    survey->first_time = isnan(survey->first_time) ? time : survey->first_time;
+    clock->step = time - clock->last;
+    clock->last = time;
+    clock->has_begun = true;
+}
+
+/* A row without a name belongs to the log above it. */
+static kc_status find_log(kc_pass *p)
+{
+    const kc_plan *plan = p->plan;
+    const kc_span name = kc_name_of(field_for(p, KC_LOG), &p->room);
+    if (name.start == name.end)
+        return KC_OK;
+    KC_TRY(kc_label_index(plan->context, &p->survey->logs, name, &p->log));
+    if (p->log >= KC_MOST_LABELS)
+        return kc_bad_input(plan->context, "'%s' names over %d logs; is it the right column? Give %s another, or none",
+                            kc_column_name(plan, KC_LOG), KC_MOST_LABELS, KC_OPTION(plan->context, log_column));
+    KC_RESERVE(plan->context, &p->arena, p->clocks, p->log + 1);
+    return KC_OK;
+}
+
+/* Where each direction has a column, one is often blank while the other flows. */
+static void join_directions(const kc_pass *p)
+{
+    const kc_unit *in = p->plan->columns[KC_CURRENT].unit, *out = p->plan->columns[KC_CURRENT_OUT].unit;
+    const double scale = in && out && !p->plan->request.units[KC_CURRENT] ? out->scale / in->scale : 1.0;
+    double *current = p->values[KC_CURRENT];
+    const double charging = fabs(*current), discharging = fabs(*p->values[KC_CURRENT_OUT]) * scale;
+    *current = isnan(charging) ? -discharging : isnan(discharging) ? charging : charging - discharging;
+}
+
+/* Past the most that are told apart, states are only those that say "discharge" and those that do not. */
+static size_t find_state(kc_pass *p)
+{
+    kc_survey *survey = p->survey;
+    const kc_span written = kc_name_of(field_for(p, KC_DIRECTION), &p->room);
+    kc_state_tally state = {.text = ""};
+    memcpy(state.text, written.start, KC_MIN(kc_length(written), sizeof state.text - 1));
+    for (;; strcpy(state.text, kc_means_discharge(state.text) ? "D" : "")) {
+        for (size_t n = 0; n < survey->state_count; n++)
+            if (strcmp(survey->states[n].text, state.text) == 0)
+                return n;
+        if (survey->state_count < KC_MOST_STATES - 2 || !*state.text || strcmp(state.text, "D") == 0) {
+            survey->states[survey->state_count] = state;
+            return survey->state_count++;
+        }
+    }
+}
+
+/* Notes how the voltage drifts in each state, over steps that are no gaps. It goes the current's way unless that eases.
+ */
+static void sign_current(kc_pass *p, double time)
+{
+    log_clock *before = &p->clocks[p->log];
+    double *current = p->values[KC_CURRENT];
+    const double voltage = p->values[KC_VOLTAGE] && !p->plan->columns[KC_CELL].count ? *p->values[KC_VOLTAGE] : NAN;
+    const double change = voltage / before->voltage - 1.0, mean = 0.5 * (*current + before->current);
+    const size_t state = *current > 0.0 ? find_state(p) : SIZE_MAX;
+    p->survey->negative_currents += *current < 0.0;
+    if (state != SIZE_MAX) {
+        kc_state_tally *tally = &p->survey->states[state];
+        tally->rows++;
+        tally->largest = fmax(tally->largest, *current);
+        tally->drift += state == before->state && *current >= before->current && fabs(change) < 0.25 &&
+                                fabs(time - before->last) <= 3.0 * fabs(before->step)
+                            ? mean * change
+                            : 0.0;
+    }
+    before->state = state;
+    before->voltage = voltage;
+    before->current = *current;
+    if (state != SIZE_MAX && p->plan->signs_by_direction && p->plan->flipped_states >> state & 1)
+        *current = -*current;
+}
+
+static void follow_temperature(const kc_pass *p)
+{
+    kc_survey *survey = p->survey;
+    const double now = *p->values[KC_TEMPERATURE], last = p->clocks[p->log].temperature;
+    const double low = KC_MIN(now, last), high = KC_MAX(now, last);
+    for (size_t n = 0; !survey->nonzero_temperatures && n < p->plan->columns[KC_TEMPERATURE].count; n++)
+        survey->nonzero_temperatures += fabs(p->values[KC_TEMPERATURE][n]) > 0.0;
+    const bool has_last = p->clocks[p->log].has_temperature;
+    if (isnan(now) || (has_last && now == last))
+        return;
+    p->clocks[p->log].has_temperature = true;
+    p->clocks[p->log].temperature = now;
+    survey->first_temperature = survey->first_temperature == 0.0 ? now : survey->first_temperature;
+    if (!has_last)
+        return;
+    survey->leaps_from_zero += fabs(low) <= 3.0 && high - low > 8.0;
+    for (size_t n = 0; high > 100.0 && n < KC_FROST_CODES; n++) {
+        const kc_frost_code *code = &kc_frost_codes[n];
+        const bool crosses = low < code->least && high >= code->least;
+        survey->frost_entries[n] += crosses && low >= 0.0 && kc_decode_frost(code, high) < 0.0 &&
+                                    low - kc_decode_frost(code, high) <= code->step;
+        survey->warms_into[n] |= crosses && low > 0.5 * code->least;
+    }
+}
+
+/* No cell in a working pack is reversed by its full voltage. */
+static void remove_balancing_marks(const kc_pass *p)
+{
+    double *values = p->values[KC_VOLTAGE];
+    for (size_t n = 0; n < p->plan->columns[KC_VOLTAGE].count; n++)
+        if ((values[n] < -1.5 && values[n] > -5.0) || (values[n] < -1500.0 && values[n] > -5000.0)) {
+            values[n] = -values[n];
+            p->survey->balancing_marks++;
+        }
+}
+
+static void note_values(const kc_pass *p, int quantity)
+{
+    const double *values = p->values[quantity];
+    const size_t count = p->plan->columns[quantity].count;
+    size_t positives = 0;
+    for (size_t n = 0; n < count; n++)
+        positives += values[n] >= 0.0;
+    size_t numbers = positives;
+    for (size_t n = 0; positives < count && n < count; n++)
+        numbers += values[n] < 0.0;
+    if (quantity == KC_VOLTAGE && count > 1 && numbers > positives)
+        remove_balancing_marks(p);
+    p->survey->numbers[quantity] += numbers;
+    size_t sampled = count > 1 ? p->survey->rows % count : 0;
+    while (numbers && isnan(values[sampled]))
+        sampled = (sampled + 1) % count;
+    sample(&p->survey->sampled[quantity], values[sampled]);
+}
+
+static void weigh_current_with_soc(kc_pass *p)
+{
+    const double soc = *p->values[KC_REFERENCE_SOC], change = soc - p->last_soc;
+    if (fabs(change) > 0.0 && isfinite(*p->values[KC_CURRENT]))
+        p->survey->current_with_soc += change > 0.0 ? *p->values[KC_CURRENT] : -*p->values[KC_CURRENT];
+    p->last_soc = soc;
+}
+
+static void count_unchanged_current(kc_pass *p)
+{
+    const double current = *p->values[KC_CURRENT];
+    p->survey->flowing_currents += fabs(current) > 0.0;
+    p->survey->unchanged_currents += fabs(current) > 0.0 && current == p->last_current;
+    p->last_current = current;
+}
+
+static kc_status name_cell(kc_pass *p, kc_span *name)
+{
+    kc_number_text room;
+    *name = kc_name_of(field_for(p, KC_CELL), &p->room);
+    if (!p->plan->columns[KC_MODULE].count || name->start == name->end)
+        return KC_OK;
+    const kc_span module = kc_name_of(field_for(p, KC_MODULE), &room);
+    p->cell_name.arena = &p->arena;
+    p->cell_name.length = 0;
+    kc_appendf(&p->cell_name, "%.*s-%.*s", (int)(module.end - module.start), module.start,
+               (int)(name->end - name->start), name->start);
+    KC_NEED(p->plan->context, name->start, kc_built(&p->cell_name));
+    name->end = name->start + p->cell_name.length;
+    return KC_OK;
+}
+
+/* On a bus, the pack's current has rows of its own, and holds for the cells' rows that follow. */
+static bool takes_current_alone(kc_pass *p, kc_span cell)
+{
+    double *current = p->values[KC_CURRENT];
+    const bool is_alone = cell.start == cell.end && isnan(*p->values[KC_VOLTAGE]);
+    if (is_alone && !isnan(*current))
+        p->pack_current = *current;
+    *current = isnan(*current) ? p->pack_current : *current;
+    return is_alone;
+}
+
+/* A signal may be taken to hold until its next row, even if that has a word such as "unavailable". */
+static void mark_outages(const kc_pass *p)
+{
+    for (const int *quantity = p->quantities; quantity < p->quantities + p->quantity_count; quantity++)
+        for (size_t n = 0; n < p->plan->columns[*quantity].count; n++) {
+            const size_t column = p->plan->columns[*quantity].indices[n];
+            const kc_span word = kc_field(p->row, column < p->plan->field_count ? column : SIZE_MAX).text;
+            if (isnan(p->values[*quantity][n]) &&
+                kc_length(word) > (p->plan->source->is_on_change ? 0 : strlen("null")))
+                p->values[*quantity][n] = INFINITY;
+        }
+}
+
+static kc_status pass_on(kc_pass *p, kc_time_value time)
+{
+    const kc_columns *columns = p->plan->columns;
+    const bool has_current = columns[KC_CURRENT].count > 0;
+    if (columns[KC_LOG].count && time.kind == p->plan->time_kind) /* a row of totals is no vehicle */
+        KC_TRY(find_log(p));
+    kc_table_row row = {.time = complete_time(p, time), .values = p->values, .log = p->log};
+    if (has_current && columns[KC_CURRENT_OUT].count)
+        join_directions(p);
+    for (size_t n = 0; n < p->quantity_count; n++)
+        note_values(p, p->quantities[n]);
+    if (p->values[KC_TEMPERATURE])
+        follow_temperature(p);
+    if (has_current)
+        count_unchanged_current(p);
+    if (has_current && columns[KC_DIRECTION].count)
+        sign_current(p, row.time);
+    if (has_current && columns[KC_REFERENCE_SOC].count)
+        weigh_current_with_soc(p);
+    if (columns[KC_CELL].count)
+        KC_TRY(name_cell(p, &row.cell));
+    if (has_current && columns[KC_CELL].count && takes_current_alone(p, row.cell))
+        return KC_OK;
+    if (isnan(row.time) || (has_current && isnan(*p->values[KC_CURRENT])))
+        kc_tally_line(isnan(row.time) ? &p->survey->timeless_rows : &p->survey->currentless_rows, p->row->line);
+    note_time(p, row.time);
+    p->survey->rows++;
+    if (p->plan->source->is_sparse)
+        mark_outages(p);
+    return p->take(p->user, &row);
+}
+
+/* Whether any quantity's first column has a number, or with `in_any` whether any of their columns has anything. */
+static bool holds_values(const kc_pass *p, bool in_any)
+{
+    double value;
+    for (const int *quantity = p->quantities; quantity < p->quantities + p->quantity_count; quantity++) {
+        const kc_columns *columns = &p->plan->columns[*quantity];
+        const kc_value first = kc_field(p->row, kc_field_holding(p->plan, *quantity));
+        if (in_any ? !kc_is_blank(first) : kc_number_of(first, p->plan->decimal_mark, &value) && !isnan(value))
+            return true;
+        for (size_t n = 1; in_any && n < columns->count; n++)
+            if (columns->indices[n] < p->plan->field_count && !kc_is_blank(kc_field(p->row, columns->indices[n])))
+                return true;
+    }
+    return false;
+}
+
+static kc_status take_row(kc_pass *p)
+{
+    const kc_plan *plan = p->plan;
+    bool is_indented = true;
+    for (size_t n = 0; n < plan->indent; n++)
+        is_indented = is_indented && kc_is_blank(kc_field(p->row, n));
+    if (!p->row->count || !is_indented || (plan->source->is_sparse && !holds_values(p, true)))
+        return KC_OK;
+    const kc_value clock = field_for(p, KC_TIME);
+    kc_time_value time = {.kind = KC_TIME_NUMBER};
+    if (p->row->texts && !plan->time_format && kc_read_short_number(clock.text, plan->decimal_mark, time.value))
+        time.value[KC_MONTH_FIRST] = time.value[KC_DAY_FIRST];
+    else
+        time = kc_time_by_plan(plan, clock);
+    if (time.kind != plan->time_kind && !holds_values(p, false)) { /* a repeated header, a comment or a footer */
+        kc_tally_line(&p->survey->text_lines, p->row->line);
+        return KC_OK;
+    }
+    if (p->row->count > plan->field_count && !plan->has_unnamed_fields &&
+        p->row->texts) { /* its fields may not be in their columns */
+        kc_tally_line(&p->survey->misshapen_rows, p->row->line);
+        time.kind = KC_NOT_A_TIME;
+    } else if (time.kind != plan->time_kind && !(plan->source->is_read_once && kc_is_blank(clock))) {
+        note_unreadable(p, KC_TIME, clock);
+    }
+    for (size_t n = 0; n < plan->list_count; n++)
+        read_list(p, &plan->lists[n]);
+    for (size_t n = 0; n < p->quantity_count; n++)
+        read_values(p, p->quantities[n]);
+    return pass_on(p, time);
+}
+
+static kc_status take_rows(kc_pass *p, kc_table_source *source)
+{
+    const kc_plan *plan = p->plan;
+    kc_splitter rows;
+    size_t seen = 0;
+    KC_NEW(plan->context, &p->arena, p->items, plan->column_count - plan->field_count);
+    KC_RESERVE(plan->context, &p->arena, p->clocks, 1);
+    for (int quantity = 0; quantity < KC_QUANTITIES; quantity++)
+        if (plan->columns[quantity].count && kc_holds_numbers(quantity)) {
+            p->quantities[p->quantity_count++] = quantity;
+            KC_NEW(plan->context, &p->arena, p->values[quantity], plan->columns[quantity].count);
+        }
+    KC_TRY(kc_split_source(&rows, &p->arena, source, plan->delimiter, plan->field_count));
+    for (kc_batch batch = {.count = 1}; batch.count;) {
+        KC_TRY(rows.source.next(&rows.source, &batch));
+        for (p->row = batch.rows; p->row < batch.rows + batch.count; p->row++)
+            if (seen++ >= plan->rows_above)
+                KC_TRY(take_row(p));
+    }
+    if (!p->survey->rows)
+        return kc_bad_input(plan->context, "%sthere are no rows under the header; give a table with data",
+                            kc_header_place(plan).text);
+    return KC_OK;
+}
+
+static kc_status pass_over(const kc_plan *plan, kc_table_source *source, kc_row_fn *take, void *user, kc_survey *survey)
+{
+    *survey = (kc_survey){.first_time = NAN, .logs = {plan->arena, .ignores_spacing = true}};
+    kc_pass p = {plan,
+                 survey,
+                 take,
+                 user,
+                 .last_clock_s = {NAN, NAN},
+                 .last_clocked_time = NAN,
+                 .longest_pace_s = NAN,
+                 .last_soc = NAN,
+                 .pack_current = NAN};
+    const kc_status status = take_rows(&p, source);
+    kc_arena_free(&p.arena);
+    return status;
+}
+
+kc_status kc_read_rows(kc_plan *plan, kc_table_source *source, kc_row_fn *take, void *user, kc_survey *survey)
+{
+    bool *is_wanted, changed = false;
+    kc_stash copy;
+    KC_NEW(plan->context, plan->arena, is_wanted, plan->column_count);
+    for (int quantity = 0; quantity < KC_QUANTITIES; quantity++)
+        for (size_t n = 0; n < plan->columns[quantity].count; n++)
+            is_wanted[n ? plan->columns[quantity].indices[n] : kc_field_holding(plan, quantity)] = true;
+    for (size_t n = 0; n < plan->indent; n++)
+        is_wanted[n] = true;
+    source->is_wanted = is_wanted;
+    kc_stash_start(&copy, plan->context, NULL);
+    const bool is_copied = source->is_read_once && plan->may_change;
+    kc_status status = is_copied ? kc_stash_all(&copy, source) : KC_OK;
+    source = is_copied ? &copy.source : source;
+    status = status == KC_OK ? pass_over(plan, source, take, user, survey) : status;
+    status = status == KC_OK ? kc_settle_reading(plan, survey, &changed) : status;
+    if (status == KC_OK && changed && (status = take(user, NULL)) == KC_OK)
+        status = pass_over(plan, source, take, user, survey);
+    kc_stash_free(&copy);
+    return status;
+}
