@@ -45,7 +45,9 @@ kc_status kc_refuse_missing(const kc_plan *plan, unsigned missing)
     for (size_t n = plan->field_count;
          n-- && remedy.length && missing >> KC_CURRENT & 1 && !request->named[KC_CURRENT];) {
         const kc_name_match match = kc_match_name(plan->names[n], KC_POWER);
-        power = match.rank && match.owner < KC_OF_OTHER ? plan->names[n] : power;
+        power = (match.rank ? match.owner < KC_OF_OTHER : !power && kc_unit_in_name(KC_POWER, plan->names[n]))
+                    ? plan->names[n]
+                    : power;
     }
     if (power)
         kc_appendf(&remedy, ", or give %s '%s' to have it worked out", KC_OPTION(plan->context, power), power);

@@ -506,8 +506,7 @@ static kc_status check_one_battery(const choice *c)
     if (plan->columns[KC_CELL].count || plan->request.named[KC_LOG] || plan->source->is_sparse)
         return KC_OK;
     for (size_t n = 0, tried = 0; n < plan->field_count && tried < 4 * (size_t)MOST_WEIGHED; n++)
-        if (!c->is_taken[n] && !plan->passed_over[n] && holds_identifiers(c, n) && ++tried &&
-            kc_parts_logs(c->sample, n))
+        if (!c->is_taken[n] && holds_identifiers(c, n) && ++tried && kc_parts_logs(c->sample, n))
             return kc_bad_input(plan->context,
                                 "%sits rows seem to be those of several batteries, which '%s' tells apart; give "
                                 "%s %zu for vehicles or packs, %s %zu for one pack's cells, or else %s none",

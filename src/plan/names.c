@@ -129,7 +129,8 @@ static const struct {
     [KC_LOG] =
         {"log",
          "vin vehiclevin vehicleid vehicle vehiclename vehicleno vehiclenumber vid carid car busid truckid packid "
-         "batteryid deviceid instance inst batteryinstance bus truck van assetid unitid serialnumber serialno serial "
+         "batteryid deviceid instance inst batteryinstance batteryno batterynumber batteryindex battid batid packno "
+         "packnumber rackid stringid bus truck van assetid unitid serialnumber serialno serial "
          "sn imei licenseplate device "
          "unit "
          "车架号 vin码 车辆vin 车辆识别码 车辆编号 车牌号",

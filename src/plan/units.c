@@ -260,9 +260,10 @@ static kc_status settle_unit(kc_plan *plan, kc_survey *survey, kc_quantity quant
         return kc_bad_input(plan->context, "'%s' states no unit, and its values fit more than one; give %s: %s%s", name,
                             kc_option_word(plan->context, kc_option_for(KC_GIVES_UNIT, quantity)),
                             kc_unit_list(quantity).text,
-                            quantity == KC_TIME && size_at(&survey->sampled[KC_TIME], 0.5) >= 1e4
-                                ? "; a count since boot is probably in us"
-                                : "");
+                            quantity != KC_TIME                              ? ""
+                            : size_at(&survey->sampled[KC_TIME], 0.5) >= 1e4 ? "; a count since boot is probably in us"
+                            : strlen(name) == 1                              ? "; or is another column the time?"
+                                                                             : "");
     return KC_OK;
 }
 

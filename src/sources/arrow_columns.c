@@ -179,6 +179,8 @@ static inline double number_at(const kc_arrow_column *column, size_t row)
         return column->width == 8   ? (memcpy(&value, at, 8), value.wide)
                : column->width == 4 ? (memcpy(&value, at, 4), value.narrow)
                                     : half_float((unsigned)whole_at(at, 2, false));
+    if (column->type == SIGNED && column->width == 8)
+        return (memcpy(&value, at, 8), (double)value.whole) / column->divisor;
     if (column->type != INTERVAL) {
         const int128 whole = whole_at(at, column->width, column->type == SIGNED);
         return (whole == (int64_t)whole ? (double)(int64_t)whole : (double)whole) / column->divisor;
@@ -313,11 +315,11 @@ bool kc_arrow_values(const kc_arrow_column *column, size_t first_row, size_t cou
                      size_t stride)
 {
     const bool is_plain = !column->is_encoded && !column->parent && column->type >= SIGNED && column->type <= REAL &&
-                          (column->type == REAL || column->width <= 4) && !may_be_null(column);
-    for (size_t row = first_row; row < first_row + count; row++, to += stride)
-        if (is_plain)
-            *to = kc_typed_value(column->kind, number_at(column, row));
-        else if (!value_at(column, row, scratch, to))
+                          !may_be_null(column);
+    for (size_t row = first_row; row < first_row + count; row++, to += stride) {
+        *to = kc_typed_value(column->kind, is_plain ? number_at(column, row) : NAN);
+        if (!(fabs(to->number) < 0x1p53) && !value_at(column, row, scratch, to))
             return false;
+    }
     return true;
 }

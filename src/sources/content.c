@@ -86,6 +86,8 @@ static const struct {
     {MAGIC(0, "\x89PNG"), {.kind = KC_FOREIGN, "a PNG picture", "give the log that it was made from"}},
     {MAGIC(0, "\xFF\xD8\xFF"), {.kind = KC_FOREIGN, "a JPEG picture", "give the log that it was made from"}},
     {MAGIC(0, ";$FILEVERSION"), {.kind = KC_TEXT, "a PCAN trace of raw CAN frames", DECODE}},
+    {MAGIC(0, "[["),
+     {.kind = KC_TEXT, "JSON without names", "write an object for each time, as orient='records' does"}},
     {MAGIC(0, "<?xml"), {.kind = KC_TEXT, "XML", EXPORT}}};
 
 /* UTF-16 has a null in every other byte, and no other control character. */

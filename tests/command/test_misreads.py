@@ -99,6 +99,11 @@ def test_an_unsigned_current(span, has_sign_bit):
     assert "16-bit" in said
 
 
+def test_an_unsigned_current_of_32_bits():
+    milliamperes = {"Current (mA)": (1000 * CURRENT).round() % 2**32}
+    assert_is_the_cell(one(write({"Time (s)": TIME, "Voltage (V)": VOLTAGE} | milliamperes))[0])
+
+
 def test_a_folded_current_is_refused_and_one_that_only_nears_the_end_is_not():
     current, voltage = cell(size=3.2)
     folded = with_current(((current + 32.768) % 65.536 - 32.768).round(3), **{"Voltage (V)": voltage})
@@ -376,6 +381,10 @@ def test_a_makers_file_is_held_to_every_rule():
 def test_an_instance_column():
     assert_is_the_cell(read(write(both("Inst", [0, 1])))[0]["log-0"])
     assert "--log-column 1" in refusal("inspect", write(both("which", [0, 1], apart_s=30)))
+
+
+def test_an_instance_column_beside_a_vehicles():
+    assert "several batteries" in refusal("inspect", write(both("Instance", [0, 1]) | {"vin": ["a"] * 2 * ROWS}))
 
 
 def test_ids_of_19_digits():

@@ -391,6 +391,9 @@ static kc_status pass_on(kc_pass *p, kc_time_value time)
     if (columns[KC_LOG].count && time.kind == p->plan->time_kind) /* a row of totals is no vehicle */
         KC_TRY(find_log(p));
     kc_table_row row = {.time = complete_time(p, time), .values = p->values, .log = p->log};
+    /* No current is so large in any unit, and a float would lose its digits. All ones is a code. */
+    if (has_current && *p->values[KC_CURRENT] > 0x1p31 && *p->values[KC_CURRENT] < 0x1p32 - 1.0)
+        *p->values[KC_CURRENT] -= 0x1p32;
     if (has_current && columns[KC_CURRENT_OUT].count)
         join_directions(p);
     for (size_t n = 0; n < p->quantity_count; n++)

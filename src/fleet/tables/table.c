@@ -191,7 +191,9 @@ static kc_status name_vehicle(const reading *in, size_t log, kc_segment *segment
     const char *name = kc_recipe_of_log(&in->input->fleet->precedent, logs->as_written[log]) ? logs->as_written[log]
                                                                                              : logs->names[log];
     if (is_asked || strlen(name) > 5 ||
-        !kc_lists("packid batteryid deviceid instance inst batteryinstance", column.text)) {
+        !kc_lists("packid batteryid deviceid instance inst batteryinstance batteryno batterynumber batteryindex battid "
+                  "batid packno packnumber rackid stringid",
+                  column.text)) {
         KC_NEED(context, segment->vehicle, kc_copy_text(arena, name));
         segment->is_named_by_vehicle = is_asked || logs->count > 1;
     } else if (logs->count > 1) {
