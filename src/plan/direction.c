@@ -29,13 +29,14 @@ static double drift_of(const kc_state_tally *state)
 }
 
 /* 1 for a state that charges, -1 for one that discharges, and 0 if that is not known. A switch's name must agree with
- * the voltage. The voltage alone is believed where it rises in one state and falls in another. */
+ * the voltage. The voltage alone is believed where it rises in one state and falls in another, but not against a word.
+ */
 static int sense_of(const kc_plan *plan, const kc_state_tally *state, bool goes_both_ways)
 {
     const double drift = drift_of(state);
     const int named = kc_sense_of_switch(kc_column_name(plan, KC_DIRECTION), state->text);
     if (goes_both_ways && fabs(drift) > CLEAR_DRIFT)
-        return drift > 0.0 ? 1 : -1;
+        return drift > 0.0 ? 1 : kc_means_charge(state->text) ? 0 : -1;
     return named * drift > 0.0 || goes_both_ways ? named : 0;
 }
 

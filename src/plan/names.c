@@ -335,6 +335,12 @@ kc_name_match kc_match_name(const char *name, kc_quantity quantity)
     return match;
 }
 
+bool kc_means_charge(const char *state)
+{
+    const kc_phrase text = kc_squash(state, false);
+    return kc_lists("c chg cha cchg ccchg cvchg cccvchg charge charging", text.text);
+}
+
 bool kc_means_discharge(const char *state)
 {
     const kc_phrase text = kc_squash(state, false);
@@ -349,6 +355,6 @@ int kc_sense_of_switch(const char *name, const char *state)
     if (*state == '-')
         return -truth;
     if (strstr(column.text, "stat") || !(strstr(column.text, "charg") || kc_lists("chg dsg", column.text)))
-        return strncmp(text.text, "charg", 5) == 0;
+        return kc_means_charge(state);
     return strstr(column.text, "disch") || *column.text == 'd' ? -truth : truth;
 }

@@ -49,6 +49,7 @@ const kc_unit *kc_unit_in_name(kc_quantity quantity, const char *name);
 kc_phrase kc_unit_name(const kc_unit *unit);
 /* A list of the units, for a message. */
 kc_phrase kc_unit_list(kc_quantity quantity);
+bool kc_means_charge(const char *state); /* of one that does not mean discharge */
 bool kc_means_discharge(const char *state);
 /* For a column such as "is_charging" and a value such as "true": 1 if that says charging, -1 if discharging, else 0. */
 int kc_sense_of_switch(const char *name, const char *state);
