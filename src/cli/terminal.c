@@ -2,6 +2,7 @@
 #include "cli/cli.h"
 
 #include <math.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +10,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { BAR_WIDTH = 30, MOST_COLUMNS = 24, CELL_BYTES = 256 };
+enum { BAR_WIDTH = 30, MOST_COLUMNS = 24, CELL_BYTES = 256, GRACE_S = 3 };
 
 static volatile sig_atomic_t interrupted;
 
@@ -18,6 +19,17 @@ static void on_signal(int number)
     if (interrupted) /* a second Ctrl-C does not wait */
         _exit(128 + number);
     interrupted = number;
+    if (number == SIGTERM) /* nobody may be there to send a second, and a library or a device may never come back */
+        alarm(GRACE_S);
+}
+
+static void on_deadline(int number)
+{
+    static const char text[] = "kalcell: stopped without clearing up; each output is as it was, or whole\n";
+    (void)number;
+    if (poll(&(struct pollfd){STDERR_FILENO, POLLOUT, 0}, 1, 0) > 0) /* a full pipe may be what it is stuck on */
+        (void)!write(STDERR_FILENO, text, sizeof text - 1);
+    _exit(EXIT_INTERRUPTED);
 }
 
 bool is_interrupted(void)
@@ -93,6 +105,7 @@ void attach_terminal(session *s)
     const struct sigaction stop = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
     sigaction(SIGINT, &stop, NULL);
     sigaction(SIGTERM, &stop, NULL);
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_deadline}, NULL);
     const struct sigaction crash = {.sa_handler = on_crash, .sa_flags = (int)SA_RESETHAND};
     sigaction(SIGILL, &crash, NULL);
     sigaction(SIGTRAP, &crash, NULL);
@@ -132,7 +145,8 @@ int conclude(session *s, kc_status status, kc_result *result, void (*show)(const
                 s->skipped > 1 ? "s" : "");
     if (status == KC_OK)
         return s->skipped ? EXIT_BAD_INPUT : EXIT_DONE;
-    return status == KC_ERROR_INPUT ? EXIT_BAD_INPUT : status == KC_CANCELLED ? EXIT_INTERRUPTED : EXIT_FAILED;
+    /* The signal may have failed a call that was waiting, which is no fault of the input. */
+    return interrupted ? EXIT_INTERRUPTED : status == KC_ERROR_INPUT ? EXIT_BAD_INPUT : EXIT_FAILED;
 }
 
 /* Gives the text of a cell, which is empty if it holds nothing. */
@@ -195,6 +209,11 @@ void print_speed(const kc_result *result)
 {
     const double steps = kc_result_number(result, "steps"), build_s = kc_result_number(result, "build_seconds");
     const double run_s = kc_result_number(result, "seconds") - build_s;
-    printf("%.4g million steps in %.2f s on the %s (%.0f million a second), after %.2f s to get the kernel ready\n",
-           steps / 1e6, run_s, kc_result_text(result, "device_kind"), steps / 1e6 / run_s, build_s);
+    const char *device = kc_result_text(result, "device_kind");
+    if (steps < 1e6)
+        printf("%.0f steps in %.2f s on the %s", steps, run_s, device);
+    else
+        printf("%.4g million steps in %.2f s on the %s (%.3g million a second)", steps / 1e6, run_s, device,
+               steps / 1e6 / run_s);
+    printf(", after %.2f s to get the kernel ready\n", build_s);
 }

@@ -2,6 +2,7 @@
  * it. result_page.c, study_page.c and model_page.c choose what goes in. */
 #include "base/embedded.h"
 #include "base/documents.h"
+#include "base/hdf5/seal.h"
 #include "report/page.h"
 
 #include <string.h>
@@ -12,27 +13,30 @@ void kc_report_def_init(kc_report_def *def, size_t size)
     kc_def_fill(def, size, &defaults, sizeof defaults);
 }
 
-static kc_status gather(kc_page *page, const char **kind)
+static kc_status gather_file(kc_page *page, const char **kind)
 {
-    const char *input = page->def.input;
-    if (!kc_h5_is_hdf5(input)) {
-        *kind = "model";
-        return kc_model_page(page);
-    }
-    KC_TRY(kc_failed_at(page->context, kc_h5_open(page->context, input, &page->file), input));
-    const char *format = kc_h5_text_attribute(&page->arena, page->file, "format");
+    const char *format;
+    KC_TRY(kc_h5_open(page->context, page->def.input, &page->file));
+    KC_TRY(kc_h5_read_format(page->context, &page->arena, page->file, &format));
     const bool is_study = kc_is_format(KC_STUDY_FILE, format);
     if (!is_study && !kc_is_format(KC_RESULT_FILE, format))
         return kc_bad_input(
             page->context,
-            "%s: is not a result or a study; give the file that 'kalcell estimate -o' or 'kalcell trials -o' wrote",
-            input);
+            "is not a result or a study; give the file that 'kalcell estimate -o' or 'kalcell trials -o' wrote");
     *kind = is_study ? "study" : "fleet";
     kc_page_text(page, "settings", kc_h5_text_attribute(&page->arena, page->file, "settings"));
-    kc_status status = kc_h5_check_format(page->context, page->file, is_study ? KC_STUDY_FILE : KC_RESULT_FILE);
-    if (status == KC_OK)
-        status = is_study ? kc_study_page(page) : kc_result_page(page);
-    return kc_failed_at(page->context, status, input);
+    KC_TRY(kc_h5_check_format(page->context, page->file, is_study ? KC_STUDY_FILE : KC_RESULT_FILE));
+    return is_study ? kc_study_page(page) : kc_result_page(page);
+}
+
+/* A result whose start is damaged is known by its seal alone. */
+static kc_status gather(kc_page *page, const char **kind)
+{
+    const char *input = page->def.input;
+    if (kc_h5_is_hdf5(input) || kc_check_seal(page->context, input) != KC_OK)
+        return kc_failed_at(page->context, gather_file(page, kind), input);
+    *kind = "model";
+    return kc_model_page(page);
 }
 
 /* In the template, {{name}} stands for that file, or for the data or the scripts of this kind of page. */
@@ -63,21 +67,20 @@ static kc_status write_page(kc_page *page, const kc_report_def *given)
     if (!def->input || !def->output)
         return kc_bad_input(context, "give a result, a study or a model, and name the page with -o");
     KC_TRY(kc_check_output(context, def->output, def->input));
-    const char *name = kc_is_json_text(def->input) ? "the model" : strrchr(def->input, '/');
     kc_page_open(page, NULL, '{');
-    kc_page_text(page, "file", name ? name + (*name == '/') : def->input);
+    kc_page_text(page, "file", kc_is_json_text(def->input) ? "the model" : kc_name_in(def->input));
     kc_page_text(page, "version", kc_version());
     KC_TRY(gather(page, &kind));
     kc_page_close(page, '}');
     kc_builder html = {.arena = &page->arena};
     if (kc_built(&page->json))
         fill_template(page, kind, &html);
-    if (page->json.failed || !kc_built(&html))
-        return kc_no_memory(context);
+    const char *text;
+    KC_NEED(context, text, page->json.failed ? NULL : kc_as_utf8(&page->arena, kc_built(&html)));
     kc_result_set_text(page->result, "kind", kind);
     kc_result_set_text(page->result, "output", def->output);
-    kc_result_set_number(page->result, "bytes", (double)html.length);
-    return kc_write_file(context, def->output, html.text, html.length);
+    kc_result_set_number(page->result, "bytes", (double)strlen(text));
+    return kc_write_file(context, def->output, text, strlen(text));
 }
 
 kc_status kc_report(kc_context *context, const kc_report_def *def, kc_result **destination)
