@@ -27,6 +27,7 @@ struct kc_context {
     void *progress_user;
     kc_parquet_fn *open_parquet;
     void *parquet_user;
+    bool names_members;        /* in messages, and not flags */
     kc_team team;              /* its count is 0 for a process that works alone */
     uint64_t sound_file;       /* the version of the last whose seal held, which need not be read through again */
     struct kc_device *devices; /* opened so far, with their programs */

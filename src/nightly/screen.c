@@ -2,7 +2,7 @@
  * (docs/nightly.md). */
 #include "nightly/night.h"
 
-#include "io/same_cells.h"
+#include "fleet/same_cells.h"
 
 #include <string.h>
 
