@@ -68,7 +68,7 @@ MODELS = {
     ),
     "lfp-v2": (
         lambda _: [DATA / "lab/plett-lfp/train"],
-        None,
+        2.0,  # its data sheet is not known, and without a rating `--capacity` would give no SOH
         "A123 cell, -15 to 45 degC: fitted to data of Plett, University of Colorado Colorado Springs",
     ),
     "lco-v2": (

@@ -42,6 +42,8 @@ kc_status kc_plan_keeping(kc_context *context, kc_arena *arena, const char *outp
     keeping->is_only_copy = !resumed;
     KC_NEED(context, keeping->result, file_behind(arena, output));
     KC_NEED(context, keeping->kept, kc_format(arena, "%s%s", keeping->result, resumed ? PREVIOUS : REPLACED));
+    for (int number = 2; !resumed && kc_exists(keeping->kept); number++) /* an earlier slip's may be the longer state */
+        KC_NEED(context, keeping->kept, kc_format(arena, "%s" REPLACED "%d", keeping->result, number));
     if (!resumed)
         kc_note(context, KC_NOTE_WARNING,
                 "%s: holds the state of earlier runs, and without --resume %s every log starts afresh. That state will "

@@ -177,6 +177,11 @@ def test_the_count_follows_a_fade():
     assert abs(capacity_ah - 1.6) < 2 * sigma_ah < 0.06
 
 
+def test_the_count_follows_a_fade_of_percents_a_cycle():
+    capacity_ah, sigma_ah = counted(vehicle(11, lambda day: 2.0 - 0.06 * day, every_s=10))
+    assert abs(capacity_ah - 1.4) < 2 * sigma_ah < 0.15
+
+
 def test_the_count_honours_a_held_current():
     current, steps_s = np.tile([0.2, 1.0], 20), np.tile([100, 200], 20)
     soc = 0.1 + np.r_[0, np.cumsum(current * steps_s)[:-1]] / 3600 / 2.0

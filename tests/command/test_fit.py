@@ -538,3 +538,9 @@ def test_real_cells_give_their_capacity_and_physical_tables(paths, capacity_ah):
         facts["models"][0]["capacity_ah"] == pytest.approx(capacity_ah, rel=0.02) and "flipped" not in facts["stderr"]
     )
     assert_is_physical(json.loads(Path("fitted.json").read_text()))
+
+
+def test_a_capacity_far_over_the_rating_is_warned_of():
+    kalcell("simulate", "--model", "nca", "--profile", "commute", "--duration", 3 * 86400, "--step", 10, "-o", "log.h5")
+    said = [kalcell("fit", "log.h5", "--rated-capacity", ah, "-o", "a.json")["stderr"] for ah in (2.9, 0.29)]
+    assert ["no cell rated at" in text for text in said] == [False, True]

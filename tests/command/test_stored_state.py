@@ -98,7 +98,7 @@ def test_a_forgotten_resume_is_warned_of_and_the_state_outlives_later_nights(sli
     forgetful = *JOB[:3], *FLAGS, "--model", "model.json", "-o", RESULT, "--quiet", *slip
     assert f"without --resume {RESULT}" in kalcell(*forgetful)["stderr"]
     night({"van/2": day[2]})
-    assert REPLACED.read_bytes() == state
+    assert f"kept as {REPLACED}2" in kalcell(*forgetful)["stderr"] and REPLACED.read_bytes() == state
 
 
 def test_a_run_that_is_merely_repeated_or_resumes_another_file_keeps_nothing():

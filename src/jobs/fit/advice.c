@@ -1,6 +1,7 @@
 /* What a fit saw, and which further test would help it most. */
 #include "jobs/fit/fit.h"
 
+#define MOST_OVER_RATING 1.3
 #define MOST_ROWS 0.75
 #define HIGHEST_CELL_V 5.5
 enum { SOC_BANDS = 10 };
@@ -114,6 +115,11 @@ static void warn_of_what_was_left(const kc_fitting *fit)
                 "%s: the reference SOC moves so little between gaps that the capacity may be %.0f %% off; add a long "
                 "charge or drive",
                 model->name, 100.0 * model->capacity_error);
+    if (model->capacity_ah > MOST_OVER_RATING * model->rated_capacity_ah)
+        kc_note(fit->context, KC_NOTE_WARNING,
+                "%s: the capacity comes to %.4g Ah, which no cell rated at %.4g Ah holds; check --current-unit, "
+                "--parallel and --rated-capacity",
+                model->name, model->capacity_ah, model->rated_capacity_ah);
     if (fit->doubt)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: the reference SOC drifts by %+.1f points a day at rest, and the voltage does not follow it; it is "
