@@ -180,7 +180,8 @@ KC_APART void kc_learn(const kc_cell *cell, const kc_settings *settings, int lan
     learner->unquestioned += seen->swing / seen->capacity;
     if (learner->unquestioned > KC_REVIEWED_SWING && innovation2 + kc_squared(best->x[KC_X_FADING]) > KC_SURPRISE) {
         learner->unquestioned = 0.0;
-        kc_suspect_change(&mixture, best, (int)learner->suspicions++);
+        kc_suspect_change(&mixture, best, (int)learner->suspicions);
+        learner->suspicions += 1.0;
         best = kc_reduce(&mixture);
     }
 
