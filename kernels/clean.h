@@ -5,6 +5,7 @@
  * a jump, the new current has flowed since the row before. */
 enum { KC_TIMING_AUTO, KC_TIMING_MEAN, KC_TIMING_INSTANT, KC_TIMING_HELD, KC_TIMING_CYCLER, KC_TIMINGS };
 
+#define KC_MOMENT_S 1e-6         /* stands for time that has only begun to pass */
 #define KC_SHORT_STEP_S 60.0     /* never a gap */
 #define KC_LONG_STEP_S 1000.0    /* always examined: a little over the quarter of an hour of the slowest loggers */
 #define KC_DROPOUT_S 400.0       /* a shorter gap is more likely lost rows than a stop */
@@ -51,6 +52,12 @@ KC_FN void kc_cleaner_start(kc_cleaner *cleaner)
 {
     cleaner->temperature_c = KC_ROOM_TEMPERATURE_C;
     cleaner->last_dt_s = cleaner->earlier_dt_s = KC_LONG_STEP_S;
+}
+
+/* Rows may be missing in a step that is longer than this, after the two given. Only such a step can be a gap. */
+KC_FN kc_wide kc_long_step_s(kc_wide last_dt_s, kc_wide earlier_dt_s, kc_real at_most_s)
+{
+    return kc_clamp(3.0 * kc_min(last_dt_s, earlier_dt_s), KC_SHORT_STEP_S, at_most_s);
 }
 
 /* A step's two ends, by which it is judged a gap or not. */
@@ -103,17 +110,20 @@ KC_FN void kc_judge_step(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_ma
     const kc_mask restarted = sample->dt_s < 0.0;
     const kc_wide usual_s = kc_min(cleaner->last_dt_s, cleaner->earlier_dt_s);
     const kc_wide passed_s = cleaner->dropped_s + kc_select(restarted, usual_s, sample->dt_s);
-    cleaner->dropped_s = kc_select(has_current, 0.0, passed_s);
+    /* In a log written on change, an unusable current holds too: what flows until the next is unknown. */
+    const kc_mask is_held = rules->timing == (kc_real)KC_TIMING_HELD;
+    const kc_mask ends_outage = is_held & has_current & (cleaner->dropped_s > 0.0) & (passed_s > KC_SHORT_STEP_S);
+    cleaner->dropped_s = kc_select(has_current, 0.0, kc_max(passed_s, KC_MOMENT_S * kc_one_if(is_held)));
     sample->dt_s = kc_select(has_current, passed_s, 0.0);
     kc_sum_nudge(&cleaner->bad_currents, kc_one_if(!has_current));
 
-    const kc_mask is_long = sample->dt_s > kc_clamp(3.0 * usual_s, KC_SHORT_STEP_S, KC_LONG_STEP_S);
+    const kc_mask is_long = sample->dt_s > kc_long_step_s(cleaner->last_dt_s, cleaner->earlier_dt_s, KC_LONG_STEP_S);
     step.dt_s = sample->dt_s;
     step.last_dt_s = cleaner->last_dt_s;
     const kc_mask smooth = kc_runs_on_smoothly(&step, rules);
     const kc_mask by_length = kc_is_number(rules->max_gap_s);
     const kc_mask jumped = restarted & (fabs(step.end.voltage_v - step.start.voltage_v) > 0.03);
-    const kc_mask gap = (sample->dt_s > rules->max_gap_s) | (is_long & !smooth & !by_length) | jumped;
+    const kc_mask gap = (sample->dt_s > rules->max_gap_s) | (((is_long & !smooth) | ends_outage) & !by_length) | jumped;
 
     const kc_wide likely_c =
         kc_max(kc_max(fabs(cleaner->current_a), fabs(sample->current_a)) / rules->capacity_ah, 1.0);
@@ -179,7 +189,8 @@ KC_FN void kc_remember(kc_cleaner *cleaner, const kc_sample *sample)
 KC_FN kc_sample kc_clean_by(kc_cleaner *cleaner, const kc_clean_rules *rules, kc_row row, bool by_log,
                             kc_step_ends step)
 {
-    const kc_mask still_held = (rules->timing == (kc_real)KC_TIMING_HELD) & !kc_is_number(row.current_a);
+    const kc_mask is_blank = !(fabs(row.current_a) >= 0.0); /* and not infinite, which marks an outage */
+    const kc_mask still_held = (rules->timing == (kc_real)KC_TIMING_HELD) & is_blank & !(cleaner->dropped_s > 0.0);
     row.current_a = kc_select(still_held, cleaner->current_a, row.current_a);
     const kc_mask has_current = kc_is_current(rules, row.current_a),
                   has_temperature = kc_is_temperature(row.temperature_c);

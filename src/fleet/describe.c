@@ -26,10 +26,10 @@ static kc_status measure(kc_context *context, kc_arena *arena, kc_stream *stream
         for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
             for (size_t n = 0; n < count * kc_stream_columns(stream, channel); n++) {
                 const double value = rows.channels[channel][n];
-                found->missing += channel <= KC_CHANNEL_VOLTAGE && isnan(value);
-                if (!isnan(value) && !(value >= found->low[channel]))
+                found->missing += channel <= KC_CHANNEL_VOLTAGE && !isfinite(value);
+                if (isfinite(value) && !(value >= found->low[channel]))
                     found->low[channel] = value;
-                if (!isnan(value) && !(value <= found->high[channel]))
+                if (isfinite(value) && !(value <= found->high[channel]))
                     found->high[channel] = value;
             }
         KC_TRY(kc_progress(context, "checking", (double)stream->next_row / (double)stream->reader.log->rows));

@@ -74,10 +74,8 @@ static bool is_break(const kc_counter *c, const kc_clean_rules *rules, double dt
         return true;
     if (isfinite(rules->max_gap_s))
         return dt_s > rules->max_gap_s;
-    if (dt_s <= KC_SHORT_STEP_S)
-        return false;
-    return dt_s > LONGEST_STEP_S ||
-           (rules->timing != KC_TIMING_HELD && dt_s > 3.0 * KC_MIN(c->steps_s[0], c->steps_s[1]));
+    return dt_s > (rules->timing == KC_TIMING_HELD ? LONGEST_STEP_S
+                                                   : kc_long_step_s(c->steps_s[0], c->steps_s[1], LONGEST_STEP_S));
 }
 
 static void add_current(kc_counter *c, const kc_clean_rules *rules, double time_s, double current_a)
@@ -126,6 +124,8 @@ static void add_row(kc_counter *c, const kc_clean_rules *rules, double time_s, d
 {
     if (rules->timing == KC_TIMING_HELD && isnan(current_a))
         current_a = c->current_a;
+    if (rules->timing == KC_TIMING_HELD && isinf(current_a)) /* an outage ends the stretch */
+        c->time_s = NAN;
     if (!kc_is_current(rules, current_a))
         return;
     add_current(c, rules, time_s, current_a);

@@ -6,10 +6,10 @@
 
 bool kc_is_hole(kc_pace *pace, double step_s)
 {
-    const double usual_s = KC_MIN(pace->steps_s[0], pace->steps_s[1]);
+    const bool is_long = step_s > kc_long_step_s(pace->steps_s[0], pace->steps_s[1], KC_LONG_STEP_S);
     if (step_s > 0.0)
         *pace = (kc_pace){{step_s, pace->steps_s[0]}};
-    return step_s > KC_SHORT_STEP_S && step_s > KC_MIN(3.0 * usual_s, KC_LONG_STEP_S);
+    return is_long;
 }
 
 size_t kc_spans_before(kc_spans spans, double time_s)

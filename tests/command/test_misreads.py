@@ -191,14 +191,25 @@ def test_probes_40_above_the_packs_own_hottest():
     np.testing.assert_array_equal(one(path, "--temperature-unit", "degC")[0]["temperature"], 65 + WINTER)
 
 
-@pytest.mark.parametrize("word", ["unavailable", "unknown"])
-def test_no_current_is_held_through_an_outage(word):
+@pytest.mark.parametrize("word, signal", [("unavailable", "current"), ("unknown", "current"), ("unknown", "power")])
+def test_an_outage_is_a_gap_through_which_no_current_is_held(word, signal):
     events = [("current", 0, -0.5), ("voltage", 0, 3.9), ("current", 1800, word), ("current", 9000, -0.25)]
     events += [("voltage", t, 3.8 - t / 1e6) for t in (600, 1200, 5000, 9000, 9600, 10800)]
-    rows = [f"sensor.battery_{name},{value},{START + t}" for name, t, value in events]
-    Path("log.csv").write_text("\n".join(["entity_id,state,last_changed", *rows]))
-    (found,) = estimate("log.csv", "--method", "coulomb", "--soc0", 0.8)["cells"]
-    assert found["soc"] == pytest.approx(0.8 - (0.5 * 0.5 + 0.25 * 0.5) / 2, abs=1e-3)
+    flags = ["--power", "sensor.battery_power"] * (signal == "power")
+
+    def run(state):
+        scale = {"current": 3.85 if flags else 1, "voltage": 1}
+        rows = [
+            f"sensor.battery_{name.replace('current', signal)},{state if value == word else value * scale[name]},{START + t}"
+            for name, t, value in events
+        ]
+        Path("log.csv").write_text("\n".join(["entity_id,state,last_changed", *rows]))
+        return estimate("log.csv", "--method", "coulomb", "--soc0", 0.8, *flags)["cells"][0]
+
+    outage, rest = run(word), run(0)
+    for found in outage, rest:
+        assert found["soc"] == pytest.approx(0.8 - (0.5 * 0.5 + 0.25 * 0.5) / 2, abs=3e-3 if flags else 1e-3)
+    assert (outage["gaps"], rest["gaps"]) == (1, 0)
 
 
 # ---- Columns and units.

@@ -185,7 +185,7 @@ static void decode_row(kc_stage *stage, size_t row, void *user)
 {
     judging *j = user;
     float *value = kc_loaded(stage, KC_CHANNEL_CURRENT, row);
-    const float read = (float)decode(j, j->best, *value);
+    const float read = isinf(*value) ? *value : (float)decode(j, j->best, *value);
     j->changed += !isnan(*value) && read != *value;
     *value = read;
 }
@@ -245,7 +245,9 @@ static void divide_row(kc_stage *stage, size_t row, void *user)
         const double volts =
             columns > 1 ? kc_loaded(stage, KC_CHANNEL_VOLTAGE, row)[n] * kc_unit_scale(stage, KC_CHANNEL_VOLTAGE)
                         : pack_v;
-        kc_loaded(stage, KC_CHANNEL_CURRENT, row)[n] *= (float)(*(const double *)user / volts);
+        float *value = kc_loaded(stage, KC_CHANNEL_CURRENT, row) + n;
+        if (isnormal(*value)) /* a rest and an outage need no voltage */
+            *value *= (float)(*(const double *)user / volts);
     }
 }
 

@@ -141,18 +141,20 @@ static bool ends_row(const gathering *g, size_t row, bool has_current)
     return waited > (g->swept >= g->live_cells ? g->lag : g->silence);
 }
 
-/* The last current flowed until its sensor was lost, and none is known to have flowed since. */
+/* The last current flowed until its sensor was lost. None is counted from then on, and an infinite one tells the
+ * cleaner that this is no rest. */
 static kc_status end_current(gathering *g, double time)
 {
     const size_t *columns = g->stage->segment->columns;
     if (!isnan(g->row_time))
         KC_TRY(write_row(g, g->row_time));
-    for (int pass = 0; pass < 2 && g->pages && !isnan(g->current_time); pass++) {
+    const float after[] = {NAN, 0.0f, INFINITY};
+    for (size_t pass = 0; pass < KC_COUNT(after) && g->pages && !isnan(g->current_time); pass++) {
         *kc_pages_time(g->pages) = time;
         for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
             for (size_t n = 0; n < columns[channel]; n++)
                 kc_pages_values(g->pages, channel)[n] = channel == KC_CHANNEL_VOLTAGE           ? NAN
-                                                        : channel == KC_CHANNEL_CURRENT && pass ? 0.0f
+                                                        : channel == KC_CHANNEL_CURRENT && pass ? after[pass]
                                                                                                 : g->latest[channel][n];
         KC_TRY(kc_pages_next_row(g->stage->context, g->pages));
     }
@@ -213,7 +215,7 @@ static kc_status gather(kc_stage *stage, const mix *m, double lag, kc_pages *pag
                      pages,
                      m->live_cells,
                      lag,
-                     fmax(KC_SHORT_STEP_S * second, 3.0 * m->current_step),
+                     second * kc_long_step_s(m->current_step / second, INFINITY, INFINITY),
                      .usual_weight = m->current_step > 0.0 ? m->current_step : second};
     g->row_time = g->current_time = g->written_time = g->last_v = g->last_a = NAN;
     KC_NEW(stage->context, &stage->arena, g->is_swept, columns[KC_CHANNEL_VOLTAGE]);
