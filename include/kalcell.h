@@ -180,7 +180,7 @@ typedef struct {
 KC_API void kc_read_def_init(kc_read_def *def, size_t size);
 /* The table "options": each member of kc_read_def, with its offset, its kind, and the command's flag for it. */
 KC_API kc_status kc_list_reading_options(kc_context *context, kc_result **result);
-/* Messages name those options by the command's flags, unless this is set. */
+/* Messages name options by the command's flags, and jobs as its commands. This has them named as Python does. */
 KC_API void kc_name_options_as_members(kc_context *context, int as_members);
 KC_API kc_status kc_fleet_open(kc_context *context, const kc_read_def *def, kc_fleet **fleet);
 KC_API void kc_fleet_free(kc_fleet *fleet);

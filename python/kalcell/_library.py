@@ -19,7 +19,6 @@ import pandas as pd
 from kalcell._arrow import open_parquet
 from kalcell._loading import library
 from kalcell._structs import STRUCTS, fill
-from kalcell._wording import in_pythons_words
 
 NOTE = c.CFUNCTYPE(None, c.c_void_p, c.c_int, c.c_char_p)
 PROGRESS = c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_char_p, c.c_double)
@@ -86,7 +85,7 @@ def call(function: str, *arguments: object) -> c.c_void_p:
             print(f"\r{100 * done:3.0f} % {decode(task):24}", end="", file=sys.stderr, flush=True)
         return bool(caught)
 
-    callbacks = NOTE(lambda _, level, text: notes.append((level, in_pythons_words(decode(text))))), PROGRESS(progress)
+    callbacks = NOTE(lambda _, level, text: notes.append((level, decode(text)))), PROGRESS(progress)
     with _turn, _catching_ctrl_c() as caught:
         library.kc_on_note(_context, callbacks[0], None)
         library.kc_on_progress(_context, callbacks[1], None)
@@ -99,7 +98,7 @@ def call(function: str, *arguments: object) -> c.c_void_p:
     if caught or status == CANCELLED:
         raise KeyboardInterrupt
     if status:
-        raise (InputError if status == BAD_INPUT else Error)(in_pythons_words(message))
+        raise (InputError if status == BAD_INPUT else Error)(message)
     return made
 
 

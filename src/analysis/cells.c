@@ -2,6 +2,7 @@
 
 #include "analysis/doubtful.h"
 #include "base/text.h"
+#include "base/wording.h"
 
 double kc_rejected_rows(const kc_cell_record *record)
 {
@@ -133,9 +134,9 @@ kc_table *kc_tabulate_cells(const kc_run *run, const kc_ledger *ledger, kc_resul
     kc_result_set_number(result, "capacity_unknown", vague);
     for (const kc_ledger_log *log = ledger->logs; log < ledger->logs + ledger->log_count; log++) {
         const char *misfit = kc_log_warning(run, log);
-        kc_put_text(cleaning, (size_t)(log - ledger->logs), "warning", misfit ? misfit : "");
+        kc_put_text(cleaning, (size_t)(log - ledger->logs), "warning", kc_worded(NULL, misfit ? misfit : "").text);
         if (misfit && misfits++ < 3)
-            kc_note(run->context, KC_NOTE_WARNING, "%s: %s", log->name, misfit);
+            kc_note(run->context, KC_NOTE_WARNING, "%s: %s", log->name, kc_worded(run->context, misfit).text);
     }
     if (misfits > 3)
         kc_note(run->context, KC_NOTE_WARNING, "and so for %zu more logs", misfits - 3);

@@ -132,13 +132,13 @@ static bool is_too_small(kc_suspect s, kc_measures *m)
 }
 
 static const char no_voltages[] =
-    "most voltages are missing, or impossible for the model's cell; if they are a pack's, give --series N";
+    "most voltages are missing, or impossible for the model's cell; if they are a pack's, give {series} N";
 static const char no_currents[] =
-    "most currents are missing, or impossible for the model's cell; check --current-unit, --parallel and --capacity";
+    "most currents are missing, or impossible for the model's cell; check {current_unit}, {parallel} and {capacity_ah}";
 static const char mismatch[] = "the model does not match, so do not trust the estimates; check its chemistry, "
-                               "--capacity and --current-sign, or make one with 'kalcell fit'";
+                               "{capacity_ah} and {current_sign}, or make one with {fit()}";
 static const char wrong_size[] = "the capacity is one that the model's cell cannot have, so do not trust the "
-                                 "estimates; check --current-unit, --parallel and --capacity";
+                                 "estimates; check {current_unit}, {parallel} and {capacity_ah}";
 static const char check_size[] = "Check --current-unit, --parallel, --capacity and --rated-capacity";
 static const char check_model[] =
     "Check the model's chemistry, --series and --capacity, or make a model with 'kalcell fit'";
@@ -161,12 +161,12 @@ static const kc_cause causes[] = {
      .evidence = "its voltage falls as its current rises",
      .likely = "The current's sign is probably flipped",
      .remedy = "Give the other --current-sign, and do not resume from this result",
-     .warning = "its current seems flipped, so do not trust the estimates; check --current-sign"},
+     .warning = "its current seems flipped, so do not trust the estimates; check {current_sign}"},
     {.holds = ignores_the_current,
      .evidence = "its voltage does not follow its current: the correlation of their changes is #",
      .likely = "The two may be of different batteries or times, or a column may be the wrong one",
      .remedy = "Check --current, --voltage and --time, then --current-sign, and how the log was joined",
-     .warning = "its voltage does not follow its current, so do not trust the estimates; check --current and --voltage",
+     .warning = "its voltage does not follow its current, so do not trust the estimates; check {current} and {voltage}",
      .may_be_a_fault = true},
     {.holds = misses_voltage,
      .evidence = "the model misses its voltage by # mV",

@@ -1,5 +1,7 @@
 #include "base/context.h"
 
+#include "base/wording.h"
+
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -78,7 +80,7 @@ void kc_set_message(kc_context *context, const char *format, ...)
     char message[sizeof context->message]; /* the old message may be an argument */
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
+    kc_format_message(context, message, sizeof message, format, arguments);
     va_end(arguments);
     memcpy(context->message, message, sizeof message);
 }
@@ -97,7 +99,7 @@ void kc_note(kc_context *context, kc_note_level level, const char *format, ...)
     char text[sizeof context->message];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
+    kc_format_message(context, text, sizeof text, format, arguments);
     va_end(arguments);
     context->note(context->note_user, level, text);
 }
@@ -143,7 +145,8 @@ kc_status kc_check_range(kc_context *context, const char *name, double value, do
 {
     if (isnan(value) || (value >= low && value <= high))
         return KC_OK;
-    return kc_bad_input(context, "%s is %.9g; give a value from %.9g to %.9g", name, value, low, high);
+    return kc_bad_input(context, "%s is %.9g; give a value from %.9g to %.9g", kc_worded(context, name).text, value,
+                        low, high);
 }
 
 kc_status kc_choose(kc_context *context, const char *name, const char *text, const char *const *choices, size_t count,
@@ -158,5 +161,5 @@ kc_status kc_choose(kc_context *context, const char *name, const char *text, con
         const size_t used = strlen(list);
         snprintf(list + used, sizeof list - used, "%s%s", n ? ", " : "", choices[n]);
     }
-    return kc_bad_input(context, "%s is '%s'; give one of: %s", name, text, list);
+    return kc_bad_input(context, "%s is '%s'; give one of: %s", kc_worded(context, name).text, text, list);
 }

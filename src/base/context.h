@@ -35,11 +35,12 @@ struct kc_context {
     void (*close_devices)(struct kc_device *devices);
 };
 
+/* Formats, and the names that the last two functions take, name options as base/wording.h says. */
 void kc_set_message(kc_context *context, const char *format, ...) KC_PRINTF(2);
 /* Macros, so that the analyser sees which status comes back. */
 #define kc_fail(context, status, ...) ((kc_status)(kc_set_message(context, __VA_ARGS__), (status)))
 #define kc_bad_input(context, ...) kc_fail(context, KC_ERROR_INPUT, __VA_ARGS__)
-#define kc_no_memory(context) kc_fail(context, KC_ERROR_MEMORY, "out of memory; a smaller --memory may help")
+#define kc_no_memory(context) kc_fail(context, KC_ERROR_MEMORY, "out of memory; a smaller {memory_mib} may help")
 
 /* Puts "place: " before the message of a call that failed, and passes its status on. */
 kc_status kc_failed_at(kc_context *context, kc_status status, const char *place);

@@ -162,7 +162,7 @@ kc_status kc_output_open(kc_context *context, kc_output *output, const char *pat
 {
     struct stat existing;
     if (!path || !*path)
-        return kc_bad_input(context, "the output has no name; give one with -o");
+        return kc_bad_input(context, "the output has no name; give one with {output}");
     const bool exists = stat(path, &existing) == 0;
     if (exists && !S_ISREG(existing.st_mode))
         return kc_bad_input(context, "%s: is a folder or a device; name a file to write", path);

@@ -19,11 +19,11 @@ kc_status kc_cl_check(kc_context *context, cl_int code, const char *doing)
     if (code == CL_SUCCESS)
         return KC_OK;
     if (code == CL_MEM_OBJECT_ALLOCATION_FAILURE || code == CL_OUT_OF_HOST_MEMORY || code == CL_INVALID_BUFFER_SIZE)
-        return kc_fail(context, KC_ERROR_MEMORY, "the device ran out of memory while %s; give a smaller --memory",
+        return kc_fail(context, KC_ERROR_MEMORY, "the device ran out of memory while %s; give a smaller {memory_mib}",
                        doing);
     return kc_fail(context, KC_ERROR_DEVICE,
                    "the device failed while %s (OpenCL error %d); try again, or choose another "
-                   "with --device",
+                   "with {device}",
                    doing, code);
 }
 
@@ -129,7 +129,7 @@ static kc_status choose_devices(kc_context *context, const device_list *list, co
         if (fits(list, n, word))
             fitting[count++] = n;
     if (!count)
-        return kc_bad_input(context, "--device %s: there is no such device; 'kalcell devices' lists them", word);
+        return kc_bad_input(context, "{device} %s: there is no such device; {devices()} lists them", word);
     for (size_t n = 0; n < count; n++)
         chosen[fitting[n]] |= n == context->team.local_rank % count || (word && strcasecmp(word, "all") == 0);
     return KC_OK;

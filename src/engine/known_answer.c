@@ -121,7 +121,7 @@ static kc_status check_program(const kc_pass *pass, size_t device, kc_work_fn *r
     return kc_fail(
         pass->run->context, KC_ERROR_DEVICE,
         "%s gives wrong answers with %s: a known discharge ended at an SOC of %.3g after %.3g Ah, not at %.3g "
-        "after %.3g Ah. Choose another --device or update the driver; 'kalcell selftest' tells more",
+        "after %.3g Ah. Choose another {device} or update the driver; {selftest()} tells more",
         run.device->name, work.method->name, d.found.estimate.soc,
         work.copies ? d.throughput_ah : kc_sum_value(d.found.progress.throughput_ah), d.soc, d.throughput_ah);
 }

@@ -30,7 +30,7 @@ static kc_status build_failed(kc_context *context, const kc_device *device, cons
                        folder);
     else if (method->is_built_in)
         kc_set_message(context,
-                       "the kernel of %s did not build on %s; choose another --device, and please report "
+                       "the kernel of %s did not build on %s; choose another {device}, and please report "
                        "this. The compiler said:\n%s",
                        method->name, device->name, said ? said : "");
     else

@@ -6,6 +6,7 @@
 #include "base/parallel.h"
 #include "engine/plain_c/plain_c.h"
 #include "model/network.h"
+#include "base/wording.h"
 
 #include <string.h>
 
@@ -19,12 +20,12 @@ void kc_run_def_init(kc_run_def *def, size_t size)
 
 static kc_status check_numbers(kc_context *context, const kc_run_def *def)
 {
-    KC_TRY(kc_check_range(context, "--soc0 (a fraction, not a percentage)", def->soc0, 0.0, 1.0));
+    KC_TRY(kc_check_range(context, "{soc0} (a fraction, not a percentage)", def->soc0, 0.0, 1.0));
 
-    KC_TRY(kc_check_range(context, "--rated-capacity", def->rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
-    KC_TRY(kc_check_range(context, "--memory", def->memory_mib, 1.0, 1e7));
+    KC_TRY(kc_check_range(context, "{rated_capacity_ah}", def->rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
+    KC_TRY(kc_check_range(context, "{memory_mib}", def->memory_mib, 1.0, 1e7));
     if (def->width > 16 || (def->width & (def->width - 1)))
-        return kc_bad_input(context, "--width is %zu; give 1, 2, 4, 8 or 16", def->width);
+        return kc_bad_input(context, "{width} is %zu; give 1, 2, 4, 8 or 16", def->width);
 
     return KC_OK;
 }
@@ -34,7 +35,7 @@ static kc_status load_network(kc_run *run, kc_method *method)
     kc_network network;
     if (!run->def.network)
         return kc_bad_input(run->context,
-                            "%s needs a trained network; make one with 'kalcell train', and give it with --network",
+                            "%s needs a trained network; make one with {train()}, and give it with {network}",
                             method->name);
     KC_TRY(kc_network_load(run->context, &run->arena, run->def.network, &network));
     method->network_delays = network.delays;
@@ -74,7 +75,7 @@ static kc_status name_apart(kc_run *run)
         const char *name = method->name;
         for (kc_method *other = method + 1; other < run->methods + run->method_count; other++) {
             if (strcmp(other->source.path, method->source.path) == 0)
-                return kc_bad_input(run->context, "--method names %s twice; give it once", name);
+                return kc_bad_input(run->context, "{method} names %s twice; give it once", name);
             if (strcmp(other->name, name) == 0) {
                 other->name = other->source.path;
                 method->name = method->source.path;
@@ -93,8 +94,8 @@ static kc_status load_methods(kc_run *run, size_t most)
     KC_TRY(expand_names(run, &all));
     KC_NEED(context, names, kc_split(&run->arena, all.text, ',', &run->method_count));
     if (run->method_count > most)
-        return kc_bad_input(context, "--method %s: give at most %zu%s", def->method, most,
-                            most == 1 ? "; 'kalcell trials' compares several" : "");
+        return kc_bad_input(context, "{method} %s: give at most %zu%s", def->method, most,
+                            kc_worded(context, most == 1 ? "; {trials()} compares several" : "").text);
     KC_NEW(context, &run->arena, run->methods, run->method_count);
     for (size_t n = 0; n < run->method_count; n++) {
         KC_TRY(kc_method_load(context, &run->arena, names[n], &run->methods[n]));
@@ -159,7 +160,7 @@ static kc_status open_device(kc_run *run)
     static const char *const precisions[] = {"single", "double"};
     int precision = 0;
     if (run->def.precision)
-        KC_TRY(kc_choose(run->context, "--precision", run->def.precision, precisions, 2, &precision));
+        KC_TRY(kc_choose(run->context, "{precision}", run->def.precision, precisions, 2, &precision));
     run->is_double = precision == 1;
     bool needs_device = false;
     for (size_t n = 0; n < run->method_count; n++)
@@ -176,7 +177,7 @@ static kc_status open_device(kc_run *run)
     run->width = SIZE_MAX;
     for (size_t n = 0; n < run->device_count; n++) {
         if (run->is_double && !run->devices[n]->has_double)
-            return kc_bad_input(run->context, "%s has no double precision; use --precision single, or another --device",
+            return kc_bad_input(run->context, "%s has no double precision; use {precision} single, or another {device}",
                                 run->devices[n]->name);
         run->width =
             run->def.width ? run->def.width : KC_MIN(run->width, kc_device_width(run->devices[n], run->is_double));

@@ -196,7 +196,7 @@ kc_status kc_run_work(kc_run *run, const kc_work *work)
     if (!work->method->plain_c)
         return run_passes(run, work);
     if (work->smooths)
-        return kc_bad_input(run->context, "--smooth needs more than a method in plain C tells; leave it out");
+        return kc_bad_input(run->context, "{smooth} needs more than a method in plain C tells; leave it out");
     const kc_run before = *run;
     kc_run_use_host(run);
     const kc_status status = run_passes(run, work);

@@ -74,7 +74,7 @@ static kc_status apply_document(void *user, const cJSON *root)
         while (n < count && strcmp(methods[n].name, name) != 0)
             n++;
         if (n == count)
-            return kc_bad_input(context, "these settings are for %s; give --method %s", name, name);
+            return kc_bad_input(context, "these settings are for %s; give {method} %s", name, name);
         methods += n;
         count = 1;
     }
@@ -101,7 +101,7 @@ static kc_status apply_all(kc_context *context, kc_arena *arena, kc_method *meth
         double value;
         KC_NEED(context, sides, kc_split(arena, assignment, '=', &parts));
         if (parts != 2 || !kc_parse_number(sides[1], &value))
-            return kc_bad_input(context, "--set %s: write it as KEY=NUMBER", assignment);
+            return kc_bad_input(context, "{settings} %s: write it as KEY=NUMBER", assignment);
         KC_TRY(assign(context, methods, count, sides[0], value));
     }
     return KC_OK;

@@ -19,7 +19,7 @@ kc_status kc_parse_trace_rule(kc_context *context, const char *text, kc_trace_ru
     else if (strcmp(text, "all") == 0)
         rule->points = SIZE_MAX;
     else if (strcmp(text, "none") != 0 && !(kc_parse_number(text, &rule->period_s) && rule->period_s > 0.0))
-        return kc_bad_input(context, "--trace is '%s'; give all, none or a positive number of seconds", text);
+        return kc_bad_input(context, "{trace} is '%s'; give all, none or a positive number of seconds", text);
     return KC_OK;
 }
 

@@ -1,7 +1,7 @@
 #include "fleet/problems.h"
 
-#include <stdarg.h>
-#include <stdio.h>
+#include "base/wording.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -13,7 +13,7 @@ kc_status kc_add_problem(kc_context *context, kc_arena *arena, kc_problems *prob
     char text[sizeof context->message];
     va_list arguments;
     va_start(arguments, detail);
-    vsnprintf(text, sizeof text, detail, arguments);
+    kc_format_message(context, text, sizeof text, detail, arguments);
     va_end(arguments);
     problem.log = problem.log ? problem.log : "";
     problem.file = problem.file ? problem.file : "";

@@ -83,13 +83,13 @@ static kc_status object(kc_context *context, kc_fleet *fleet, const kc_segment *
     if (fleet->persistence == KC_STOP_AT_PROBLEM && !(like == FEWER && file->empty_slots))
         return kc_bad_input(context,
                             "%s and %s cannot be one log, as their cells differ (%zu and %zu); choose the same ones "
-                            "with %s, or keep the files apart",
-                            model->path, file->path, model->cells, file->cells, KC_OPTION(context, voltage));
+                            "with {voltage}, or keep the files apart",
+                            model->path, file->path, model->cells, file->cells);
     if (like == OTHER)
         return kc_add_problem(context, &fleet->arena, &fleet->problems, problem,
                               "its cells differ from those of %s (%zu and %zu), so it was set aside; choose the same "
-                              "ones with %s",
-                              model->path, file->cells, model->cells, KC_OPTION(context, voltage));
+                              "ones with {voltage}",
+                              model->path, file->cells, model->cells);
     if (like == RENAMED)
         return kc_add_problem(context, &fleet->arena, &fleet->problems, problem,
                               "its cells have other names than in %s, and were matched by their numbers", model->path);

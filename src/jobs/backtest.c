@@ -127,7 +127,7 @@ static kc_status run(backtest *b, const kc_backtest_def *given, kc_result *resul
     for (size_t n = 0; n < lives.count; n++)
         ended += forecast_life(b, &lives.lives[n]);
     if (!ended)
-        return kc_bad_input(context, "%s: none of its %zu lives falls to an SOH of %g; give a higher --end-of-life",
+        return kc_bad_input(context, "%s: none of its %zu lives falls to an SOH of %g; give a higher {end_of_life_soh}",
                             def->lives, lives.count, def->end_of_life_soh);
     if (result->failed)
         return kc_no_memory(context);

@@ -188,7 +188,7 @@ static kc_status test_methods(selftest *t, bool quick, kc_result *result)
     KC_NEED(t->context, t->recorded, cJSON_Parse(kc_embedded("data/", "selftest", ".json")));
     KC_TRY(kc_devices_open(t->context, t->def.device, devices, &device_count));
     if (device_count > 1)
-        return kc_bad_input(t->context, "--device %s names several; test one at a time", t->def.device);
+        return kc_bad_input(t->context, "{device} %s names several; test one at a time", t->def.device);
     KC_TRY(make_network(t));
     KC_TRY(make_log(t, 20.0, CHECKED_ROWS, CHECKED_CELLS));
     KC_TRY(open_copies(t, 1, &t->checked));
@@ -210,7 +210,7 @@ static kc_status test_methods(selftest *t, bool quick, kc_result *result)
     kc_result_set_number(result, "wrong", (double)wrong);
     return t->table->rows
                ? KC_OK
-               : kc_bad_input(t->context, "--method %s: is not built in; 'kalcell methods' lists those that are", only);
+               : kc_bad_input(t->context, "{method} %s: is not built in; {methods()} lists those that are", only);
 }
 
 kc_status kc_selftest(kc_context *context, const kc_run_def *run, int quick, kc_result **destination)

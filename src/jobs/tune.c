@@ -55,7 +55,8 @@ static kc_status add_axis(tuning *t, const kc_setting *setting, double low, doub
     KC_TRY(kc_setting_check(t->run->context, method, setting, low));
     KC_TRY(kc_setting_check(t->run->context, method, setting, high));
     if (low >= high || t->axis_count == MOST_SEARCHED)
-        return kc_bad_input(t->run->context, "--search %s: give each setting once, with LOW under HIGH", setting->name);
+        return kc_bad_input(t->run->context, "{searches} %s: give each setting once, with LOW under HIGH",
+                            setting->name);
     axis *a = &t->axes[t->axis_count++];
     *a = (axis){(size_t)(setting - method->settings), low > 0.0, low > 0.0 ? log(low) : low,
                 low > 0.0 ? log(high) : high,         0,         0};
@@ -91,12 +92,12 @@ static kc_status choose_axes(tuning *t)
             return kc_no_such_setting(run->context, method, 1, sides[0]);
         KC_NEED(run->context, ends, kc_split(&run->arena, sides[parts - 1], ':', &count));
         if (parts > 1 && (count != 2 || !kc_parse_number(ends[0], &low) || !kc_parse_number(ends[1], &high)))
-            return kc_bad_input(run->context, "--search %s: write it as KEY or KEY=LOW:HIGH", t->def.searches[n]);
+            return kc_bad_input(run->context, "{searches} %s: write it as KEY or KEY=LOW:HIGH", t->def.searches[n]);
         KC_TRY(parts > 1 ? add_axis(t, setting, low, high) : add_usual_axis(t, setting));
     }
     return t->axis_count
                ? KC_OK
-               : kc_bad_input(run->context, "%s has no setting to search; name one with --search", method->name);
+               : kc_bad_input(run->context, "%s has no setting to search; name one with {searches}", method->name);
 }
 
 /* Leaves a log out by giving it no cells. */
@@ -221,7 +222,7 @@ static kc_status run_round(tuning *t, unsigned round)
         return kc_bad_input(
             t->run->context,
             "no candidate could be scored; the logs must last over %g s, and without a "
-            "reference SOC the method must be a Kalman filter in OpenCL C; --aim sigma needs one that gives a sigma",
+            "reference SOC the method must be a Kalman filter in OpenCL C; {aim} sigma needs one that gives a sigma",
             t->plan.score_after_s);
     for (size_t n = 0; n < axes; n++) {
         axis *a = &t->axes[n];
@@ -270,7 +271,7 @@ static kc_status conclude(tuning *t, kc_result *result)
         if (wins && fmin(found - a->low, a->high - found) < 1e-3 * (a->high - a->low))
             kc_note(t->run->context, KC_NOTE_WARNING,
                     "%s ended at the edge of its search, so it may matter little or be making up for a wrong model; "
-                    "--search %s=LOW:HIGH looks elsewhere",
+                    "{searches} %s=LOW:HIGH looks elsewhere",
                     setting->name, setting->name);
     }
     char *text;
@@ -285,13 +286,13 @@ static kc_status read_def(tuning *t, const kc_tune_def *given)
 {
     kc_run *run = t->run;
     KC_TRY(KC_ADOPT(run->context, kc_tune_def, &t->def, given));
-    KC_TRY(kc_check_range(run->context, "--draws", (double)t->def.draws, 1, 256));
+    KC_TRY(kc_check_range(run->context, "{draws}", (double)t->def.draws, 1, 256));
     KC_TRY(
-        kc_check_range(run->context, "--candidates", t->def.candidates ? (double)t->def.candidates : NAN, 16, 1 << 16));
+        kc_check_range(run->context, "{candidates}", t->def.candidates ? (double)t->def.candidates : NAN, 16, 1 << 16));
     int aims_at_sigmas = 0;
     if (t->def.aim)
         KC_TRY(
-            kc_choose(run->context, "--aim", t->def.aim, (const char *const[]){"error", "sigma"}, 2, &aims_at_sigmas));
+            kc_choose(run->context, "{aim}", t->def.aim, (const char *const[]){"error", "sigma"}, 2, &aims_at_sigmas));
     run->def.settings_file = NULL; /* it has been read, and tuning may well replace it */
     KC_TRY(kc_run_check_output(run, t->def.output));
     KC_TRY(kc_try_output(run->context, t->def.output));

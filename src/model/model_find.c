@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "base/documents.h"
 #include "base/files.h"
+#include "base/wording.h"
 
 #define BUILT_IN "data/models/"
 
@@ -18,13 +19,14 @@ static kc_status find_model(kc_context *context, kc_arena *arena, const char *na
         return kc_model_read(context, arena, name, kc_is_json_text(name) ? "the model" : name, model);
     const char *names;
     KC_NEED(context, names, kc_embedded_names(arena, BUILT_IN));
-    return kc_bad_input(context, "%s: %s; give --model a file, as 'kalcell fit' writes, or one of: %s",
-                        name ? name : "--model", name ? "no such model" : "is missing", names);
+    return kc_bad_input(context, "%s: %s; give {model} a file, as {fit()} writes, or one of: %s",
+                        name ? name : kc_option_word(context, "model").text, name ? "no such model" : "is missing",
+                        names);
 }
 
 kc_status kc_model_load(kc_context *context, kc_arena *arena, const char *name, double capacity_ah, kc_model *model)
 {
-    KC_TRY(kc_check_range(context, "--capacity", capacity_ah, KC_LEAST_AH, KC_MOST_AH));
+    KC_TRY(kc_check_range(context, "{capacity_ah}", capacity_ah, KC_LEAST_AH, KC_MOST_AH));
     KC_TRY(find_model(context, arena, name, model));
     if (!isnan(capacity_ah))
         kc_model_scale(model, capacity_ah);
@@ -38,8 +40,7 @@ kc_status kc_model_of_log(kc_context *context, kc_arena *arena, const char *fold
     KC_NEED(context, name, kc_format(arena, "%s/%s.json", folder, log));
     if (!kc_exists(name))
         return kc_bad_input(
-            context,
-            "the model %s is missing; a folder of models needs one for each log, as 'kalcell fit --per-log' writes",
+            context, "the model %s is missing; a folder of models needs one for each log, as {fit(per_log)} writes",
             name);
     return kc_model_load(context, arena, name, capacity_ah, model);
 }

@@ -194,7 +194,7 @@ kc_status kc_check_method(const kc_night *night)
         return KC_OK;
     return kc_bad_input(
         night->context,
-        "it was made with another method (%s); give the same --method, or start afresh without --resume",
+        "it was made with another method (%s); give the same {method}, or start afresh without {resume}",
         earlier->method);
 }
 

@@ -3,6 +3,7 @@
 #include "nightly/night.h"
 
 #include "fleet/same_cells.h"
+#include "base/wording.h"
 
 #include <string.h>
 
@@ -82,7 +83,7 @@ static kc_status compare_cells(kc_night *night, kc_ledger_log *old, kc_log *log)
     if (!kept) {
         kc_set_message(night->context,
                        "the log '%s' had cells such as '%s', and now has '%s', so it was set aside; choose the same "
-                       "ones with --voltage, or give a new pack a name of its own with --log",
+                       "ones with {voltage}, or give a new pack a name of its own with {log}",
                        log->name, old->cells->name, log->cell_names[0]);
         return refuse(night, log, "columns-changed");
     }
@@ -172,7 +173,7 @@ static kc_status screen_file(kc_night *night, const standard *s, kc_segment *fil
         problem.kind = "voltage-changed";
         return add_problem(
             night, problem,
-            "its cells are at about %.4g V, and were at %.3g, so it was set aside; check --series and --voltage-unit",
+            "its cells are at about %.4g V, and were at %.3g, so it was set aside; check {series} and {voltage_unit}",
             kc_usual_voltage_v(polarity), s->past->usual_v);
     }
     if (is_flipped(s, polarity)) {
@@ -180,7 +181,7 @@ static kc_status screen_file(kc_night *night, const standard *s, kc_segment *fil
         file->fingerprint = 0;
         file->is_set_aside = night->is_resumed && s->has_right_sign;
         problem.was_told = !file->is_set_aside;
-        return add_problem(night, problem, "its voltage falls as its current rises, %s the other --current-sign",
+        return add_problem(night, problem, "its voltage falls as its current rises, %s the other {current_sign}",
                            file->is_set_aside ? "so it was set aside; give it again with"
                                               : "and it was used as it is; give");
     }
@@ -189,7 +190,7 @@ static kc_status screen_file(kc_night *night, const standard *s, kc_segment *fil
         return add_problem(
             night, problem,
             "its current is some %.4g times what it was, for the same changes of voltage, so it was set aside; "
-            "check --current-unit and --parallel",
+            "check {current_unit} and {parallel}",
             s->past->response_ohm / kc_response_ohm(polarity));
     }
     file->is_set_aside = false;
@@ -217,10 +218,11 @@ static kc_status check_model(kc_context *context, const kc_ledger_log *old, cons
 {
     if (old->record.model_hash == kc_model_hash(model) || old->record.takes_new_model != 0.0)
         return KC_OK;
-    return kc_bad_input(context,
-                        "the log '%s' was estimated with another model than %s; give the same --model and --capacity, "
-                        "or give --new-model to go on with this one",
-                        old->name, model->name);
+    return kc_bad_input(
+        context,
+        "the log '%s' was estimated with another model than %s; give the same {model} and {capacity_ah}, "
+        "or give {new_model} to go on with this one",
+        old->name, model->name);
 }
 
 /* A log whose files were all read before is still among the inputs: its model must fit, and may bring a new rating. */
@@ -273,11 +275,12 @@ static kc_status screen_log(kc_night *night, size_t index)
         return refuse(night, log, "model-changed");
     const char *misread = old ? how_past_was_misread(old, log, model) : NULL;
     if (is_restarted)
-        misread = "its past was dropped, as --restart asked";
+        misread = "its past was dropped, as {restart} asked";
     if (misread) {
         old->starts_afresh = true;
         old = NULL;
-        KC_TRY(add_problem(night, (kc_problem){log->name, NULL, "started-afresh", .is_refusal = false}, "%s", misread));
+        KC_TRY(add_problem(night, (kc_problem){log->name, NULL, "started-afresh", .is_refusal = false}, "%s",
+                           kc_worded(night->context, misread).text));
     }
     if (old)
         KC_TRY(compare_cells(night, old, log));
@@ -290,7 +293,7 @@ kc_status kc_screen_logs(kc_night *night)
 {
     if (night->view->restart && !night->view->own_names && !kc_fleet_find(night->view, night->view->restart))
         return kc_bad_input(night->context,
-                            "--restart %s: no input is of that log; give the files that it is to start from",
+                            "{restart} %s: no input is of that log; give the files that it is to start from",
                             night->view->restart);
     night->matched = 0;
     /* A log with no rows tonight takes the new model when its next ones come. */

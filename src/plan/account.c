@@ -40,7 +40,7 @@ kc_status kc_refuse_missing(const kc_plan *plan, unsigned missing)
             kc_append_item(&what, " or ", kc_quantity_name(kc_measure_of(request, quantity)));
             explain_missing(plan, (kc_quantity)quantity, &what);
             if (kc_wants_log(request))
-                kc_append_item(&remedy, " and ", kc_column_option(plan, quantity));
+                kc_append_item(&remedy, " and ", kc_column_option(plan, quantity).text);
         }
     for (size_t n = plan->field_count;
          n-- && remedy.length && missing >> KC_CURRENT & 1 && !request->named[KC_CURRENT];) {
@@ -50,7 +50,8 @@ kc_status kc_refuse_missing(const kc_plan *plan, unsigned missing)
                     : power;
     }
     if (power)
-        kc_appendf(&remedy, ", or give %s '%s' to have it worked out", KC_OPTION(plan->context, power), power);
+        kc_appendf(&remedy, ", or give %s '%s' to have it worked out", kc_option_word(plan->context, "power").text,
+                   power);
     if (missing == 1u << KC_TIME && remedy.length && !request->named[KC_TIME])
         kc_append(&remedy, "; a table that has no times cannot be used");
     if (!kc_built(&names) || !kc_built(&what) || !kc_built(&remedy))
@@ -69,11 +70,10 @@ kc_status kc_check_readable(const kc_plan *plan, const kc_survey *survey)
         const char *name = kc_column_name(plan, (int)quantity);
         if (survey->unreadable[quantity] > survey->numbers[quantity])
             return kc_bad_input(
-                plan->context,
-                "%s in '%s' cannot be read as a %s, nor can most of that column; is it the right one?%s%s",
+                plan->context, "%s in '%s' cannot be read as a %s, nor can most of that column; is it the right one?%s",
                 survey->first_unreadable[quantity], name, kc_quantity_name(quantity),
-                quantity == KC_TIME ? " If so, say how it is written with " : "",
-                quantity == KC_TIME ? KC_OPTION(plan->context, time_format) : "");
+                kc_worded(plan->context, quantity == KC_TIME ? " If so, say how it is written with {time_format}" : "")
+                    .text);
         if (!survey->numbers[quantity])
             return kc_bad_input(plan->context, "the column '%s' is empty; give a table with its %s", name,
                                 kc_quantity_name(quantity));
@@ -117,10 +117,11 @@ void kc_report_losses(const kc_plan *plan, const kc_survey *survey, const char *
     if (has_highest != (plan->columns[KC_LOWEST_CELL].count > 0) &&
         (plan->request.needed | plan->request.optional) >> (has_highest ? KC_LOWEST_CELL : KC_HIGHEST_CELL) & 1)
         kc_note(plan->context, KC_NOTE_INFO, "%s: the cells' spread needs a second column; name it with %s", label,
-                kc_column_option(plan, has_highest ? KC_LOWEST_CELL : KC_HIGHEST_CELL));
+                kc_column_option(plan, has_highest ? KC_LOWEST_CELL : KC_HIGHEST_CELL).text);
     if (plan->unused_temperature)
-        kc_note(plan->context, KC_NOTE_INFO, "%s: no temperature is used; if '%s' is the cells', name it with %s",
-                label, plan->unused_temperature, KC_OPTION(plan->context, temperature));
+        kc_note(plan->context, KC_NOTE_INFO,
+                "%s: no temperature is used; if '%s' is the cells', name it with {temperature}", label,
+                plan->unused_temperature);
 }
 
 static void tell_header(const kc_plan *plan, kc_builder *text)

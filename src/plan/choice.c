@@ -279,13 +279,13 @@ static kc_status choose_one(choice *c)
         return KC_OK;
     }
     const size_t a = c->found.columns[0], b = c->found.columns[1];
-    const char *option = kc_column_option(plan, (int)c->quantity);
+    const kc_wording option = kc_column_option(plan, (int)c->quantity);
     if (strcmp(plan->names[a], plan->names[b]) == 0)
         return kc_bad_input(plan->context, "%scolumns %zu and %zu are both named '%s'; choose with %s %zu or %zu",
-                            kc_header_place(plan).text, a + 1, b + 1, plan->names[a], option, a + 1, b + 1);
+                            kc_header_place(plan).text, a + 1, b + 1, plan->names[a], option.text, a + 1, b + 1);
     return kc_bad_input(plan->context, "%sboth '%s' and '%s' could be the %s; choose with %s",
                         kc_header_place(plan).text, plan->names[a], plan->names[b], kc_quantity_name(c->quantity),
-                        option);
+                        option.text);
 }
 
 static bool is_in_group(const choice *c, size_t column)
@@ -481,9 +481,8 @@ static kc_status check_voltage(const choice *c)
         return KC_OK;
     return kc_bad_input(plan->context,
                         "%s'%s' is not named as the battery's voltage, and does not move with '%s'; name the right "
-                        "column with %s",
-                        kc_header_place(plan).text, kc_column_name(plan, KC_VOLTAGE), kc_column_name(plan, KC_CURRENT),
-                        KC_OPTION(plan->context, voltage));
+                        "column with {voltage}",
+                        kc_header_place(plan).text, kc_column_name(plan, KC_VOLTAGE), kc_column_name(plan, KC_CURRENT));
 }
 
 static kc_status check_current(const choice *c)
@@ -493,25 +492,25 @@ static kc_status check_current(const choice *c)
     if (plan->request.is_power || plan->columns[KC_CURRENT].unit || kc_match_name(name, KC_CURRENT).rank ||
         !(kc_unit_in_name(KC_POWER, name) || (kc_match_name(name, KC_POWER).rank && !plan->request.units[KC_CURRENT])))
         return KC_OK;
-    return kc_bad_input(plan->context, "%s'%s' is a power, and not a current; give it with %s in place of %s",
-                        kc_header_place(plan).text, name, KC_OPTION(plan->context, power),
-                        KC_OPTION(plan->context, current));
+    return kc_bad_input(plan->context,
+                        "%s'%s' is a power, and not a current; give it with {power} in place of {current}",
+                        kc_header_place(plan).text, name);
 }
 
 /* Several batteries' rows, taken for one's, would give nonsense. */
 static kc_status check_one_battery(const choice *c)
 {
     const kc_plan *plan = c->plan;
-    const char *log = KC_OPTION(plan->context, log_column);
+
     if (plan->columns[KC_CELL].count || plan->request.named[KC_LOG] || plan->source->is_sparse)
         return KC_OK;
     for (size_t n = 0, tried = 0; n < plan->field_count && tried < 4 * (size_t)MOST_WEIGHED; n++)
         if (!c->is_taken[n] && holds_identifiers(c, n) && ++tried && kc_parts_logs(c->sample, n))
-            return kc_bad_input(plan->context,
-                                "%sits rows seem to be those of several batteries, which '%s' tells apart; give "
-                                "%s %zu for vehicles or packs, %s %zu for one pack's cells, or else %s none",
-                                kc_header_place(plan).text, plan->names[n], log, n + 1, KC_OPTION(plan->context, cell),
-                                n + 1, log);
+            return kc_bad_input(
+                plan->context,
+                "%sits rows seem to be those of several batteries, which '%s' tells apart; give "
+                "{log_column} %zu for vehicles or packs, {cell} %zu for one pack's cells, or else {log_column} none",
+                kc_header_place(plan).text, plan->names[n], n + 1, n + 1);
     return KC_OK;
 }
 

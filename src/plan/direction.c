@@ -17,9 +17,9 @@ static kc_status settle_date_order(kc_plan *plan, const kc_survey *survey)
     else if (kc_is_cycler(plan->maker))
         plan->date_order = KC_MONTH_FIRST;
     else
-        return kc_bad_input(
-            plan->context, "the dates in '%s' could have the day or the month first; give %s dmy or mdy",
-            kc_column_name(plan, plan->adds_date ? KC_DATE : KC_TIME), KC_OPTION(plan->context, date_order));
+        return kc_bad_input(plan->context,
+                            "the dates in '%s' could have the day or the month first; give {date_order} dmy or mdy",
+                            kc_column_name(plan, plan->adds_date ? KC_DATE : KC_TIME));
     return KC_OK;
 }
 

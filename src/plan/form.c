@@ -67,11 +67,10 @@ static kc_status find_time_format(kc_plan *plan, const kc_value *times, size_t c
         return KC_OK;
     kc_number_text room;
     const kc_span first = kc_name_of(*times, &room);
-    return kc_bad_input(
-        plan->context,
-        "'%s' holds a clock that is packed as digits, such as '%.*s'; say how with %s, probably '%s', or else give %s",
-        kc_column_name(plan, KC_TIME), (int)kc_length(first), first.start, KC_OPTION(plan->context, time_format),
-        plan->time_format, KC_OPTION(plan->context, time_unit));
+    return kc_bad_input(plan->context,
+                        "'%s' holds a clock that is packed as digits, such as '%.*s'; say how with {time_format}, "
+                        "probably '%s', or else give {time_unit}",
+                        kc_column_name(plan, KC_TIME), (int)kc_length(first), first.start, plan->time_format);
 }
 
 static kc_status find_time_kind(const kc_table_sample *s)
@@ -94,9 +93,9 @@ static kc_status find_time_kind(const kc_table_sample *s)
         kinds[kc_time_by_plan(plan, times[n]).kind]++;
     const kc_span first = kc_name_of(count ? *times : kc_text_value("", 0), &room);
     if (plan->request.time_format && 2 * kinds[KC_NOT_A_TIME] > count)
-        return kc_bad_input(plan->context, "'%.*s' in '%s' does not fit %s '%s'; mend the format",
+        return kc_bad_input(plan->context, "'%.*s' in '%s' does not fit {time_format} '%s'; mend the format",
                             (int)KC_MIN(kc_length(first), 40), first.start, kc_column_name(plan, KC_TIME),
-                            KC_OPTION(plan->context, time_format), plan->time_format);
+                            plan->time_format);
     plan->time_kind = KC_TIME_NUMBER;
     for (int kind = KC_TIME_DURATION; kind <= KC_TIME_DATE; kind++)
         plan->time_kind = kinds[kind] > kinds[plan->time_kind] ? (kc_time_kind)kind : plan->time_kind;
@@ -117,13 +116,13 @@ static kc_status apply_request(kc_plan *plan)
         const bool one_for_each = quantity < KC_LOG_CHANNELS && columns->count == cells;
         if (columns->count > 1 && quantity != KC_TEMPERATURE && !one_for_each)
             return kc_bad_input(plan->context, "%s%s '%s' matches %zu columns; make it match one",
-                                kc_header_place(plan).text, kc_column_option(plan, quantity), request->named[quantity],
-                                columns->count);
+                                kc_header_place(plan).text, kc_column_option(plan, quantity).text,
+                                request->named[quantity], columns->count);
     }
     if (cells > 1 && request->named[KC_CELL] && request->needed >> KC_CELL & 1)
-        return kc_bad_input(plan->context, "%swith %s there must be one column of voltage, not %zu; name it with %s",
-                            kc_header_place(plan).text, KC_OPTION(plan->context, cell), cells,
-                            KC_OPTION(plan->context, voltage));
+        return kc_bad_input(plan->context,
+                            "%swith {cell} there must be one column of voltage, not %zu; name it with {voltage}",
+                            kc_header_place(plan).text, cells);
     if (cells > 1)
         plan->columns[KC_CELL].count = plan->columns[KC_HIGHEST_CELL].count = plan->columns[KC_LOWEST_CELL].count = 0;
     plan->date_order = KC_MAX(request->date_order, KC_DAY_FIRST);

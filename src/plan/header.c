@@ -274,11 +274,9 @@ static kc_status refuse(kc_table_sample *s, place best)
     if (!kc_wants_log(&plan->request))
         return kc_bad_input(context,
                             "it has no header that names its columns; add a line such as 'Time (s),Current (A)'");
-    return kc_bad_input(
-        context,
-        "it has no header that names its columns; give them by number, as in %s 1 %s 2 %s 3, or add a line such as "
-        "'Time (s),Current (A),Voltage (V)'",
-        KC_OPTION(context, time), KC_OPTION(context, current), KC_OPTION(context, voltage));
+    return kc_bad_input(context, "it has no header that names its columns; give them by number, as in {time} 1 "
+                                 "{current} 2 {voltage} 3, or add a line such as "
+                                 "'Time (s),Current (A),Voltage (V)'");
 }
 
 /* Neware's layered export indents its records under cycles and steps, whose rows fill the first fields. */

@@ -3,6 +3,7 @@
 #ifndef KC_OPTIONS_H
 #define KC_OPTIONS_H
 
+#include "base/wording.h"
 #include "plan/names.h"
 
 typedef enum {
@@ -19,8 +20,8 @@ typedef struct {
     const char *member;
     size_t offset;
     kc_option_kind kind;
-    const char *flag;            /* NULL for what only a program sets */
-    const char *value, *meaning; /* for the help; NULL where only one command has it */
+    const char *value, *meaning; /* for the help, which lacks those that only one command has; a program alone sets
+ those with neither */
     bool is_remembered;          /* in a recipe; only a text or a count can be */
     kc_option_role role;
     kc_quantity quantity;
@@ -41,9 +42,5 @@ static inline size_t *kc_option_count(const kc_read_def *def, const kc_option *o
 
 /* NULL if the quantity has none. */
 const kc_option *kc_option_for(kc_option_role role, kc_quantity quantity);
-const kc_option *kc_option_at(size_t offset);
-/* As the caller of the library knows it: by its flag, or by its member. */
-const char *kc_option_word(const kc_context *context, const kc_option *option);
-#define KC_OPTION(context, member) kc_option_word(context, kc_option_at(offsetof(kc_read_def, member)))
 
 #endif

@@ -76,10 +76,10 @@ static inline size_t kc_field_holding(const kc_plan *plan, int quantity)
 }
 
 /* For a message: the option that names a quantity's column. */
-static inline const char *kc_column_option(const kc_plan *plan, int quantity)
+static inline kc_wording kc_column_option(const kc_plan *plan, int quantity)
 {
     const kc_option *option = kc_option_for(KC_NAMES_COLUMN, kc_measure_of(&plan->request, quantity));
-    return option ? kc_option_word(plan->context, option) : "a clearer name";
+    return option ? kc_option_word(plan->context, option->member) : (kc_wording){"a clearer name"};
 }
 
 static inline const char *kc_line_word(const kc_plan *plan)

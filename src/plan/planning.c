@@ -82,9 +82,8 @@ kc_status kc_plan_log(kc_plan *plan, kc_table_sample *sample, const kc_read_def 
     if (own && own->header && !names_columns && (own->flags.current_sign || own->flags.series || own->flags.parallel))
         return kc_bad_input(plan->context,
                             "%s" KC_NO_SUCH_COLUMN " time or the current by the name that this log's had, so it "
-                            "cannot be read as before; name them with %s and %s",
-                            kc_header_place(plan).text, KC_OPTION(plan->context, time),
-                            KC_OPTION(plan->context, current));
+                            "cannot be read as before; name them with {time} and {current}",
+                            kc_header_place(plan).text);
     return KC_OK;
 }
 

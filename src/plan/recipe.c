@@ -63,9 +63,9 @@ kc_status kc_announce_recipe(kc_context *context, kc_arena *arena, const char *l
                    *now = value_of(given, flag, numbers + 1);
         if (has_changed(flag, &recipe->followed->flags, given))
             kc_appendf(&changed, "%s%s is now %s, and was %s", changed.length ? "; " : "",
-                       kc_option_word(context, flag), now, before ? before : "not given");
+                       kc_option_word(context, flag->member).text, now, before ? before : "not given");
         else if (before && !now && value_of(&recipe->flags, flag, numbers + 1))
-            kc_appendf(&inherited, " %s %s", kc_option_word(context, flag), before);
+            kc_appendf(&inherited, " %s %s", kc_option_word(context, flag->member).text, before);
     }
     const char *words =
         kc_built(&inherited) && kc_built(&changed) ? kc_format(arena, "%s%s", inherited.text, changed.text) : NULL;

@@ -7,9 +7,9 @@
 #include <fnmatch.h>
 #include <string.h>
 
-static void add_flag(kc_builder *flags, const char *flag, const char *value)
+static void add_flag(kc_builder *flags, const char *member, const char *value)
 {
-    kc_append_item(flags, " ", flag);
+    kc_append_item(flags, " ", kc_option_word(NULL, member).text);
     bool is_plain = *value != '\0';
     for (const char *at = value; *at; at++)
         is_plain = is_plain && (isalnum((unsigned char)*at) || strchr("_.,%-/", *at));
@@ -68,7 +68,7 @@ static const char *numbers_of(const kc_plan *plan, const kc_columns *columns)
     return kc_built(&text);
 }
 
-static void add_column(const kc_plan *plan, kc_quantity quantity, const char *flag, kc_builder *flags)
+static void add_column(const kc_plan *plan, kc_quantity quantity, const char *member, kc_builder *flags)
 {
     kc_columns columns = plan->columns[quantity];
     size_t field;
@@ -80,7 +80,7 @@ static void add_column(const kc_plan *plan, kc_quantity quantity, const char *fl
         value = value ? value : numbers_of(plan, &columns);
     }
     if (value && !(plan->request.own_channels >> quantity & 1))
-        add_flag(flags, flag, value);
+        add_flag(flags, member, value);
 }
 
 char *kc_flags_to_repeat(const kc_plan *plan, const kc_read_def *settled, kc_arena *arena)
@@ -96,14 +96,14 @@ char *kc_flags_to_repeat(const kc_plan *plan, const kc_read_def *settled, kc_are
             continue;
         if (option->role == KC_NAMES_COLUMN) {
             if (quantity != KC_LOG || settled->log_column) /* to name that is to name a lone log after it, too */
-                add_column(plan, quantity, option->flag, &flags);
+                add_column(plan, quantity, option->member, &flags);
         } else if (option->role == KC_GIVES_UNIT) {
             if (columns->count && (columns->origin != KC_STATED || plan->request.units[quantity]) &&
                 kc_find_unit(quantity, kc_unit_name(columns->unit).text))
-                add_flag(&flags, option->flag, kc_unit_name(columns->unit).text);
+                add_flag(&flags, option->member, kc_unit_name(columns->unit).text);
         } else if (option->kind == KC_COUNT_OPTION ? *kc_option_count(&used, option) > 1
                                                    : *kc_option_text(&used, option) != NULL) {
-            add_flag(&flags, option->flag,
+            add_flag(&flags, option->member,
                      option->kind == KC_COUNT_OPTION ? kc_print_number((double)*kc_option_count(&used, option), 0).text
                                                      : *kc_option_text(&used, option));
         }

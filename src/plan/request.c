@@ -17,12 +17,10 @@ kc_status kc_request_of(kc_context *context, const kc_read_def *def, kc_request 
                      .is_power = def->power != NULL,
                      .discharge_is_positive = def->current_sign && strcasecmp(def->current_sign, "discharge") == 0};
     if (def->power && (def->current || def->discharge_current || def->current_unit))
-        return kc_bad_input(context, "%s is for a log with no current; leave out %s, %s and %s, or else leave it out",
-                            KC_OPTION(context, power), KC_OPTION(context, current),
-                            KC_OPTION(context, discharge_current), KC_OPTION(context, current_unit));
+        return kc_bad_input(context, "{power} is for a log with no current; leave out {current}, {discharge_current} "
+                                     "and {current_unit}, or else leave it out");
     if (def->year && (def->year < 1980 || def->year > 2200))
-        return kc_bad_input(context, "%s is %zu; give it with four digits, such as 2024", KC_OPTION(context, year),
-                            def->year);
+        return kc_bad_input(context, "{year} is %zu; give it with four digits, such as 2024", def->year);
     KC_EACH_OPTION (option) {
         const char *text = option->role ? *kc_option_text(def, option) : NULL;
         const kc_quantity quantity = option->quantity == KC_POWER ? KC_CURRENT : option->quantity;
@@ -30,19 +28,19 @@ kc_status kc_request_of(kc_context *context, const kc_read_def *def, kc_request 
             continue;
         (option->role == KC_GIVES_UNIT ? request->units : request->named)[quantity] = text;
         if (option->role == KC_GIVES_UNIT && !kc_find_unit(quantity, text))
-            return kc_bad_input(context, "%s is '%s'; give one of: %s", kc_option_word(context, option), text,
-                                kc_unit_list(quantity).text);
+            return kc_bad_input(context, "%s is '%s'; give one of: %s", kc_option_word(context, option->member).text,
+                                text, kc_unit_list(quantity).text);
         if (option->role == KC_NAMES_COLUMN && strcmp(text, "none") == 0 && request->optional >> quantity & 1)
             request->optional &= ~(1u << quantity);
         else if (option->role == KC_NAMES_COLUMN)
             request->needed |= 1u << quantity;
     }
     if (def->time_format && !strchr(def->time_format, '%'))
-        return kc_bad_input(context, "%s is '%s'; write it as strptime takes it, such as '%%d.%%m.%%Y %%H:%%M:%%S'",
-                            KC_OPTION(context, time_format), def->time_format);
-    return def->date_order
-               ? kc_choose(context, KC_OPTION(context, date_order), def->date_order, orders, 2, &request->date_order)
-               : KC_OK;
+        return kc_bad_input(context,
+                            "{time_format} is '%s'; write it as strptime takes it, such as '%%d.%%m.%%Y %%H:%%M:%%S'",
+                            def->time_format);
+    return def->date_order ? kc_choose(context, "{date_order}", def->date_order, orders, 2, &request->date_order)
+                           : KC_OK;
 }
 
 /* kc_fleet_rows names a cell's column "voltage.<cell>". */

@@ -219,8 +219,9 @@ static kc_status check_span(const kc_plan *plan, kc_survey *survey)
     if (kc_wants_log(&plan->request) && plan->time_kind == KC_TIME_DATE && survey->rows >= LEAST_JUDGED_ROWS &&
         !plan->columns[KC_CELL].count && !plan->columns[KC_LOG].count && !(step < 86400.0) &&
         10 * survey->sampled[KC_TIME].seen < survey->rows)
-        return kc_bad_input(plan->context, "'%s' holds days without their clock; name the column of the clock with %s",
-                            kc_column_name(plan, KC_TIME), KC_OPTION(plan->context, time));
+        return kc_bad_input(plan->context,
+                            "'%s' holds days without their clock; name the column of the clock with {time}",
+                            kc_column_name(plan, KC_TIME));
     if (plan->time_kind != KC_TIME_NUMBER || plan->request.units[KC_TIME] ||
         plan->columns[KC_TIME].origin == KC_GUESSED || !kc_wants_log(&plan->request) ||
         survey->rows < LEAST_JUDGED_ROWS || unit == kc_unit_by_epoch(survey->first_time) ||
@@ -230,10 +231,10 @@ static kc_status check_span(const kc_plan *plan, kc_survey *survey)
     if (!is_absurd_step(step_s) && !is_short)
         return KC_OK;
     return kc_bad_input(plan->context,
-                        "in %s, as '%s' says it is, the rows would be %g s apart; give %s %s if that is so, "
+                        "in %s, as '%s' says it is, the rows would be %g s apart; give {time_unit} %s if that is so, "
                         "or else the right unit, probably %s",
-                        kc_unit_name(unit).text, kc_column_name(plan, KC_TIME), step_s,
-                        KC_OPTION(plan->context, time_unit), kc_unit_name(unit).text, unit->scale == 1.0 ? "ms" : "s");
+                        kc_unit_name(unit).text, kc_column_name(plan, KC_TIME), step_s, kc_unit_name(unit).text,
+                        unit->scale == 1.0 ? "ms" : "s");
 }
 
 static kc_status settle_unit(kc_plan *plan, kc_survey *survey, kc_quantity quantity, const char *label)
@@ -258,7 +259,7 @@ static kc_status settle_unit(kc_plan *plan, kc_survey *survey, kc_quantity quant
                             kc_unit_list(quantity).text);
     if (!columns->unit)
         return kc_bad_input(plan->context, "'%s' states no unit, and its values fit more than one; give %s: %s%s", name,
-                            kc_option_word(plan->context, kc_option_for(KC_GIVES_UNIT, quantity)),
+                            kc_option_word(plan->context, kc_option_for(KC_GIVES_UNIT, quantity)->member).text,
                             kc_unit_list(quantity).text,
                             quantity != KC_TIME                              ? ""
                             : size_at(&survey->sampled[KC_TIME], 0.5) >= 1e4 ? "; a count since boot is probably in us"
@@ -294,9 +295,9 @@ static void settle_offsets(kc_plan *plan, kc_survey *survey, const char *label)
     if (plan->hottest_below && !plan->request.units[KC_TEMPERATURE] &&
         probes->unit == kc_find_unit(KC_TEMPERATURE, "degC")) {
         kc_note(plan->context, KC_NOTE_INFO,
-                "%s: '%s' reads about 40 above the pack's own hottest, '%s', so 40 is taken off; %s degC keeps it",
-                label, kc_column_name(plan, KC_TEMPERATURE), plan->hottest_below,
-                KC_OPTION(plan->context, temperature_unit));
+                "%s: '%s' reads about 40 above the pack's own hottest, '%s', so 40 is taken off; {temperature_unit} "
+                "degC keeps it",
+                label, kc_column_name(plan, KC_TEMPERATURE), plan->hottest_below);
         *probes = (kc_columns){probes->indices, probes->count, kc_find_unit(KC_TEMPERATURE, "gbt"),
                                probes->origin == KC_GUESSED ? KC_GUESSED : KC_OVERRULED};
     }

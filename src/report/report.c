@@ -22,7 +22,7 @@ static kc_status gather_file(kc_page *page, const char **kind)
     if (!is_study && !kc_is_format(KC_RESULT_FILE, format))
         return kc_bad_input(
             page->context,
-            "is not a result or a study; give the file that 'kalcell estimate -o' or 'kalcell trials -o' wrote");
+            "is not a result or a study; give the file that {estimate(output)} or {trials(output)} wrote");
     *kind = is_study ? "study" : "fleet";
     kc_page_text(page, "settings", kc_h5_text_attribute(&page->arena, page->file, "settings"));
     KC_TRY(kc_h5_check_format(page->context, page->file, is_study ? KC_STUDY_FILE : KC_RESULT_FILE));
@@ -65,7 +65,7 @@ static kc_status write_page(kc_page *page, const kc_report_def *given)
     const char *kind = "";
     KC_TRY(KC_ADOPT(context, kc_report_def, &page->def, given));
     if (!def->input || !def->output)
-        return kc_bad_input(context, "give a result, a study or a model, and name the page with -o");
+        return kc_bad_input(context, "give a result, a study or a model, and name the page with {output}");
     KC_TRY(kc_check_output(context, def->output, def->input));
     kc_page_open(page, NULL, '{');
     kc_page_text(page, "file", kc_is_json_text(def->input) ? "the model" : kc_name_in(def->input));

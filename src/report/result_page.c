@@ -66,7 +66,7 @@ static kc_status choose_cells(showing *s)
         chosen += s->chosen[n++] |= is_asked;
     }
     if (page->def.pack && !found)
-        return kc_bad_input(page->context, "it has no log '%s'; give --pack a name such as '%s'", page->def.pack,
+        return kc_bad_input(page->context, "it has no log '%s'; give {pack} a name such as '%s'", page->def.pack,
                             s->ledger.log_count ? s->ledger.logs->name : "");
     s->points = KC_MIN(KC_MAX(TRACED_VALUES / KC_MAX(chosen, 1), LEAST_POINTS), MOST_POINTS);
     kc_result_set_number(page->result, "traced_cells", (double)chosen);

@@ -44,7 +44,7 @@ kc_status kc_plan_keeping(kc_context *context, kc_arena *arena, const char *outp
     KC_NEED(context, keeping->kept, kc_format(arena, "%s%s", keeping->result, resumed ? PREVIOUS : REPLACED));
     if (!resumed)
         kc_note(context, KC_NOTE_WARNING,
-                "%s: holds the state of earlier runs, and without --resume %s every log starts afresh. That state will "
+                "%s: holds the state of earlier runs, and without {resume} %s every log starts afresh. That state will "
                 "be kept as %s; to go back, copy it over %s",
                 output, output, keeping->kept, output);
     return KC_OK;

@@ -19,7 +19,7 @@ import pytest
 os.environ |= {"PYBAMM_DISABLE_TELEMETRY": "true", "MPLBACKEND": "Agg"}
 import kalcell
 import pybamm
-from kalcell._structs import STRUCTS
+from kalcell._structs import STRUCTS, settable
 
 ROOT = Path(__file__).resolve().parents[2]
 NCA = json.loads((ROOT / "data/models/nca.json").read_text())
@@ -304,3 +304,17 @@ def test_a_method_may_be_source_text_and_errors_name_arguments(made):
         kalcell.estimate(made, "lco", end_of_life_soh=80)
     with pytest.raises(kalcell.InputError, match=r"make one with kalcell.train\(\), and give it with network$"):
         kalcell.estimate(made, "lco", method="narx")
+
+
+def test_every_option_that_a_message_names_is_an_argument():
+    sources = (ROOT / "src").rglob("*.[ch]")
+    texts = "".join(re.findall(r'"(?:\\.|[^"\\\n])*"', "".join(path.read_text() for path in sources)))
+    members = set(re.findall(r"\{([a-z][a-z0-9_]*)\}", texts))
+    assert len(members) > 80 and members <= {name for struct in STRUCTS.values() for name in settable(struct)}
+    assert all(hasattr(kalcell, job) or job == "selftest" for job in re.findall(r"\{(\w+)\(\w*\)\}", texts))
+
+
+def test_a_users_text_in_a_message_is_left_as_it_is():
+    name = "no --max-gap {max_gap_s}.csv"
+    with pytest.raises(kalcell.InputError, match=re.escape(name)):
+        kalcell.inspect(name)

@@ -121,13 +121,13 @@ Test(plan, every_remembered_option_comes_back_from_a_recipe)
     kc_recipe stored = {.header = 5, .frost = "255 for -1", .has_empty_slots = true, .latest_s = 1e9}, read;
     KC_EACH_OPTION (option)
         if (option->is_remembered && option->kind == KC_TEXT_OPTION)
-            *kc_option_text(&stored.flags, option) = option->flag;
+            *kc_option_text(&stored.flags, option) = option->member;
         else if (option->is_remembered)
             *kc_option_count(&stored.flags, option) = option->offset;
     cr_assert_eq(kc_recipe_from_text(context, &arena, kc_recipe_to_text(&arena, &stored), &read), KC_OK);
     KC_EACH_OPTION (option)
         if (option->is_remembered && option->kind == KC_TEXT_OPTION)
-            cr_expect_str_eq(*kc_option_text(&read.flags, option), option->flag);
+            cr_expect_str_eq(*kc_option_text(&read.flags, option), option->member);
         else if (option->is_remembered)
             cr_expect_eq(*kc_option_count(&read.flags, option), option->offset);
     cr_expect(read.has_empty_slots && read.latest_s == stored.latest_s && strcmp(read.frost, stored.frost) == 0);

@@ -22,7 +22,7 @@ typedef struct {
 
 static inline kc_status kc_check_end_of_life(kc_context *context, double soh)
 {
-    return kc_check_range(context, "--end-of-life (a fraction, not a percentage)", soh, 0.1, 1.0);
+    return kc_check_range(context, "{end_of_life_soh} (a fraction, not a percentage)", soh, 0.1, 1.0);
 }
 
 /* ---- outlook.c */

@@ -70,7 +70,7 @@ static kc_status read_result(kc_context *context, kc_arena *arena, kc_arena *scr
     if (!lives->count)
         return kc_bad_input(context,
                             "%s: none of its packs has an SOH that is believed, over ten cycles or more; give "
-                            "a result of longer logs, with --rated-capacity",
+                            "a result of longer logs, with {rated_capacity_ah}",
                             path);
     return KC_OK;
 }

@@ -127,7 +127,7 @@ static kc_status find_files(kc_context *context, kc_fleet *fleet, kc_read_def *d
     if (is_shared)
         KC_TRY(kc_agree_on_files(context, files));
     if (!def->log && !def->log_per_folder && kc_expects_log_per_folder(&fleet->precedent, files)) {
-        kc_note(context, KC_NOTE_INFO, "as before, each folder is one log (%s)", KC_OPTION(context, log_per_folder));
+        kc_note(context, KC_NOTE_INFO, "as before, each folder is one log ({log_per_folder})");
         def->log_per_folder = 1;
     }
     return is_shared ? kc_share_out(context, fleet, def, files) : KC_OK;

@@ -25,8 +25,7 @@ static kc_status name_segment(kc_context *context, kc_arena *arena, const kc_rea
     for (char *slash = name; (slash = strchr(slash, '/'));)
         *slash = '_';
     if (!name[strspn(name, ".")])
-        return kc_bad_input(context, "%s: '%s' cannot name a log; give another with %s", segment->path, name,
-                            KC_OPTION(context, log));
+        return kc_bad_input(context, "%s: '%s' cannot name a log; give another with {log}", segment->path, name);
     segment->log_name = name;
     return KC_OK;
 }
@@ -74,17 +73,16 @@ static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *d
     for (size_t n = 1; n < count && !def->log && !def->log_per_folder; n++)
         if (segments[n].path != segments[0].path && !(is_joined_unasked(&segments[n]) && is_joined_unasked(segments)))
             return kc_bad_input(context,
-                                "%s and %s both give a log named '%s'; join them with %s NAME, make a log of each "
-                                "folder with %s, or rename one",
-                                segments[0].path, segments[n].path, segments->log_name, KC_OPTION(context, log),
-                                KC_OPTION(context, log_per_folder));
+                                "%s and %s both give a log named '%s'; join them with {log} NAME, make a log of each "
+                                "folder with {log_per_folder}, or rename one",
+                                segments[0].path, segments[n].path, segments->log_name);
     for (size_t n = 1; n < count && def->log_per_folder; n++) {
         const char *a = segments[0].path, *b = segments[n].path;
         if (!segments[n].group && !is_joined_unasked(&segments[n]) && !kc_share_a_folder(a, b))
             return kc_bad_input(context,
                                 "%s and %s lie in different folders that are both named '%s'; rename one, or join "
-                                "them with %s NAME",
-                                a, b, segments->log_name, KC_OPTION(context, log));
+                                "them with {log} NAME",
+                                a, b, segments->log_name);
     }
     KC_TRY(kc_place_years(context, fleet, segments, count));
     if (count > 1)
@@ -101,9 +99,8 @@ static void warn_of_sign(kc_context *context, const kc_segment *file, const char
 {
     const char *given = file->recipe->flags.current_sign;
     kc_note(context, KC_NOTE_WARNING,
-            "%s%s: the voltage falls as the current rises, so its sign seems flipped; give %s %s", name,
-            others ? " and others" : "", KC_OPTION(context, current_sign),
-            given && strcasecmp(given, "discharge") == 0 ? "charge" : "discharge");
+            "%s%s: the voltage falls as the current rises, so its sign seems flipped; give {current_sign} %s", name,
+            others ? " and others" : "", given && strcasecmp(given, "discharge") == 0 ? "charge" : "discharge");
 }
 
 /* A log that cannot be probed is reported when it is read. */
@@ -149,8 +146,8 @@ static void judge_timings(kc_context *context, kc_fleet *fleet, int timing)
     if (held)
         kc_note(context, KC_NOTE_INFO,
                 "%s%s: seems to be written on change, so each current is taken to hold until the next; "
-                "%s overrides this",
-                held->name, held_count > 1 ? " and other logs" : "", KC_OPTION(context, current_timing));
+                "{current_timing} overrides this",
+                held->name, held_count > 1 ? " and other logs" : "");
 }
 
 /* A file of one vehicle is named as any other, unless other files or an earlier run go by their vehicles. */
@@ -167,8 +164,9 @@ kc_status kc_name_segments(kc_context *context, kc_fleet *fleet, const kc_read_d
             segment.vehicle && (goes_by_vehicle || (!def->log && kc_recipe_of_log(&fleet->precedent, segment.vehicle)));
         segment.fingerprint = segment.is_named_by_vehicle ? 0 : segment.fingerprint;
         if (segment.is_named_by_vehicle && fleet->has_others_files && !def->log)
-            return kc_bad_input(context, "%s: its vehicles may be in other ranks' files too; name their column with %s",
-                                segment.path, KC_OPTION(context, log_column));
+            return kc_bad_input(
+                context, "%s: its vehicles may be in other ranks' files too; name their column with {log_column}",
+                segment.path);
         KC_TRY(name_segment(context, &fleet->arena, def, &segment));
         if (kc_keeps_log(context, fleet, segment.log_name))
             fleet->segments[kept++] = segment;

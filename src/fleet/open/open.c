@@ -73,9 +73,9 @@ static kc_status apply_recipes(kc_context *context, kc_fleet *fleet, const kc_re
                     guessed = segment->guesses);
         if (segment->empty_slots && strcmp(segment->empty_slots, empty) != 0)
             kc_note(context, KC_NOTE_INFO,
-                    "%s: taking %s for unused, as no cell's voltage is ever there; columns that %s gives by "
+                    "%s: taking %s for unused, as no cell's voltage is ever there; columns that {voltage} gives by "
                     "number are all kept",
-                    segment->path, empty = segment->empty_slots, KC_OPTION(context, voltage));
+                    segment->path, empty = segment->empty_slots);
     }
     if (names_column && !has_table)
         kc_note(context, KC_NOTE_WARNING, "%s: only a table's columns can be named, so those options are ignored",
@@ -122,14 +122,12 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
         (def.log_count && !def.logs))
         return kc_bad_input(context, "there is no input; name a file or a folder of logs");
     if (def.log && def.log_per_folder)
-        return kc_bad_input(context, "%s and %s exclude each other; give one", KC_OPTION(context, log),
-                            KC_OPTION(context, log_per_folder));
+        return kc_bad_input(context, "{log} and {log_per_folder} exclude each other; give one");
     if (def.current_timing)
-        KC_TRY(kc_choose(context, KC_OPTION(context, current_timing), def.current_timing, kc_timing_names, KC_TIMINGS,
-                         &timing));
+        KC_TRY(kc_choose(context, "{current_timing}", def.current_timing, kc_timing_names, KC_TIMINGS, &timing));
     if (def.current_sign)
-        KC_TRY(kc_choose(context, KC_OPTION(context, current_sign), def.current_sign, signs, KC_COUNT(signs), &flips));
-    KC_TRY(kc_check_range(context, KC_OPTION(context, max_gap_s), def.max_gap_s, 1e-6, 1e12));
+        KC_TRY(kc_choose(context, "{current_sign}", def.current_sign, signs, KC_COUNT(signs), &flips));
+    KC_TRY(kc_check_range(context, "{max_gap_s}", def.max_gap_s, 1e-6, 1e12));
     KC_TRY(kc_request_of(context, &def, &request)); /* a bad flag is not each file's fault */
     fleet->max_gap_s = isnan(def.max_gap_s) ? INFINITY : def.max_gap_s;
     if (def.charge_count && strcmp(def.charge_count, "none") != 0)

@@ -102,7 +102,7 @@ kc_status kc_place_years(kc_context *context, kc_fleet *fleet, kc_segment *segme
     }
     if (!yearless->recipe->flags.year && !fleet->log_count && !earlier)
         kc_note(context, KC_NOTE_INFO,
-                "%s: its dates have no year, so it is taken to begin in 2000; give the true one with %s",
-                yearless->path, KC_OPTION(context, year));
+                "%s: its dates have no year, so it is taken to begin in 2000; give the true one with {year}",
+                yearless->path);
     return KC_OK;
 }

@@ -196,8 +196,8 @@ static kc_status refuse_folded(const kc_stage *stage, const judging *j)
     const char *name = kc_column_name(stage->plan, KC_CURRENT);
     kc_set_message(stage->context,
                    "'%s' overflows its 16 bits: past %g it wraps to the other sign, as the voltage shows; log it "
-                   "with a wider range, or give %s to use it as it is",
-                   name, j->span / 2, KC_OPTION(stage->context, current_unit));
+                   "with a wider range, or give {current_unit} to use it as it is",
+                   name, j->span / 2);
     if (!stage->plan->request.units[KC_CURRENT])
         return KC_ERROR_INPUT;
     kc_note(stage->context, KC_NOTE_WARNING, "%s: '%s' overflows its 16 bits past %g, so do not trust the estimates",

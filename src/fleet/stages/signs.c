@@ -119,6 +119,6 @@ kc_status kc_check_signs(kc_stage *stage)
             stage->most_a > -stage->least_a ? "negative" : "positive");
     return kc_tell(stage, KC_NOTE_WARNING,
                    "the current's sign seems to change near row %zu, so do not trust the estimates; split the "
-                   "file there, and give each part its own %s",
-                   row, KC_OPTION(stage->context, current_sign));
+                   "file there, and give each part its own {current_sign}",
+                   row);
 }

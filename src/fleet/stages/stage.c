@@ -1,8 +1,5 @@
 #include "fleet/stages/stages.h"
 
-#include <stdarg.h>
-#include <stdio.h>
-
 enum { WINDOW_VALUES = 1 << 17 };
 
 static kc_status make_window(kc_stage *stage)
@@ -116,7 +113,7 @@ kc_status kc_tell(kc_stage *stage, kc_note_level level, const char *format, ...)
     char text[512];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
+    kc_format_message(stage->context, text, sizeof text, format, arguments);
     va_end(arguments);
     const char *part = stage->segment->vehicle ? stage->segment->vehicle : stage->segment->member;
     kc_note(stage->context, level, "%s%s%s: %s", stage->segment->path, part ? ", " : "", part ? part : "", text);

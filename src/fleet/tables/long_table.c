@@ -39,9 +39,10 @@ static kc_status add_cell(kc_long_table *table)
 {
     kc_segment segment = table->one_cell;
     if (table->count == KC_MOST_LABELS)
-        return kc_bad_input(table->context,
-                            "it names over %d cells; is the column of cells the right one? Give %s another, or none",
-                            KC_MOST_LABELS, KC_OPTION(table->context, cell));
+        return kc_bad_input(
+            table->context,
+            "it names over %d cells; is the column of cells the right one? Give {cell} another, or none",
+            KC_MOST_LABELS);
     KC_NEW(table->context, &table->fleet->arena, segment.cell_names, 1);
     KC_NEED(table->context, segment.cell_names[0],
             kc_copy_text(&table->fleet->arena, table->names.names[table->count]));

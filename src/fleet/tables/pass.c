@@ -213,8 +213,9 @@ static kc_status find_log(kc_pass *p)
         return KC_OK;
     KC_TRY(kc_label_index(plan->context, &p->survey->logs, name, &p->log));
     if (p->log >= KC_MOST_LABELS)
-        return kc_bad_input(plan->context, "'%s' names over %d logs; is it the right column? Give %s another, or none",
-                            kc_column_name(plan, KC_LOG), KC_MOST_LABELS, KC_OPTION(plan->context, log_column));
+        return kc_bad_input(plan->context,
+                            "'%s' names over %d logs; is it the right column? Give {log_column} another, or none",
+                            kc_column_name(plan, KC_LOG), KC_MOST_LABELS);
     KC_RESERVE(plan->context, &p->arena, p->clocks, p->log + 1);
     return KC_OK;
 }

@@ -49,8 +49,8 @@ static kc_status name_logs(kc_sheets *sheets, size_t added, const char *name, bo
         KC_TRY(runs_on(sheets, fleet->segments[added - 1], fleet->segments[added], name, &is_joined));
     if (is_joined)
         kc_note(context, KC_NOTE_INFO,
-                "%s: the sheet '%s' runs on from '%s', so they are one log; %s sheet keeps them apart",
-                sheets->input->path, name, sheets->last_name, KC_OPTION(context, log_column));
+                "%s: the sheet '%s' runs on from '%s', so they are one log; {log_column} sheet keeps them apart",
+                sheets->input->path, name, sheets->last_name);
     for (kc_segment *segment = fleet->segments + added; segment < fleet->segments + fleet->segment_count; segment++)
         if (!segment->member && (is_named || sheets->last_name))
             segment->member = is_joined ? fleet->segments[added - 1].member : member;

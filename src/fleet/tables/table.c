@@ -131,18 +131,20 @@ static double usual_voltage(kc_sampled *sampled)
 static void judge_dead_probes(reading *in)
 {
     const kc_plan *plan = in->plan;
-    const char *option = KC_OPTION(plan->context, temperature);
+
     if (!in->survey.numbers[KC_TEMPERATURE] || in->survey.nonzero_temperatures || plan->request.named[KC_TEMPERATURE])
         return;
     if (plan->columns[KC_TEMPERATURE].count == 1) {
-        kc_note(plan->context, KC_NOTE_WARNING, "%s: '%s' is 0 on every row; if no probe is fitted, give %s none",
-                in->segment.path, kc_column_name(plan, KC_TEMPERATURE), option);
+        kc_note(plan->context, KC_NOTE_WARNING,
+                "%s: '%s' is 0 on every row; if no probe is fitted, give {temperature} none", in->segment.path,
+                kc_column_name(plan, KC_TEMPERATURE));
         return;
     }
     in->segment.empty_channels |= 1u << KC_TEMPERATURE;
-    kc_note(plan->context, KC_NOTE_WARNING,
-            "%s: every probe reads 0 on every row, so none is used; %s none says so, and naming them keeps them",
-            in->segment.path, option);
+    kc_note(
+        plan->context, KC_NOTE_WARNING,
+        "%s: every probe reads 0 on every row, so none is used; {temperature} none says so, and naming them keeps them",
+        in->segment.path);
 }
 
 /* What holds for all of the table's logs. */

@@ -1,6 +1,7 @@
 #include "jobs/estimate/estimate.h"
 
 #include "base/lock.h"
+#include "base/wording.h"
 
 #include <string.h>
 
@@ -57,7 +58,7 @@ static kc_status check_inputs(kc_estimating *j)
         return KC_OK;
     kc_set_message(j->context,
                    "%s: none of its logs and cells is in the input (it has '%s', the input '%s'); name "
-                   "the logs alike, with --log NAME or --log-per-folder",
+                   "the logs alike, with {log} NAME or {log_per_folder}",
                    j->def.resume ? j->def.resume : "the earlier result", j->earlier.logs->name, given->name);
     const kc_problem problem = {given->name, NULL, "no-known-log", .is_refusal = false};
     return keeps_going
@@ -85,7 +86,7 @@ static kc_status warn_of_size(const kc_estimating *j, kc_trace_rule rule)
     const double megabytes = 1e-6 * values * (double)kc_run_real_size(j->run);
     if (megabytes > LARGE_MB)
         kc_note(j->context, KC_NOTE_INFO,
-                "the traces will take up to %.0f MB; --trace SECONDS or --trace none makes them smaller", megabytes);
+                "the traces will take up to %.0f MB; {trace} SECONDS or {trace} none makes them smaller", megabytes);
     return KC_OK;
 }
 
@@ -120,7 +121,7 @@ static kc_status settle_life(kc_estimating *j)
     if (status != KC_ERROR_INPUT)
         return status;
     if (j->view.persistence != KC_KEEP_GOING)
-        return kc_failed_at(j->context, status, "--sisters (which may be none)");
+        return kc_failed_at(j->context, status, kc_worded(j->context, "{sisters} (which may be none)").text);
     j->sisters.count = 0;
     return kc_add_problem(j->context, &j->view.arena, &j->view.problems,
                           (kc_problem){.file = sisters, .kind = "unreadable"},
@@ -140,7 +141,7 @@ static kc_status estimate(kc_estimating *j, kc_result *result)
     if (!def->output)
         work.trace = (kc_trace_rule){0};
     if (def->smooth && !kc_traces(work.trace))
-        return kc_bad_input(context, "--smooth improves the traces; give -o, and a --trace other than none");
+        return kc_bad_input(context, "{smooth} improves the traces; give {output}, and a {trace} other than none");
     KC_TRY(open_ledger(j, &has_rows));
     if (!is_shared) /* a team knows only once it has gathered */
         KC_TRY(check_inputs(j));

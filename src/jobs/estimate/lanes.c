@@ -111,7 +111,7 @@ kc_status kc_check_lanes(const kc_estimating *j)
 {
     if (j->state_differs)
         return kc_bad_input(j->context,
-                            "%s: its filters' state does not fit this method; start afresh without --resume",
+                            "%s: its filters' state does not fit this method; start afresh without {resume}",
                             j->def.resume ? j->def.resume : "the earlier result");
     return j->out_of_memory ? kc_no_memory(j->context) : KC_OK;
 }
@@ -146,7 +146,7 @@ static kc_status close_part(const kc_work *work, kc_part *part)
             KC_TRY(kc_add_problem(
                 j->context, &j->view.arena, &j->view.problems, restart,
                 "its clock went back, and the rows after that were taken as new; if they are a repeat, or "
-                "came late, give all of its files with --restart"));
+                "came late, give all of its files with {restart}"));
         /* For a cell that this run's files lack, the time has passed unseen. */
         for (size_t n = j->view.logs[part->log].cells; n < entry->cell_count; n++)
             entry->cells[n].record.progress.cleaner.dropped_s += fmax(clock->last_s - total->last_s, 0.0);

@@ -76,7 +76,8 @@ kc_status kc_open_outputs(kc_estimating *j)
     KC_TRY(kc_run_check_output(j->run, def->summary));
     KC_TRY(kc_check_output(context, def->summary, def->resume));
     if (def->output && def->summary && strcmp(def->output, def->summary) == 0)
-        return kc_bad_input(context, "%s: is named by both -o and --summary; give each its own file", def->output);
+        return kc_bad_input(context, "%s: is named by both {output} and {summary}; give each its own file",
+                            def->output);
 
     if (j->traces.defers && context->team.rank)
         return KC_OK;

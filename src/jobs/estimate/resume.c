@@ -4,6 +4,7 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "results/read_back.h"
+#include "base/wording.h"
 
 #include <string.h>
 
@@ -55,29 +56,31 @@ static void note_change(inheriting *in, const char *flag, const char *now, const
 }
 
 /* `usual` is the default, which needs no mention. */
-static void inherit_text(inheriting *in, const char *flag, const char **text, const cJSON *stored, const char *usual)
+static void inherit_text(inheriting *in, const char *option, const char **text, const cJSON *stored, const char *usual)
 {
+    const kc_wording flag = kc_option_word(in->job->context, option);
     const char *before = cJSON_GetStringValue(stored);
     if (!before)
         return;
     if (*text) {
-        note_change(in, flag, *text, before);
+        note_change(in, flag.text, *text, before);
     } else if (strcmp(before, usual) != 0) {
         in->inherited.failed |= !(*text = kc_copy_text(&in->job->arena, before));
-        kc_appendf(&in->inherited, " %s %s", flag, before);
+        kc_appendf(&in->inherited, " %s %s", flag.text, before);
     }
 }
 
-static void inherit_number(inheriting *in, const char *flag, double *value, const cJSON *stored, double usual)
+static void inherit_number(inheriting *in, const char *option, double *value, const cJSON *stored, double usual)
 {
+    const kc_wording flag = kc_option_word(in->job->context, option);
     const double before = cJSON_GetNumberValue(stored);
     if (isnan(before))
         return;
     if (isfinite(*value)) {
-        note_change(in, flag, kc_print_number(*value, 0).text, kc_print_number(before, 0).text);
+        note_change(in, flag.text, kc_print_number(*value, 0).text, kc_print_number(before, 0).text);
     } else if (before != usual) {
         *value = before;
-        kc_appendf(&in->inherited, " %s %s", flag, kc_print_number(before, 0).text);
+        kc_appendf(&in->inherited, " %s %s", flag.text, kc_print_number(before, 0).text);
     }
 }
 
@@ -126,7 +129,8 @@ static kc_status inherit_settings(inheriting *in, const cJSON *method, kc_run_de
                           : item->valuedouble != kc_first_default(loaded.is_built_in ? loaded.name : "", setting->name,
                                                                   setting->fallback)) {
             KC_NEED(j->context, all[def->setting_count], kc_format(&j->arena, "%s=%s", setting->name, before.text));
-            kc_appendf(&in->inherited, " --set %s", all[def->setting_count++]);
+            kc_appendf(&in->inherited, " %s %s", kc_option_word(j->context, "settings").text,
+                       all[def->setting_count++]);
         }
     }
     for (size_t n = 0; given.settings && n < given.setting_count; n++)
@@ -139,22 +143,23 @@ static kc_status inherit_all(inheriting *in, const cJSON *root, kc_run_def *def)
     kc_estimating *j = in->job;
     const cJSON *method = cJSON_GetArrayItem(member(root, "methods"), 0), *path = member(method, "path");
     if (!def->method && (path || !member(method, "source")))
-        inherit_text(in, "--method", &def->method, path ? path : member(method, "method"),
+        inherit_text(in, "method", &def->method, path ? path : member(method, "method"),
                      cJSON_IsTrue(member(method, "is_named")) ? "" : KC_DEFAULT_METHOD);
     if (!def->model)
-        inherit_text(in, "--model", &def->model, member(root, "model_name"), "the model");
+        inherit_text(in, "model", &def->model, member(root, "model_name"), "the model");
     if (!j->def.new_model) /* another model may be of the right size already */
-        inherit_number(in, "--capacity", &def->capacity_ah, member(root, "capacity_ah"), NAN);
-    inherit_number(in, "--rated-capacity", &def->rated_capacity_ah, member(root, "rated_capacity_ah"), NAN);
-    inherit_text(in, "--network", &def->network, member(root, "network"), "");
-    inherit_text(in, "--precision", &def->precision, member(root, "precision"), "single");
-    inherit_number(in, "--max-gap", &j->inputs.max_gap_s,
+        inherit_number(in, "capacity_ah", &def->capacity_ah, member(root, "capacity_ah"), NAN);
+    inherit_number(in, "rated_capacity_ah", &def->rated_capacity_ah, member(root, "rated_capacity_ah"), NAN);
+    inherit_text(in, "network", &def->network, member(root, "network"), "");
+    inherit_text(in, "precision", &def->precision, member(root, "precision"), "single");
+    inherit_number(in, "max_gap_s", &j->inputs.max_gap_s,
                    member(root, "max_gap_s") ? member(root, "max_gap_s") : member(member(root, "read"), "max_gap_s"),
                    NAN);
-    inherit_number(in, "--end-of-life", &j->def.end_of_life_soh, member(root, "end_of_life_soh"), KC_USUAL_END_OF_LIFE);
-    inherit_text(in, "--sisters", &j->def.sisters, member(root, "sisters"), "fleet");
+    inherit_number(in, "end_of_life_soh", &j->def.end_of_life_soh, member(root, "end_of_life_soh"),
+                   KC_USUAL_END_OF_LIFE);
+    inherit_text(in, "sisters", &j->def.sisters, member(root, "sisters"), "fleet");
     if (!j->def.smooth) /* which needs traces */
-        inherit_text(in, "--trace", &j->def.trace, member(root, "trace"), "");
+        inherit_text(in, "trace", &j->def.trace, member(root, "trace"), "");
     return inherit_settings(in, method, def);
 }
 

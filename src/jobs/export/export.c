@@ -79,7 +79,7 @@ static kc_status check_is_ours(kc_run *run, const char *path)
         return KC_OK;
     KC_TRY(kc_read_text_file(run->context, &run->arena, path, &text));
     if (strncmp(text, "/* " MARK, strlen("/* " MARK)) != 0)
-        return kc_bad_input(run->context, "%s: exists, and kalcell did not write it; name another folder with -o",
+        return kc_bad_input(run->context, "%s: exists, and kalcell did not write it; name another folder with {output}",
                             path);
     return KC_OK;
 }
@@ -152,7 +152,7 @@ static kc_status export_method(kc_context *context, kc_arena *arena, const kc_ru
     KC_TRY(KC_ADOPT(context, kc_export_def, &e->def, def));
     KC_TRY(KC_ADOPT(context, kc_run_def, &run, given));
     if (!e->def.output)
-        return kc_bad_input(context, "name the folder to write with -o");
+        return kc_bad_input(context, "name the folder to write with {output}");
     run.soc0 = KC_VECTOR_FIRST_SOC;
     run.precision = "single";
     KC_TRY(kc_model_load(context, arena, run.model, run.capacity_ah, &model));

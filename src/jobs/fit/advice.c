@@ -1,5 +1,6 @@
 /* What a fit saw, and which further test would help it most. */
 #include "jobs/fit/fit.h"
+#include "base/wording.h"
 
 #define MOST_ROWS 0.75
 #define HIGHEST_CELL_V 5.5
@@ -98,14 +99,16 @@ static void warn_of_what_was_left(const kc_fitting *fit)
 {
     const kc_model *model = &fit->model;
     if (share_used(fit) < MOST_ROWS)
-        kc_note(fit->context, KC_NOTE_WARNING,
-                "%s: only %.0f %% of the rows were used; the rest had no usable voltage or current, or %s", model->name,
-                100.0 * share_used(fit),
-                fit->soc_source == KC_FROM_REFERENCE ? "no reference SOC"
-                : fit->soc_source == KC_FROM_CYCLES
-                    ? "lay outside the whole cycles; if each log starts full, give --starts full"
-                : fit->soc_source == KC_FROM_STATED_ENDS ? "lay beyond a gap"
-                                                         : "came just after a gap");
+        kc_note(
+            fit->context, KC_NOTE_WARNING,
+            "%s: only %.0f %% of the rows were used; the rest had no usable voltage or current, or %s", model->name,
+            100.0 * share_used(fit),
+            kc_worded(fit->context, fit->soc_source == KC_FROM_REFERENCE ? "no reference SOC"
+                                    : fit->soc_source == KC_FROM_CYCLES
+                                        ? "lay outside the whole cycles; if each log starts full, give {starts} full"
+                                    : fit->soc_source == KC_FROM_STATED_ENDS ? "lay beyond a gap"
+                                                                             : "came just after a gap")
+                .text);
     if (model->rc_pairs < fit->def.rc_pairs)
         kc_note(fit->context, KC_NOTE_INFO, "%s: rows %.3g s apart can resolve only %d of the %d RC pairs", model->name,
                 fit->step_s, model->rc_pairs, fit->def.rc_pairs);
@@ -117,22 +120,22 @@ static void warn_of_what_was_left(const kc_fitting *fit)
     if (fit->doubt)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: the reference SOC drifts by %+.1f points a day at rest, and the voltage does not follow it; it is "
-                "taken to be right at the start of each log, and the drift is taken out; check --reference-soc",
+                "taken to be right at the start of each log, and the drift is taken out; check {reference_soc}",
                 model->name, 100.0 * 24.0 * KC_SECONDS_PER_HOUR * fit->drift_soc_per_s);
     if (fit->highest_v > HIGHEST_CELL_V)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: no cell has %.3g V, so this is a model of a whole battery; for one of its cells, which the "
-                "default settings are made for, give --series N",
+                "default settings are made for, give {series} N",
                 model->name, fit->highest_v);
     if (model->lacks_full_and_empty && fit->omissions)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: across %zu gaps the voltage shows charge that is not logged, so the SOC cannot be counted; give "
-                "--reference-soc, or the cycler's own count with --charge-count",
+                "{reference_soc}, or the cycler's own count with {charge_count}",
                 model->name, fit->omissions);
     if (model->lacks_full_and_empty)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: with no reference SOC and no discharge from full to empty, the model cannot know where those are, "
-                "and will give no SOH; if the logs start or end at either, say so with --starts and --ends",
+                "and will give no SOH; if the logs start or end at either, say so with {starts} and {ends}",
                 model->name);
 }
 

@@ -107,7 +107,7 @@ static kc_status find_capacities(kc_fitting *fit, const counting *found)
             scratch[firsts++] = values[n];
     const double best_ah = kc_healthiest_ah(scratch, firsts);
     if (!(best_ah > 0.0))
-        return kc_bad_input(fit->context, "the reference SOC falls while the current is positive; give --current-sign "
+        return kc_bad_input(fit->context, "the reference SOC falls while the current is positive; give {current_sign} "
                                           "discharge, or leave that flag out");
     fit->model.capacity_ah = best_ah;
     const double scale = isnan(fit->def.capacity_ah) ? 1.0 : fit->def.capacity_ah / best_ah;
@@ -279,7 +279,7 @@ static kc_status find_soc(kc_fitting *fit)
     if (had_reference)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: the reference SOC never moves by %g points between two gaps, so it is not used; check "
-                "--reference-soc, or add a longer charge or drive",
+                "{reference_soc}, or add a longer charge or drive",
                 fit->model.name, 100.0 * LEAST_WINDOW_SOC);
     double capacity_ah;
     KC_TRY(kc_fit_cycles(fit, &capacity_ah));

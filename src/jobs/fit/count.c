@@ -54,7 +54,7 @@ kc_status kc_follow_count(const kc_fitting *fit, const kc_record *record)
     const counter count = study_count(fit, record);
     if (count.signs[0] == 0.0 && count.signs[1] == 0.0)
         return kc_bad_input(fit->context,
-                            "in '%s' the column of --charge-count does not follow the current; name a table's column "
+                            "in '%s' the column of {charge_count} does not follow the current; name a table's column "
                             "that counts the charge, in Ah or mAh",
                             record->log->name);
     double owed_ah = 0.0; /* kept back while it could be the count's rounding */

@@ -326,7 +326,7 @@ static kc_status span_whole_logs(kc_fitting *fit)
         if (run.to + 1 < record->rows + record->count)
             return kc_bad_input(fit->context,
                                 "'%s' has a gap that hides charge, so it cannot be counted from end to end; give "
-                                "--charge-count, or only one of --starts and --ends",
+                                "{charge_count}, or only one of {starts} and {ends}",
                                 record->log->name);
         const size_t before = found.count;
         if (run.charge_ah * (fit->end_soc - fit->start_soc) > 0.0)
@@ -334,7 +334,7 @@ static kc_status span_whole_logs(kc_fitting *fit)
         if (found.count == before)
             return kc_bad_input(fit->context,
                                 "'%s' moves %+.3g Ah in all, so it does not run from %s to %s; check "
-                                "--starts and --ends",
+                                "{starts} and {ends}",
                                 record->log->name, run.charge_ah, fit->def.starts, fit->def.ends);
         found.halves[before].has_knee = run.charge_ah < 0.0;
     }
@@ -368,7 +368,7 @@ static kc_status count_from_one_end(kc_fitting *fit)
     const bool is_given = !isnan(fit->def.capacity_ah);
     fit->model.capacity_ah = is_given ? fit->def.capacity_ah : fabs(furthest.charge_ah);
     if (!furthest.to || beyond_ah > 0.5 * fit->model.capacity_ah)
-        return kc_bad_input(fit->context, "a log goes %.3g Ah beyond %s; check --starts and --ends", beyond_ah,
+        return kc_bad_input(fit->context, "a log goes %.3g Ah beyond %s; check {starts} and {ends}", beyond_ah,
                             stated_soc > 0.0 ? "full" : "empty");
     fit->model.lacks_full_and_empty = !is_given && !(fit->start_soc == 1.0 && ends_in_a_knee(&furthest));
     KC_EACH_ROW (fit, row)
@@ -386,8 +386,8 @@ static void warn_of_contrary_ends(const kc_fitting *fit)
         }
     if (worst > CONTRARY_SOC)
         kc_note(fit->context, KC_NOTE_WARNING,
-                "%s: the counted SOC passes an end, or misses the stated one, by %.0f points; check --starts, --ends "
-                "and --capacity",
+                "%s: the counted SOC passes an end, or misses the stated one, by %.0f points; check {starts}, {ends} "
+                "and {capacity_ah}",
                 fit->model.name, 100.0 * worst);
 }
 

@@ -153,11 +153,11 @@ static kc_status fit_and_write(kc_fitting *fit, const kc_fit_def *given, kc_resu
 {
     kc_context *context = fit->context;
     KC_TRY(KC_ADOPT(context, kc_fit_def, &fit->def, given));
-    KC_TRY(kc_check_range(context, "--rc", fit->def.rc_pairs, 0, KC_MAX_RC));
-    KC_TRY(kc_check_range(context, "--capacity", fit->def.capacity_ah, KC_LEAST_AH, KC_MOST_AH));
-    KC_TRY(kc_check_range(context, "--rated-capacity", fit->def.rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
-    KC_TRY(read_end(context, "--starts", fit->def.starts, &fit->start_soc));
-    KC_TRY(read_end(context, "--ends", fit->def.ends, &fit->end_soc));
+    KC_TRY(kc_check_range(context, "{rc_pairs}", fit->def.rc_pairs, 0, KC_MAX_RC));
+    KC_TRY(kc_check_range(context, "{capacity_ah}", fit->def.capacity_ah, KC_LEAST_AH, KC_MOST_AH));
+    KC_TRY(kc_check_range(context, "{rated_capacity_ah}", fit->def.rated_capacity_ah, KC_LEAST_AH, KC_MOST_AH));
+    KC_TRY(read_end(context, "{starts}", fit->def.starts, &fit->start_soc));
+    KC_TRY(read_end(context, "{ends}", fit->def.ends, &fit->end_soc));
     KC_TRY(kc_fleet_check_output(context, fit->fleet, fit->def.output));
     KC_TRY(kc_try_output(context, fit->def.per_log ? NULL : fit->def.output));
     KC_TRY(fit_all(fit, result));

@@ -105,7 +105,7 @@ static kc_status load(kc_fitting *fit, kc_arena *scratch)
     kc_clean_rules rules;
     for (size_t n = 0; n < fit->record_count; n++) {
         if (fit->records[n].log->looks_flipped)
-            return kc_bad_input(fit->context, "in '%s' the voltage falls as the current rises; check --current-sign",
+            return kc_bad_input(fit->context, "in '%s' the voltage falls as the current rises; check {current_sign}",
                                 fit->records[n].log->name);
         KC_TRY(kc_record_load(fit->context, fit->arena, fit->fleet, fit->records[n].log, KC_MIDDLE_CELL,
                               &fit->records[n]));

@@ -10,16 +10,16 @@ static kc_status choose_rows(kc_context *context, kc_logger *logger)
     const kc_simulate_def *def = logger->def;
     int choice = 0;
     if (def->log_while)
-        KC_TRY(kc_choose(context, "--log-while", def->log_while, names, KC_COUNT(names), &choice));
+        KC_TRY(kc_choose(context, "{log_while}", def->log_while, names, KC_COUNT(names), &choice));
     logger->awake = awake[choice];
     if (def->standby_current_a > 0.0 && !kc_logger_sleeps(logger))
-        return kc_bad_input(context, "--standby-current flows at the ends of a gap, and this log has none; "
-                                     "add --log-while in-use");
+        return kc_bad_input(context, "{standby_current_a} flows at the ends of a gap, and this log has none; "
+                                     "add {log_while} in-use");
 
     const double steps = def->log_every_s / def->step_s;
     if (steps < 0.5 || fabs(steps - round(steps)) > 1e-6)
         return kc_bad_input(context,
-                            "--log-every %g is not a whole number of steps of %g s; give a --step that divides it",
+                            "{log_every_s} %g is not a whole number of steps of %g s; give a {step_s} that divides it",
                             def->log_every_s, def->step_s);
     logger->steps_per_row = (size_t)round(steps);
     return KC_OK;
@@ -31,7 +31,7 @@ static kc_status choose_timing(kc_context *context, kc_logger *logger)
     int is_instant = 0;
     if (logger->def->current_timing)
         KC_TRY(
-            kc_choose(context, "--current-timing", logger->def->current_timing, names, KC_COUNT(names), &is_instant));
+            kc_choose(context, "{current_timing}", logger->def->current_timing, names, KC_COUNT(names), &is_instant));
     logger->timing = is_instant ? KC_TIMING_INSTANT : KC_TIMING_MEAN;
     return KC_OK;
 }

@@ -166,7 +166,7 @@ kc_status kc_profile_load(kc_context *context, kc_arena *arena, const kc_simulat
     }
     if (!kc_exists(def->profile))
         return kc_bad_input(context,
-                            "--profile %s: there is no such profile; give a table of time and current, power or "
+                            "{profile} %s: there is no such profile; give a table of time and current, power or "
                             "speed, or one of: %s",
                             def->profile, kc_built(&names) ? names.text : "");
     return load_file(context, arena, def, model, profile);

@@ -159,8 +159,8 @@ static kc_status count_rows(simulation *sim, kc_log *log, size_t index)
         KC_TRY(run_pack(sim, log, NULL, index));
     if (log->rows < KC_MIN(2, sim->steps))
         return kc_bad_input(sim->context,
-                            "the logger keeps under two rows of %s; give a longer --duration, a shorter "
-                            "--log-every, or another --log-while",
+                            "the logger keeps under two rows of %s; give a longer {duration_s}, a shorter "
+                            "{log_every_s}, or another {log_while}",
                             log->name);
     sim->longest_log_rows = KC_MAX(sim->longest_log_rows, log->rows);
     return KC_OK;
@@ -223,43 +223,44 @@ static kc_status settle_numbers(simulation *sim)
     const struct {
         const char *name;
         double *value, fallback, low, high;
-    } numbers[] = {{"--duration", &def->duration_s, profile->duration_s, 1e-3, 1e10},
-                   {"--step", &def->step_s, profile->step_s, 1e-4, 3600},
-                   {"--soc-min", &def->soc_min, profile->soc_min, 0, 0.9},
-                   {"--soc-max", &def->soc_max, profile->soc_max, 0.05, 1},
-                   {"--soc0", &def->soc0, isnan(def->soc_max) ? profile->soc_max : def->soc_max, 0, 1},
-                   {"--charge-rate", &def->charge_c_rate, 0.5, 0.01, 20},
-                   {"--ambient", &def->ambient_c, KC_ROOM_TEMPERATURE_C, -50, 80},
-                   {"--soh", &def->soh, 1, 0.1, 2},
-                   {"--soh-spread", &def->soh_spread, 0, 0, 0.3},
-                   {"--capacity-spread", &def->capacity_spread, 0.01 * differ, 0, 0.3},
-                   {"--resistance-spread", &def->resistance_spread, 0.03 * differ, 0, 1},
-                   {"--soc-spread", &def->soc_spread, 0.005 * differ, 0, 0.3},
-                   {"--fade", &def->fade_per_cycle, 0, 0, 0.1},
-                   {"--resistance-growth", &def->resistance_growth_per_cycle, 0, 0, 1},
-                   {"--voltage-noise", &def->voltage_noise_v, 0, 0, 10},
-                   {"--current-noise", &def->current_noise_a, 0, 0, 1e4},
-                   {"--log-every", &def->log_every_s, isnan(def->step_s) ? profile->step_s : def->step_s, 1e-4, 86400},
-                   {"--standby-current", &def->standby_current_a, 0, 0, 1e4},
-                   {"--current-offset", &def->current_offset_a, 0, -1e4, 1e4},
-                   {"--voltage-resolution", &def->voltage_resolution_v, 0, 0, 0.5},
-                   {"--soc-resolution", &def->soc_resolution, 0, 0, 0.5},
-                   {"--fault-share", &def->fault_share, 0, 0, 1}};
+    } numbers[] = {
+        {"{duration_s}", &def->duration_s, profile->duration_s, 1e-3, 1e10},
+        {"{step_s}", &def->step_s, profile->step_s, 1e-4, 3600},
+        {"{soc_min}", &def->soc_min, profile->soc_min, 0, 0.9},
+        {"{soc_max}", &def->soc_max, profile->soc_max, 0.05, 1},
+        {"{soc0}", &def->soc0, isnan(def->soc_max) ? profile->soc_max : def->soc_max, 0, 1},
+        {"{charge_c_rate}", &def->charge_c_rate, 0.5, 0.01, 20},
+        {"{ambient_c}", &def->ambient_c, KC_ROOM_TEMPERATURE_C, -50, 80},
+        {"{soh}", &def->soh, 1, 0.1, 2},
+        {"{soh_spread}", &def->soh_spread, 0, 0, 0.3},
+        {"{capacity_spread}", &def->capacity_spread, 0.01 * differ, 0, 0.3},
+        {"{resistance_spread}", &def->resistance_spread, 0.03 * differ, 0, 1},
+        {"{soc_spread}", &def->soc_spread, 0.005 * differ, 0, 0.3},
+        {"{fade_per_cycle}", &def->fade_per_cycle, 0, 0, 0.1},
+        {"{resistance_growth_per_cycle}", &def->resistance_growth_per_cycle, 0, 0, 1},
+        {"{voltage_noise_v}", &def->voltage_noise_v, 0, 0, 10},
+        {"{current_noise_a}", &def->current_noise_a, 0, 0, 1e4},
+        {"{log_every_s}", &def->log_every_s, isnan(def->step_s) ? profile->step_s : def->step_s, 1e-4, 86400},
+        {"{standby_current_a}", &def->standby_current_a, 0, 0, 1e4},
+        {"{current_offset_a}", &def->current_offset_a, 0, -1e4, 1e4},
+        {"{voltage_resolution_v}", &def->voltage_resolution_v, 0, 0, 0.5},
+        {"{soc_resolution}", &def->soc_resolution, 0, 0, 0.5},
+        {"{fault_share}", &def->fault_share, 0, 0, 1}};
     for (size_t n = 0; n < KC_COUNT(numbers); n++) {
         if (isnan(*numbers[n].value))
             *numbers[n].value = numbers[n].fallback;
         KC_TRY(kc_check_range(sim->context, numbers[n].name, *numbers[n].value, numbers[n].low, numbers[n].high));
     }
     if (def->soc_min >= def->soc_max)
-        return kc_bad_input(sim->context, "--soc-min is not below --soc-max; swap them");
-    KC_TRY(kc_check_range(sim->context, "--cells", (double)def->cells, 1, MOST_CELLS));
+        return kc_bad_input(sim->context, "{soc_min} is not below {soc_max}; swap them");
+    KC_TRY(kc_check_range(sim->context, "{cells}", (double)def->cells, 1, MOST_CELLS));
     def->series = KC_MIN(def->series ? def->series : USUAL_SERIES, def->cells);
     sim->packs = (def->cells + def->series - 1) / def->series;
     const double rows = floor(def->duration_s / def->step_s + 1e-6) + 1.0;
     if (rows * (double)def->cells > MOST_SAMPLES || rows > UINT32_MAX)
         return kc_bad_input(sim->context,
-                            "%zu cells of %.3g rows are too many; give fewer --cells, a shorter --duration "
-                            "or a longer --step",
+                            "%zu cells of %.3g rows are too many; give fewer {cells}, a shorter {duration_s} "
+                            "or a longer {step_s}",
                             def->cells, rows);
     sim->steps = (size_t)rows;
     return KC_OK;
@@ -271,7 +272,7 @@ static kc_status set_hysteresis(simulation *sim)
     double *values;
     if (isnan(sim->def.hysteresis_v))
         return KC_OK;
-    KC_TRY(kc_check_range(sim->context, "--hysteresis", sim->def.hysteresis_v, 0, 0.2));
+    KC_TRY(kc_check_range(sim->context, "{hysteresis_v}", sim->def.hysteresis_v, 0, 0.2));
     KC_NEW(sim->context, &sim->arena, values, 2);
     values[0] = sim->def.hysteresis_v;
     values[1] = HYSTERESIS_RATE;
@@ -290,7 +291,7 @@ static kc_status choose_faults(simulation *sim)
     sim->planted = count ? 0 : ~0u;
     for (size_t n = 0; n < count; n++) {
         int kind;
-        KC_TRY(kc_choose(sim->context, "--faults", names[n], kc_fault_names + 1, KC_FAULT_KINDS - 1, &kind));
+        KC_TRY(kc_choose(sim->context, "{faults}", names[n], kc_fault_names + 1, KC_FAULT_KINDS - 1, &kind));
         sim->planted |= 2u << kind;
     }
     return KC_OK;
@@ -303,8 +304,7 @@ static kc_status simulate(simulation *sim, const kc_simulate_def *given, kc_resu
     KC_TRY(KC_ADOPT(context, kc_simulate_def, &sim->def, given));
 
     if (!def->profile || !(def->vehicle_kg > 0.0 && def->drag_area_m2 >= 0.0 && def->vehicle_kwh > 0.0))
-        return kc_bad_input(context,
-                            "give a --profile, and a positive --vehicle-mass, --drag-area and --vehicle-energy");
+        return kc_bad_input(context, "give a {profile}, and a positive {vehicle_kg}, {drag_area_m2} and {vehicle_kwh}");
     KC_TRY(kc_model_load(context, &sim->arena, def->model, def->capacity_ah, &sim->model));
     KC_TRY(kc_profile_load(context, &sim->arena, def, &sim->model, &sim->profile));
     KC_TRY(settle_numbers(sim));

@@ -34,7 +34,7 @@ static kc_status add_sequence(kc_training *training, const kc_record *record, do
     }
     if (sequence.count < 2)
         return kc_bad_input(training->context,
-                            "the log '%s' has no reference SOC to learn from; name it with --reference-soc",
+                            "the log '%s' has no reference SOC to learn from; name it with {reference_soc}",
                             record->log->name);
     KC_RESERVE(training->context, &training->arena, training->sequences, training->sequence_count + 1);
     training->sequences[training->sequence_count++] = sequence;

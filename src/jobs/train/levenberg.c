@@ -146,5 +146,5 @@ kc_status kc_fit_weights(kc_training *training)
     }
     memcpy(weights, best, count * sizeof *best);
     return training->epochs ? KC_OK
-                            : kc_bad_input(context, "the network could not learn from these logs; try another --seed");
+                            : kc_bad_input(context, "the network could not learn from these logs; try another {seed}");
 }

@@ -39,12 +39,12 @@ static kc_status train(kc_training *training, const kc_fleet *fleet, const kc_tr
     kc_context *context = training->context;
     const kc_train_def *def = &training->def;
     KC_TRY(KC_ADOPT(context, kc_train_def, &training->def, given));
-    KC_TRY(kc_check_range(context, "--delays", (double)def->delays, 1, KC_MOST_DELAYS));
-    KC_TRY(kc_check_range(context, "--units", (double)def->units, 1, KC_MOST_UNITS));
-    KC_TRY(kc_check_range(context, "--epochs", (double)def->epochs, 1, 1e4));
-    KC_TRY(kc_check_range(context, "--examples", (double)def->examples, 10, 1e7));
+    KC_TRY(kc_check_range(context, "{delays}", (double)def->delays, 1, KC_MOST_DELAYS));
+    KC_TRY(kc_check_range(context, "{units}", (double)def->units, 1, KC_MOST_UNITS));
+    KC_TRY(kc_check_range(context, "{epochs}", (double)def->epochs, 1, 1e4));
+    KC_TRY(kc_check_range(context, "{examples}", (double)def->examples, 10, 1e7));
 
-    KC_TRY(kc_check_range(context, "--feedback-noise", isnan(def->feedback_noise) ? -1.0 : def->feedback_noise, 0, 1));
+    KC_TRY(kc_check_range(context, "{feedback_noise}", isnan(def->feedback_noise) ? -1.0 : def->feedback_noise, 0, 1));
     KC_TRY(kc_fleet_check_output(context, fleet, def->output));
     KC_TRY(kc_check_output(context, def->output, def->model));
     KC_TRY(kc_try_output(context, def->output));

@@ -2,6 +2,7 @@
 
 #include "base/result.h"
 #include "base/text.h"
+#include "base/wording.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -58,9 +59,10 @@ int kc_find_disturbance(const char *name)
 kc_status kc_parse_disturbance(kc_context *context, kc_arena *arena, int index, const char *text,
                                kc_disturbance *parsed)
 {
-    char **parts, flag[48];
+    const kc_wording word = kc_option_word(context, known[index].name);
+    const char *flag = word.text;
+    char **parts;
     size_t count;
-    snprintf(flag, sizeof flag, "--%s", known[index].name);
     KC_NEED(context, parts, kc_split(arena, text, ':', &count));
     *parsed = (kc_disturbance){.is_given = true};
     if (count == 3 && (strcmp(parts[0], "normal") == 0 || strcmp(parts[0], "uniform") == 0))

@@ -3,6 +3,7 @@
 
 #include "base/json.h"
 #include "base/text.h"
+#include "base/wording.h"
 
 #include <string.h>
 
@@ -38,8 +39,8 @@ static void warn_of_own_model(const kc_study *s, const kc_method *method)
     for (size_t n = 0; method->is_plain_c && !s->run->context->team.rank && n < KC_COUNT(of_the_model); n++) {
         const kc_disturbance *given = &s->plan.disturbances.each[kc_find_disturbance(of_the_model[n])];
         if (given->is_given)
-            kc_note(s->run->context, KC_NOTE_WARNING, "%s has a model of its own, which --%s does not reach",
-                    method->name, of_the_model[n]);
+            kc_note(s->run->context, KC_NOTE_WARNING, "%s has a model of its own, which %s does not reach",
+                    method->name, kc_option_word(s->run->context, of_the_model[n]).text);
     }
 }
 
@@ -83,12 +84,12 @@ static kc_status check_size(kc_study *s)
     run->steps_planned = kc_fleet_steps(s->fleet) *
                          (double)(kc_study_first_trial(s, run->context->team.rank + 1) - s->own_first) * entries;
     if (!s->def.trials || scored > MOST_SCORED)
-        return kc_bad_input(run->context, "%zu trials of %zu cells: give --trials so that they make 1 to %d in all",
+        return kc_bad_input(run->context, "%zu trials of %zu cells: give {trials} so that they make 1 to %d in all",
                             s->def.trials, s->fleet->cell_count, MOST_SCORED);
     if (run->steps_planned > most || entries * (double)s->fleet->cell_count > MOST_SCORED)
         return kc_bad_input(run->context,
                             "this study has %.2g steps in %.0f results, too many to finish on this device; give "
-                            "fewer --trials, methods or swept values",
+                            "fewer {trials}, methods or swept values",
                             run->steps_planned, entries);
     return KC_OK;
 }
@@ -102,15 +103,15 @@ static kc_status read_def(kc_study *s, const kc_trials_def *given)
     s->plan =
         (kc_trial_plan){kc_no_disturbances(), def->seed, def->score_after_s, def->settled_within, KC_LIKELIHOOD_NONE};
     if (!(def->score_after_s >= 0.0) || !(def->settled_within > 0.0))
-        return kc_bad_input(context, "--score-after cannot be negative, and --settled-within must be positive");
+        return kc_bad_input(context, "{score_after_s} cannot be negative, and {settled_within} must be positive");
     KC_TRY(kc_disturbances_assign(context, &s->run->arena, &s->plan.disturbances, def->disturbances,
                                   def->disturbance_count));
     KC_TRY(kc_sweeps_parse(s->run, def->sweeps, def->sweep_count, &s->sweeps));
     if (def->replay && !def->output)
-        return kc_bad_input(context, "--replay writes its trace to the study file; name one with -o");
+        return kc_bad_input(context, "{replay} writes its trace to the study file; name one with {output}");
     if (def->replay && strcmp(def->replay, "worst") != 0) {
         if (!kc_parse_number(def->replay, &number) || number < 0.0 || number > UINT32_MAX || number != floor(number))
-            return kc_bad_input(context, "--replay is '%s'; give worst, or the number of a trial, from 0", def->replay);
+            return kc_bad_input(context, "{replay} is '%s'; give worst, or the number of a trial, from 0", def->replay);
         s->first_trial = (size_t)number;
         def->trials = 1;
     }
@@ -154,12 +155,13 @@ static kc_status run_entries(kc_study *s, kc_result *result)
         return KC_OK;
     if (isnan(kc_table_numbers(s->results, "soc_rmse.mean")[0]) && kc_table_numbers(s->results, "diverged")[0] == 0.0)
         kc_note(context, KC_NOTE_WARNING,
-                "nothing was scored, as the logs end within %g s; give a smaller --score-after", s->def.score_after_s);
+                "nothing was scored, as the logs end within %g s; give a smaller {score_after_s}",
+                s->def.score_after_s);
     kc_rank_methods(ranking, s->results, run->method_count, kc_ranked_by(s));
     if (s->ranked_channel == KC_LOG_CHANNELS && run->method_count > 1 && !s->def.against_undisturbed)
         kc_note(context, KC_NOTE_WARNING,
                 "the logs hold nothing that was measured, so the methods are not ranked; give "
-                "--reference-soc or --reference-capacity");
+                "{reference_soc} or {reference_capacities}");
     return KC_OK;
 }
 

@@ -1,6 +1,7 @@
 #include "jobs/trials/sweeps.h"
 
 #include "base/text.h"
+#include "base/wording.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -52,15 +53,16 @@ kc_status kc_sweeps_parse(kc_run *run, const char *const *texts, size_t count, k
     KC_NEW(run->context, &run->arena, sweeps->each, sweeps->count);
     for (size_t n = 0; n < sweeps->count; n++) {
         kc_sweep *sweep = &sweeps->each[n];
-        KC_TRY(kc_failed_at(run->context, parse_sweep(run, texts[n] ? texts[n] : "", sweep), "--sweep"));
+        KC_TRY(kc_failed_at(run->context, parse_sweep(run, texts[n] ? texts[n] : "", sweep),
+                            kc_option_word(run->context, "sweeps").text));
         for (size_t k = 0; k < n; k++)
             if (kc_same_key(sweeps->each[k].key, sweep->key))
-                return kc_bad_input(run->context, "--sweep names %s twice; list all its values in one", sweep->key);
+                return kc_bad_input(run->context, "{sweeps} names %s twice; list all its values in one", sweep->key);
         sweeps->change_estimator |= sweep->disturbance < 0;
         sweeps->points *= sweep->count;
         if (sweeps->points > MOST_POINTS)
             return kc_bad_input(run->context,
-                                "the sweeps make over %d points; sweep fewer values, or let 'kalcell tune' "
+                                "the sweeps make over %d points; sweep fewer values, or let {tune()} "
                                 "search the settings",
                                 MOST_POINTS);
     }
