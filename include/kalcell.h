@@ -127,6 +127,7 @@ typedef struct {
     kc_array temperature, reference_soc, reference_capacity_ah; /* optional */
     const char *const *cell_names;                              /* optional */
     kc_array highest_cell_voltage, lowest_cell_voltage;         /* optional, beside one voltage */
+    int mend; /* judge its error codes and the order of its rows as a table's are; what is mended is copied */
 } kc_log_def;
 
 KC_API void kc_log_def_init(kc_log_def *def, size_t size);

@@ -25,11 +25,11 @@ def _as_numbers(given: Any, channel: str) -> Any:
     return values
 
 
-def _describe(name: str, log: Mapping[str, Any], kept: list[object]) -> Any:
+def _describe(name: str, log: Mapping[str, Any], kept: list[object], is_frame: bool) -> Any:
     """Float arrays are read where they lie, whatever their strides."""
     if unknown := set(log) - {*CHANNELS, "cell_names"}:
         raise InputError(f"{name}: {sorted(unknown)} is not part of a log, which has {', '.join(CHANNELS)}")
-    struct, cells = options_for("log", {"name": name}), 1
+    struct, cells = options_for("log", {"name": name, "mend": is_frame}), 1
     for channel in filter(log.__contains__, CHANNELS):
         values = _as_numbers(log[channel], channel)
         if values.dtype.kind not in "fiu" or values.ndim not in (1, 2) or not values.size:
@@ -92,12 +92,13 @@ def open_fleet(logs: Any, read: Any) -> Iterator[c.c_void_p]:
     kept: list[object] = []
     paths, described, streams = [], [], {}
     for name, source in _sources(logs):
-        if isinstance(source, pd.DataFrame) and not any(getattr(read, option) for option in TABLE_OPTIONS):
+        is_frame = isinstance(source, pd.DataFrame)
+        if is_frame and not any(getattr(read, option) for option in TABLE_OPTIONS):
             source = _as_arrays(source) or source
         if isinstance(source, str | os.PathLike):
             paths.append(source)
         elif isinstance(source, Mapping):
-            described.append(_describe(name, source, kept))
+            described.append(_describe(name, source, kept, is_frame))
         elif name in streams:
             raise InputError(f"two logs are named {name}; give a dict with a name for each")
         else:

@@ -60,6 +60,7 @@ STRUCTS = {
         **dict.fromkeys(FIRST_CHANNELS, Array),
         cell_names=c.c_void_p,
         **dict.fromkeys(CHANNELS[len(FIRST_CHANNELS) :], Array),
+        mend=c.c_int,
     ),
     "read": _struct(**{name: KINDS[kind] for name, kind in reading_options()}),
     "run": _struct(model=TEXT, **_members(kinds.Running)),

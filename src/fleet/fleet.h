@@ -62,6 +62,7 @@ struct kc_segment {
     const uint64_t *offsets; /* of its pages in the spool */
     size_t page_rows;
     const kc_array *arrays; /* in memory, by channel */
+    bool is_to_be_mended;   /* they are, as a table's rows are */
 };
 
 /* A capacity that was measured, on the last row before it was known. */

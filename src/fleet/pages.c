@@ -82,7 +82,7 @@ float *kc_pages_values(const kc_pages *pages, int channel)
            pages->filled * segment->columns[channel];
 }
 
-static kc_status flush(kc_context *context, kc_pages *pages)
+kc_status kc_pages_finish(kc_context *context, kc_pages *pages)
 {
     kc_segment *segment = &pages->segment;
     kc_spool *spool = &pages->fleet->spool;
@@ -101,12 +101,7 @@ static kc_status flush(kc_context *context, kc_pages *pages)
 
 kc_status kc_pages_next_row(kc_context *context, kc_pages *pages)
 {
-    return ++pages->filled == pages->segment.page_rows ? flush(context, pages) : KC_OK;
-}
-
-kc_status kc_pages_finish(kc_context *context, kc_pages *pages)
-{
-    return flush(context, pages);
+    return ++pages->filled == pages->segment.page_rows ? kc_pages_finish(context, pages) : KC_OK;
 }
 
 void kc_take_pages(kc_segment *segment, const kc_segment *paged)

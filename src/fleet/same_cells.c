@@ -1,7 +1,5 @@
 #include "fleet/same_cells.h"
 
-#include "plan/options.h"
-
 #include <stdlib.h>
 #include <string.h>
 

@@ -4,6 +4,7 @@
 #include "base/statistics.h"
 
 #include <string.h>
+#include <strings.h>
 
 static double number_in(kc_value field)
 {
@@ -75,23 +76,34 @@ bool kc_varies(kc_table_sample *s, size_t column)
     return kc_count_moves(s, column, 1.0) || kc_count_moves(s, column, -1.0);
 }
 
+void kc_weigh_agreement(kc_agreement *a, double voltage, double current)
+{
+    const double change_v = voltage - a->last_v, change_a = current - a->last_a;
+    if (isnan(voltage))
+        return;
+    if (isfinite(change_v + change_a)) {
+        a->sum += change_v > 0.0 ? change_a : change_v < 0.0 ? -change_a : 0.0;
+        a->squares += change_a * change_a;
+    }
+    a->last_v = voltage;
+    a->last_a = current;
+}
+
+double kc_agreement_sigmas(const kc_agreement *a)
+{
+    return a->squares > 0.0 ? fabs(a->sum) / sqrt(a->squares) : 0.0;
+}
+
 double kc_response(kc_table_sample *s, size_t voltage, size_t current)
 {
     const double *volts = kc_sampled_numbers(s, voltage), *amperes = kc_sampled_numbers(s, current);
-    double last_v = NAN, last_a = NAN, now_a = NAN, sum = 0.0, squares = 0.0;
+    kc_agreement agreement = {NAN, NAN, 0.0, 0.0};
+    double now_a = NAN;
     for (size_t row = 0; volts && amperes && row < s->row_count; row++) {
         now_a = isnan(amperes[row]) ? now_a : amperes[row];
-        if (!isnormal(volts[row]))
-            continue;
-        const double change_v = fabs(volts[row]) - last_v, change_a = now_a - last_a;
-        if (isfinite(change_v + change_a)) {
-            sum += change_v > 0.0 ? change_a : change_v < 0.0 ? -change_a : 0.0;
-            squares += change_a * change_a;
-        }
-        last_v = fabs(volts[row]);
-        last_a = now_a;
+        kc_weigh_agreement(&agreement, isnormal(volts[row]) ? fabs(volts[row]) : NAN, now_a);
     }
-    return squares > 0.0 ? fabs(sum) / sqrt(squares) : 0.0;
+    return kc_agreement_sigmas(&agreement);
 }
 
 bool kc_are_duplicates(kc_table_sample *s, size_t a, size_t b)
@@ -150,4 +162,24 @@ bool kc_parts_logs(kc_table_sample *s, size_t column)
         stalls += kc_read_time(kc_field(&s->rows[row], time), '.').value[0] <=
                   kc_read_time(kc_field(&s->rows[row - 1], time), '.').value[0];
     return take_turns || 5 * stalls > rows;
+}
+
+/* "Vin" may be a voltage, and "Car" a state. */
+bool kc_holds_identifiers(const kc_table_sample *s, size_t column)
+{
+    const bool is_vin = strcmp(kc_squash(s->plan->names[column], false).text, "vin") == 0;
+    for (const kc_fields *row = s->rows; row < s->rows + s->row_count; row++) {
+        kc_value field = kc_field(row, column);
+        const kc_span text = field.text;
+        if (field.kind > KC_AS_NUMBER ||
+            (kc_length(text) == 1 && strchr("VAC%", *text.start) && strcasecmp(s->plan->names[column], "unit") == 0))
+            return false;
+        if (kc_is_blank(field) ||
+            (field.kind == KC_AS_TEXT && kc_scan_number(text.start, text.end, '.', &field.number) != text.end))
+            continue;
+        if (field.number != floor(field.number) ||
+            (is_vin && (memchr(text.start, '.', kc_length(text)) || (field.number > 999.0 && field.number < 1e5))))
+            return false;
+    }
+    return true;
 }

@@ -106,11 +106,6 @@ static kc_status judge_names(const kc_plan *plan, kc_arena *arena, verdict *v)
     return KC_OK;
 }
 
-static bool suffices(const kc_request *request, unsigned found)
-{
-    return !(request->needed & ~found) && (!request->any_of || found & request->any_of);
-}
-
 static kc_status try_header(kc_table_sample *s, place at, verdict *v)
 {
     kc_plan *plan = s->plan;
@@ -119,7 +114,7 @@ static kc_status try_header(kc_table_sample *s, place at, verdict *v)
     kc_status status = take_names(s, at, &attempt);
     if (status == KC_OK)
         status = judge_names(plan, &attempt, v);
-    plan->has_header = status == KC_OK && suffices(&plan->request, v->found);
+    plan->has_header = status == KC_OK && !kc_missing_from(&plan->request, v->found);
     if (plan->has_header && at.delimiter == ' ') { /* a title may have the same words: rows must follow */
         if (at.line + 2 < s->line_count)
             status = kc_split_line(s, at.line + 2, ' ', &attempt, &below);
@@ -253,11 +248,8 @@ static kc_status refuse_lacking(kc_table_sample *s)
     verdict v;
     KC_TRY(judge_names(plan, &s->arena, &v));
     plan->found = v.found;
-    plan->has_header = suffices(request, v.found);
-    return plan->has_header
-               ? KC_OK
-               : kc_refuse_missing(plan,
-                                   (request->needed | (v.found & request->any_of ? 0 : request->any_of)) & ~v.found);
+    plan->has_header = !kc_missing_from(request, v.found);
+    return plan->has_header ? KC_OK : kc_refuse_missing(plan, kc_missing_from(request, v.found));
 }
 
 static kc_status refuse(kc_table_sample *s, place best)

@@ -9,7 +9,7 @@
 /* Its steps, in their order. */
 kc_status kc_find_header(kc_table_sample *sample);       /* header.c */
 kc_status kc_name_extra_fields(kc_table_sample *sample); /* shape.c */
-kc_status kc_choose_columns(kc_table_sample *sample);    /* choice.c */
+kc_status kc_choose_columns(kc_table_sample *sample);    /* columns.c */
 kc_status kc_find_lists(kc_table_sample *sample);        /* shape.c */
 kc_status kc_find_forms(kc_table_sample *sample);        /* form.c */
 

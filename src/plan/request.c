@@ -3,19 +3,23 @@
 #include <strings.h>
 #include <string.h>
 
+bool kc_discharge_is_positive(const kc_read_def *def)
+{
+    return def->current_sign && strcasecmp(def->current_sign, "discharge") == 0;
+}
+
 kc_status kc_request_of(kc_context *context, const kc_read_def *def, kc_request *request)
 {
     static const char *const orders[] = {"dmy", "mdy"};
-    *request =
-        (kc_request){.needed = 1u << KC_TIME | 1u << KC_CURRENT | 1u << KC_VOLTAGE,
-                     .optional = 1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | 1u << KC_REFERENCE_CAPACITY |
-                                 1u << KC_DATE | 1u << KC_DIRECTION | 1u << KC_CELL | 1u << KC_MODULE | 1u << KC_LOG |
-                                 1u << KC_CURRENT_IN | 1u << KC_CURRENT_OUT | KC_EXTREME_CELLS,
-                     .time_format = def->time_format,
-                     .date_order = -1,
-                     .series = (double)KC_MAX(def->series, 1),
-                     .is_power = def->power != NULL,
-                     .discharge_is_positive = def->current_sign && strcasecmp(def->current_sign, "discharge") == 0};
+    *request = (kc_request){.needed = 1u << KC_TIME | 1u << KC_CURRENT | 1u << KC_VOLTAGE,
+                            .optional = 1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | 1u << KC_REFERENCE_CAPACITY |
+                                        1u << KC_DATE | 1u << KC_DIRECTION | 1u << KC_CELL | 1u << KC_MODULE |
+                                        1u << KC_LOG | 1u << KC_CURRENT_IN | 1u << KC_CURRENT_OUT | KC_EXTREME_CELLS,
+                            .time_format = def->time_format,
+                            .date_order = -1,
+                            .series = (double)KC_MAX(def->series, 1),
+                            .is_power = def->power != NULL,
+                            .discharge_is_positive = kc_discharge_is_positive(def)};
     if (def->power && (def->current || def->discharge_current || def->current_unit))
         return kc_bad_input(context, "{power} is for a log with no current; leave out {current}, {discharge_current} "
                                      "and {current_unit}, or else leave it out");

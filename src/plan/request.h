@@ -21,6 +21,8 @@ kc_status kc_request_of(kc_context *context, const kc_read_def *def, kc_request 
 /* Where the names are kalcell's own, asks for its own units too, unless an option says otherwise. */
 void kc_request_own_channels(kc_request *request, char *const *names, size_t count);
 
+bool kc_discharge_is_positive(const kc_read_def *def);
+
 /* Whether it is to be a log, and not a profile or a table of capacities. */
 static inline bool kc_wants_log(const kc_request *request)
 {
@@ -30,6 +32,12 @@ static inline bool kc_wants_log(const kc_request *request)
 static inline bool kc_wants(const kc_request *request, int quantity)
 {
     return (request->needed | request->any_of | request->optional) >> quantity & 1;
+}
+
+/* Of sets of quantities: what is still wanted, where these are found. */
+static inline unsigned kc_missing_from(const kc_request *request, unsigned found)
+{
+    return (request->needed | (found & request->any_of ? 0 : request->any_of)) & ~found;
 }
 
 /* What a quantity's columns measure, and so which units and which option they have. */

@@ -38,10 +38,19 @@ bool kc_is_steady(kc_table_sample *sample, size_t column);
 /* In how many rows it rises, or with a direction of -1 falls. */
 size_t kc_count_moves(kc_table_sample *sample, size_t column, double direction);
 bool kc_varies(kc_table_sample *sample, size_t column);
+/* Sums up whether a voltage's changes agree with a current's. Start `last_v` and `last_a` as NaN. */
+typedef struct {
+    double last_v, last_a, sum, squares;
+} kc_agreement;
+
+void kc_weigh_agreement(kc_agreement *agreement, double voltage, double current);
+double kc_agreement_sigmas(const kc_agreement *agreement);
 /* By how many sigmas the two columns' changes agree in their signs, or disagree. */
 double kc_response(kc_table_sample *sample, size_t voltage, size_t current);
 /* Whether two columns are the same measurement, to within 2 %. */
 bool kc_are_duplicates(kc_table_sample *sample, size_t a, size_t b);
+/* Whether it has only text or whole numbers, as the names of vehicles are. */
+bool kc_holds_identifiers(const kc_table_sample *sample, size_t column);
 /* Whether the rows take turns by this column's labels, and each label's run far more smoothly than all do together. */
 bool kc_parts_logs(kc_table_sample *sample, size_t column);
 

@@ -41,12 +41,28 @@ typedef struct {
     kc_state_tally states[KC_MOST_STATES];
     size_t state_count;
 
-    size_t nonzero_temperatures;
+    bool has_nonzero_temperature;
     double first_temperature;             /* that is not zero; this and what follows are of the first probe */
     size_t leaps_from_zero;               /* or from near it, either way */
     size_t frost_entries[KC_FROST_CODES]; /* of those leaps, the ones that a code makes small steps */
     bool warms_into[KC_FROST_CODES];      /* it has passed smoothly into what the code takes for frost */
+
+    double last_clock_s[KC_DATE_ORDERS], last_clocked_time, longest_pace_s, last_soc, last_current;
 } kc_survey;
+
+/* ---- survey.c takes in each row, in the file's units. */
+
+void kc_start_survey(kc_survey *survey, kc_arena *arena);
+void kc_sample_value(kc_sampled *sampled, double value);
+/* Also takes the minus sign off a cell's voltage, where it marks balancing. */
+void kc_survey_values(kc_survey *survey, int quantity, double *values, size_t count);
+/* Follows the wall clock in both orders of day and month, beside the table's own time or NaN. */
+void kc_survey_clock(kc_survey *survey, const kc_time_value *clock, double time);
+size_t kc_survey_state(kc_survey *survey, kc_span written); /* its place among the states */
+void kc_survey_current(kc_survey *survey, double current, double soc);
+/* `last` is the log's own, and starts as NaN. */
+void kc_survey_temperature(kc_survey *survey, double *last, double now);
+double kc_surveyed_voltage(kc_survey *survey); /* the usual one */
 
 /* ---- direction.c */
 
@@ -57,6 +73,8 @@ kc_status kc_settle_reading(kc_plan *plan, const kc_survey *survey, bool *change
 
 /* Gives every quantity a unit, or refuses. `label` names the file in notes. */
 kc_status kc_settle_units(kc_plan *plan, kc_survey *survey, const char *label);
+/* A step of that, for rows whose units are known. */
+void kc_settle_frost(kc_plan *plan, kc_survey *survey);
 /* The unit in which this is a Unix time of these years, or NULL. */
 const kc_unit *kc_unit_by_epoch(double time);
 

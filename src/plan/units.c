@@ -269,7 +269,7 @@ static kc_status settle_unit(kc_plan *plan, kc_survey *survey, kc_quantity quant
 }
 
 /* A probe cannot leap from zero to 255 degrees and back. With the right code, those leaps are small steps. */
-static void settle_frost(kc_plan *plan, kc_survey *survey)
+void kc_settle_frost(kc_plan *plan, kc_survey *survey)
 {
     kc_sampled *sampled = &survey->sampled[KC_TEMPERATURE];
     for (size_t n = KC_FROST_CODES; n--;)
@@ -309,7 +309,7 @@ kc_status kc_settle_units(kc_plan *plan, kc_survey *survey, const char *label)
         KC_TIME,         KC_VOLTAGE,     KC_CURRENT,  KC_TEMPERATURE, KC_REFERENCE_SOC, KC_REFERENCE_CAPACITY,
         KC_HIGHEST_CELL, KC_LOWEST_CELL, KC_CAPACITY, KC_POWER,       KC_SPEED};
     KC_TRY(kc_check_readable(plan, survey));
-    settle_frost(plan, survey);
+    kc_settle_frost(plan, survey);
     const kc_unit **time_unit = &plan->columns[KC_TIME].unit;
     if (plan->time_kind != KC_TIME_NUMBER)
         *time_unit = kc_find_unit(KC_TIME, "s");

@@ -262,6 +262,12 @@ static void drop_open_object(json_reader *j)
     j->in_text = j->is_escaped = false;
 }
 
+/* Before the first object. The last is the fence of a block that was copied from Markdown. */
+static bool begins_comment(char first)
+{
+    return first && strchr("#/`", first);
+}
+
 /* Where each line is an object, one that is cut short spoils no other. */
 static kc_status read_objects(json_reader *j, kc_lines *lines)
 {
@@ -273,6 +279,8 @@ static kc_status read_objects(json_reader *j, kc_lines *lines)
         if (!piece.start)
             break;
         const kc_span text = kc_trimmed(piece);
+        if (!has_begun && kc_length(text) && begins_comment(*text.start))
+            continue;
         by_line |= !has_begun && kc_length(text) && *text.start == '{' && text.end[-1] == '}';
         has_begun |= kc_length(text) > 0;
         KC_TRY(scan(j, piece, line));
@@ -306,7 +314,7 @@ bool kc_begins_as_json(const kc_lines *lines)
     const char *expected = "[{\"";
     bool in_comment = false;
     for (const char *at = lines->buffer + lines->next; at < lines->buffer + lines->filled; at++) {
-        in_comment = *at != '\n' && (in_comment || (*expected == '[' && *at && strchr("#/`", *at)));
+        in_comment = *at != '\n' && (in_comment || (*expected == '[' && begins_comment(*at)));
         if (in_comment || (unsigned char)*at <= ' ')
             continue;
         expected += *expected == '[' && *at == '{';

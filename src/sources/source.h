@@ -37,7 +37,7 @@ typedef struct {
     size_t count;
 } kc_batch;
 
-/* A text file's rows have one field each, which is the line: kc_split_source parts them. */
+/* A text file's rows have one field each, which is the line: kc_each_row parts them. */
 typedef struct kc_table_source {
     kc_context *context;
     kc_status (*next)(struct kc_table_source *source, kc_batch *batch);

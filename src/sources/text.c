@@ -42,31 +42,27 @@ kc_status kc_read_text(const kc_origin *origin)
     return status;
 }
 
-static kc_status next_split(kc_table_source *source, kc_batch *batch)
+kc_status kc_each_row(kc_table_source *source, kc_arena *arena, kc_row_layout layout, kc_fields_fn *take, void *user)
 {
-    kc_splitter *s = (kc_splitter *)source;
-    if (!s->waiting.count)
-        KC_TRY(s->lines->next(s->lines, &s->waiting));
-    *batch = (kc_batch){s->rows, KC_MIN(s->waiting.count, s->most_rows)};
-    for (size_t n = 0; n < batch->count; n++, s->waiting.count--) {
-        const kc_fields *line = s->waiting.rows++;
-        const kc_value whole = kc_field(line, 0);
-        kc_span *texts = s->texts + n * s->width;
-        s->rows[n] = *line;
-        if (!s->delimiter || line->count != 1 || whole.kind != KC_AS_TEXT)
-            continue;
-        const size_t count = kc_split_plain_fields(whole.text, s->delimiter, texts, s->width);
-        s->rows[n] = (kc_fields){line->line, count ? count : kc_split_fields(whole.text, s->delimiter, texts, s->width),
-                                 texts, NULL};
+    kc_span *texts;
+    size_t seen = 0;
+    KC_NEW(source->context, arena, texts, layout.width);
+    KC_TRY(source->rewind(source));
+    for (kc_batch batch = {.count = 1}; batch.count;) {
+        KC_TRY(source->next(source, &batch));
+        for (size_t n = 0; n < batch.count; n++) {
+            kc_fields row = batch.rows[n];
+            if (seen++ < layout.rows_above)
+                continue;
+            if (layout.delimiter && row.count == 1 && kc_field(&row, 0).kind == KC_AS_TEXT) {
+                const kc_span line = kc_field(&row, 0).text;
+                const size_t count = kc_split_plain_fields(line, layout.delimiter, texts, layout.width);
+                row =
+                    (kc_fields){row.line, count ? count : kc_split_fields(line, layout.delimiter, texts, layout.width),
+                                texts, NULL};
+            }
+            KC_TRY(take(user, &row));
+        }
     }
     return KC_OK;
-}
-
-kc_status kc_split_source(kc_splitter *s, kc_arena *arena, kc_table_source *lines, char delimiter, size_t width)
-{
-    *s = (kc_splitter){
-        {lines->context, .next = next_split}, lines, delimiter, width, .most_rows = KC_BATCH_FIELDS / width + 1};
-    KC_NEW(lines->context, arena, s->rows, s->most_rows);
-    KC_NEW(lines->context, arena, s->texts, s->most_rows * width);
-    return lines->rewind(lines);
 }

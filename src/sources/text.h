@@ -6,18 +6,14 @@
 
 kc_status kc_read_text(const kc_origin *origin);
 
-/* Parts the rows of another source that are one text each: a file's lines, or those of a table that a spreadsheet left
- * in one column. A row's count may exceed the width, but only that many fields are there. */
 typedef struct {
-    kc_table_source source, *lines;
-    char delimiter;
-    size_t width, most_rows;
-    kc_batch waiting;
-    kc_fields *rows;
-    kc_span *texts;
-} kc_splitter;
+    size_t rows_above, width;
+    char delimiter; /* with none, the rows pass as they are */
+} kc_row_layout;
 
-/* Rewinds `lines`. With no delimiter, the rows pass as they are. */
-kc_status kc_split_source(kc_splitter *splitter, kc_arena *arena, kc_table_source *lines, char delimiter, size_t width);
+/* Gives a source's rows from its start, and parts those that are one text each: a file's lines, or those of a table
+ * that a spreadsheet left in one column. A row's count may exceed the width, but only that many fields are there. */
+typedef kc_status kc_fields_fn(void *user, const kc_fields *row);
+kc_status kc_each_row(kc_table_source *source, kc_arena *arena, kc_row_layout layout, kc_fields_fn *take, void *user);
 
 #endif

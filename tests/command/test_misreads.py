@@ -212,6 +212,36 @@ def test_an_outage_is_a_gap_through_which_no_current_is_held(word, signal):
     assert (outage["gaps"], rest["gaps"]) == (1, 0)
 
 
+# ---- Lines that are no rows.
+
+
+@pytest.mark.parametrize("time", ["", "-"])
+def test_a_row_of_totals_is_no_vehicle(time):
+    rows = text_of({"vehicle": ["van 7"] * ROWS} | BASE)
+    Path("log.csv").write_text(f"{rows}Total,{time},{CURRENT.sum()},{VOLTAGE.sum()}\n")
+    logs, _ = read("log.csv")
+    assert list(logs) == ["log"] and np.isnan(logs["log"]["time"][ROWS:]).all()
+    assert_is_the_cell({name: logs["log"][name][:ROWS] for name in ("time", "current", "voltage")})
+
+
+@pytest.mark.parametrize("path", ["log.json", "book.xlsx"])
+def test_digit_groups_in_text_are_no_decimal_commas_beside_typed_fractions(path):
+    rows = [[f"{time - START:,}", float(current), float(voltage)] for time, current, voltage in zip(*BASE.values())]
+    write_json("log.json", [dict(zip(BASE, row)) for row in rows])
+    workbook({"log": dict(zip(BASE, zip(*rows)))})
+    assert_is_the_cell(one(path)[0], time=TIME - START)
+
+
+@pytest.mark.parametrize("comment", ["// exported", '# from a 5" screen {', "```json"])
+@pytest.mark.parametrize("as_lines", [False, True])
+def test_json_may_begin_with_a_comment(comment, as_lines):
+    records = [dict(zip(BASE, map(float, row))) for row in zip(*BASE.values())]
+    lines = [json.dumps(record) for record in records]
+    lines.insert(5, lines[5][:20])  # one that is cut short spoils no other
+    Path("log.json").write_text("\n".join([comment, *(lines if as_lines else [json.dumps(records, indent=1)])]))
+    assert_is_the_cell(one("log.json")[0])
+
+
 # ---- Columns and units.
 
 

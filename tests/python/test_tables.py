@@ -178,3 +178,18 @@ def test_reading_options_follow_from_the_library():
     assert set(Reading.__annotations__) == set(settable(STRUCTS["read"])) - {"restart", "charge_count"}
     with pytest.raises(kalcell.InputError, match="or give power 'P' to"):
         kalcell.read(TABLE.rename_columns(["vin", "time", "P", "V1", "V2"]))
+
+
+@pytest.mark.filterwarnings("ignore:.*did not move the voltage")
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_frame_with_our_own_names_is_mended_as_its_csv_is(order):
+    sound = FRAME[FRAME.vin == "A1"]
+    frost = np.round(4 * np.cos(np.arange(ROWS) / 200))
+    columns = {"time": 10.0 * np.arange(ROWS), "current": sound.current.to_numpy(), "voltage": sound.V1.to_numpy()}
+    frame = pd.DataFrame(columns | {"temperature": frost % 256})
+    frame.loc[1505, "current"] = 6553.5
+    frame[::order].to_csv("log.csv", index=False)
+    found = kalcell.read(frame[::order])
+    pd.testing.assert_frame_equal(found, kalcell.read("log.csv"))
+    assert list(np.flatnonzero(found.current.isna())) == [1505] and list(found.temperature) == list(frost)
+    assert frame.current[1505] == kalcell.read(dict(frame.items())).current[1505] == 6553.5

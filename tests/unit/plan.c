@@ -134,3 +134,12 @@ Test(plan, every_remembered_option_comes_back_from_a_recipe)
     kc_arena_free(&arena);
     kc_context_free(context);
 }
+
+Test(plan, messages_name_options_for_their_caller)
+{
+    const char *words = "{capacity_ah} {soc0} {log_per_folder} {output} {fit()} {fit(per_log)} {\"a\": 1} {} {open";
+    cr_expect_str_eq(kc_worded(NULL, words).text, "--capacity --soc0 --log-per-folder -o 'kalcell fit' "
+                                                  "'kalcell fit --per-log' {\"a\": 1} {} {open");
+    cr_expect_str_eq(kc_worded(&(kc_context){.names_members = true}, words).text,
+                     "capacity_ah soc0 log_per_folder output kalcell.fit() kalcell.fit(per_log) {\"a\": 1} {} {open");
+}

@@ -1,6 +1,8 @@
 /* Logs that lie in the caller's memory. Rows are read from there as they are needed. */
 #include "fleet/formats/formats.h"
 
+#include "fleet/stages/stages.h"
+
 #include <string.h>
 
 void kc_log_def_init(kc_log_def *def, size_t size)
@@ -90,8 +92,42 @@ kc_status kc_add_arrays(kc_context *context, kc_fleet *fleet, const kc_log_def *
 {
     kc_log_def log;
     KC_TRY(KC_ADOPT(context, kc_log_def, &log, given));
-    kc_segment segment = {.format = "arrays", .rows = log.rows, .read = read_array};
+    kc_segment segment = {.format = "arrays", .rows = log.rows, .read = read_array, .is_to_be_mended = log.mend};
     KC_NEED(context, segment.log_name, kc_copy_text(&fleet->arena, log.name ? log.name : "log"));
     KC_NEED(context, segment.path, kc_format(&fleet->arena, "the arrays of '%s'", segment.log_name));
     return kc_failed_at(context, take_log(context, fleet, &log, &segment), segment.path);
+}
+
+/* All that the stages ask of a survey: the usual voltage, and the first probe's leaps. */
+static kc_status survey_arrays(kc_stage *stage)
+{
+    enum { ROWS_PER_VOLTAGE = 16 };
+    const kc_segment *segment = stage->segment;
+    double last = NAN;
+    for (size_t row = 0; row < segment->rows; row++) {
+        float value;
+        if (row % ROWS_PER_VOLTAGE == 0 || !stage->survey->sampled[KC_VOLTAGE].count) {
+            const kc_hyperslab one = {row, 1, row / ROWS_PER_VOLTAGE % segment->columns[KC_VOLTAGE], 1};
+            KC_TRY(read_array(NULL, NULL, segment, NULL, KC_VOLTAGE, one, &value));
+            kc_sample_value(&stage->survey->sampled[KC_VOLTAGE], value);
+        }
+        if (segment->columns[KC_TEMPERATURE]) {
+            KC_TRY(read_array(NULL, NULL, segment, NULL, KC_TEMPERATURE, (kc_hyperslab){row, 1, 0, 1}, &value));
+            kc_survey_temperature(stage->survey, &last, value);
+        }
+    }
+    return KC_OK;
+}
+
+kc_status kc_mend_arrays(kc_context *context, kc_fleet *fleet, kc_segment *segment, const kc_request *request)
+{
+    kc_survey survey;
+    kc_plan plan = {context, .request = *request, .names = (char **)kc_channel_names};
+    plan.columns[KC_CURRENT] = (kc_columns){&(size_t){KC_CURRENT}, .count = 1};
+    kc_stage stage = {context, fleet, segment, &plan, &survey, .keeps_slots = true};
+    segment->account = "arrays, by their names";
+    kc_start_survey(&survey, NULL);
+    KC_TRY(survey_arrays(&stage));
+    kc_settle_frost(&plan, &survey);
+    return kc_failed_at(context, kc_mend_rows(&stage), segment->path);
 }

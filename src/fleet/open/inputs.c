@@ -2,7 +2,6 @@
 #include "fleet/open/steps.h"
 
 #include "fleet/formats/formats.h"
-#include "plan/options.h"
 #include "fleet/open/share.h"
 #include "fleet/open/together.h"
 

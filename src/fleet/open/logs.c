@@ -6,7 +6,7 @@
 #include "fleet/open/probe.h"
 #include "fleet/same_cells.h"
 #include "fleet/open/share.h"
-#include "plan/options.h"
+#include "plan/request.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -97,10 +97,9 @@ static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *d
 
 static void warn_of_sign(kc_context *context, const kc_segment *file, const char *name, size_t others)
 {
-    const char *given = file->recipe->flags.current_sign;
     kc_note(context, KC_NOTE_WARNING,
             "%s%s: the voltage falls as the current rises, so its sign seems flipped; give {current_sign} %s", name,
-            others ? " and others" : "", given && strcasecmp(given, "discharge") == 0 ? "charge" : "discharge");
+            others ? " and others" : "", kc_discharge_is_positive(&file->recipe->flags) ? "charge" : "discharge");
 }
 
 /* A log that cannot be probed is reported when it is read. */

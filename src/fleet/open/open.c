@@ -2,6 +2,7 @@
 #include "fleet/open/steps.h"
 
 #include "base/json.h"
+#include "fleet/formats/formats.h"
 #include "plan/survey.h"
 
 #include <stdlib.h>
@@ -40,13 +41,13 @@ static kc_status apply_to_non_table(kc_context *context, kc_fleet *fleet, const 
         KC_NEED(context, segment->guesses,
                 kc_format(&fleet->arena, "its Unix time in %s", kc_unit_name(kc_unit_by_epoch(first)).text));
     }
-    return KC_OK;
+    return segment->is_to_be_mended ? kc_mend_arrays(context, fleet, segment, &request) : KC_OK;
 }
 
 static void apply_sign_and_size(kc_segment *segment)
 {
     const kc_read_def *flags = &segment->recipe->flags;
-    const bool flips = flags->current_sign && strcasecmp(flags->current_sign, "discharge") == 0;
+    const bool flips = kc_discharge_is_positive(flags);
     const double factors[] = {[KC_CHANNEL_CURRENT] = (flips ? -1.0 : 1.0) / (double)KC_MAX(flags->parallel, 1),
                               [KC_CHANNEL_VOLTAGE] = 1.0 / (double)KC_MAX(flags->series, 1)};
     for (size_t channel = 0; channel < KC_COUNT(factors); channel++) {

@@ -1,7 +1,6 @@
 #include "fleet/open/together.h"
 
 #include "base/parallel.h"
-#include "fleet/open/share.h"
 
 #include <stdatomic.h>
 

@@ -2,7 +2,12 @@
  * reading the numbers is a guess at what flowed, and the one that best explains the voltage's changes is taken. */
 #include "fleet/stages/stages.h"
 
-enum { OCTAVES = 64, MOST_CODES = 3, FEW_JUMPS = 4 };
+enum {
+    OCTAVES = 64,
+    MOST_CODES = 3,
+    FEW_JUMPS = 4,
+    WIDEST_CODES = 6 /* octaves; currents that fill more are a load's */
+};
 #define CLEAR_GAIN 25.0   /* variances of the voltage's noise: five sigma */
 #define LEAST_OHM 1e-5    /* a tenth of the largest cells' resistance */
 #define RESOLUTION_V 0.01 /* the coarsest that a cell's voltage is logged to */
@@ -75,10 +80,11 @@ static kc_status find_suspects(kc_stage *stage, judging *j)
     int top = OCTAVES;
     while (top && !is_held[top])
         top--;
+    const int highest = top;
     while (top && is_held[top - 1])
         top--;
     j->apart_a = ldexp(1.0, top - 11);
-    for (int n = 0; n < top; n++)
+    for (int n = 0; n < top && highest - top < WIDEST_CODES; n++)
         j->trials[MISSING].is_possible |= is_held[n];
     const double largest = fmax(j->most, -j->least);
     j->full_scale = !is_full_scale(largest) ? NAN : largest == j->most ? j->most : j->least;

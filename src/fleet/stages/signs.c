@@ -114,8 +114,8 @@ kc_status kc_check_signs(kc_stage *stage)
         return kc_tell(
             stage, KC_NOTE_WARNING,
             "the current is never %s, yet the voltage shows both charge and discharge, so do not trust the estimates: "
-            "either "
-            "it has no sign, or one direction bypasses its sensor; log both directions, or add a column 'charging'",
+            "either it has no sign, or one direction bypasses its sensor; log both directions, or add a column "
+            "'charging'",
             stage->most_a > -stage->least_a ? "negative" : "positive");
     return kc_tell(stage, KC_NOTE_WARNING,
                    "the current's sign seems to change near row %zu, so do not trust the estimates; split the "

@@ -3,6 +3,7 @@
 #include "fleet/stages/stages.h"
 
 #include "base/statistics.h"
+#include "plan/sample.h"
 
 #include <string.h>
 
@@ -28,7 +29,7 @@ typedef struct {
     double *charge, weight, usual_weight;
     double row_time, current_time, written_time; /* the first is NaN while no row is open */
     size_t rows, held_rows;
-    double last_v, last_a, agreement, squares;
+    kc_agreement response;
 } gathering;
 
 static bool has_any(const float *values, size_t count)
@@ -78,17 +79,6 @@ static kc_status judge_mix(kc_stage *stage, mix *m)
     return KC_OK;
 }
 
-static void weigh_response(gathering *g, double voltage, double current)
-{
-    const double change_v = voltage - g->last_v, change_a = current - g->last_a;
-    if (isfinite(change_v + change_a)) {
-        g->agreement += change_v > 0.0 ? change_a : change_v < 0.0 ? -change_a : 0.0;
-        g->squares += change_a * change_a;
-    }
-    g->last_v = isnan(voltage) ? g->last_v : voltage;
-    g->last_a = isnan(voltage) ? g->last_a : current;
-}
-
 /* A temperature holds until the next. So does everything else, if it is written on change. */
 static void forget_row(gathering *g)
 {
@@ -118,8 +108,8 @@ static kc_status write_row(gathering *g, double time)
             kc_pages_values(g->pages, KC_CHANNEL_CURRENT)[n] = (float)(g->charge[n] / g->weight);
         KC_TRY(kc_pages_next_row(stage->context, g->pages));
     }
-    weigh_response(g, *g->latest[KC_CHANNEL_VOLTAGE],
-                   takes_mean ? *g->charge / g->weight : *g->latest[KC_CHANNEL_CURRENT]);
+    kc_weigh_agreement(&g->response, *g->latest[KC_CHANNEL_VOLTAGE],
+                       takes_mean ? *g->charge / g->weight : *g->latest[KC_CHANNEL_CURRENT]);
     g->rows++;
     g->held_rows += g->weight == 0.0;
     g->written_time = time;
@@ -217,7 +207,7 @@ static kc_status gather(kc_stage *stage, const mix *m, double lag, kc_pages *pag
                      lag,
                      second * kc_long_step_s(m->current_step / second, INFINITY, INFINITY),
                      .usual_weight = m->current_step > 0.0 ? m->current_step : second};
-    g->row_time = g->current_time = g->written_time = g->last_v = g->last_a = NAN;
+    g->row_time = g->current_time = g->written_time = g->response.last_v = g->response.last_a = NAN;
     KC_NEW(stage->context, &stage->arena, g->is_swept, columns[KC_CHANNEL_VOLTAGE]);
     KC_NEW(stage->context, &stage->arena, g->charge, columns[KC_CHANNEL_CURRENT]);
     for (int channel = 0; channel < KC_LOG_CHANNELS; channel++) {
@@ -235,11 +225,6 @@ static kc_status gather(kc_stage *stage, const mix *m, double lag, kc_pages *pag
     return isnan(g->row_time) ? KC_OK : write_row(g, g->row_time);
 }
 
-static double response_of(const gathering *g)
-{
-    return g->squares > 0.0 ? fabs(g->agreement) / sqrt(g->squares) : 0.0;
-}
-
 /* A voltage goes with the nearest current, unless it follows the last one before it better. */
 static kc_status choose_lag(kc_stage *stage, const mix *m, double *lag)
 {
@@ -251,7 +236,7 @@ static kc_status choose_lag(kc_stage *stage, const mix *m, double *lag)
     }
     KC_TRY(gather(stage, m, *lag, NULL, &nearest));
     KC_TRY(gather(stage, m, 0.0, NULL, &before));
-    *lag = response_of(&before) > response_of(&nearest) ? 0.0 : *lag;
+    *lag = kc_agreement_sigmas(&before.response) > kc_agreement_sigmas(&nearest.response) ? 0.0 : *lag;
     return KC_OK;
 }
 

@@ -77,15 +77,21 @@ kc_status kc_copy_loaded_row(const kc_stage *stage, size_t row, double time, kc_
     return kc_pages_next_row(stage->context, pages);
 }
 
+static kc_status add_to_account(kc_stage *stage, const char *line)
+{
+    const char **account = &stage->segment->account;
+    if (*account && line)
+        KC_NEED(stage->context, *account, kc_format(&stage->fleet->arena, "%s\n%s", *account, line));
+    return KC_OK;
+}
+
 kc_status kc_finish_rewriting(kc_stage *stage, kc_pages *pages, const char *line)
 {
     KC_TRY(kc_pages_finish(stage->context, pages));
     if (!pages->segment.rows)
         return KC_OK;
     *stage->segment = pages->segment;
-    if (stage->account && line)
-        kc_appendf(stage->account, "\n%s", line);
-    return KC_OK;
+    return add_to_account(stage, line);
 }
 
 kc_status kc_edit_rows(kc_stage *stage, kc_row_edit *edit, void *user, const char *line)
@@ -117,8 +123,7 @@ kc_status kc_tell(kc_stage *stage, kc_note_level level, const char *format, ...)
     va_end(arguments);
     const char *part = stage->segment->vehicle ? stage->segment->vehicle : stage->segment->member;
     kc_note(stage->context, level, "%s%s%s: %s", stage->segment->path, part ? ", " : "", part ? part : "", text);
-    kc_appendf(stage->account, "\n%s", text);
-    return stage->account->failed ? kc_no_memory(stage->context) : KC_OK;
+    return add_to_account(stage, text);
 }
 
 kc_status kc_run_stage(kc_stage *stage, kc_stage_fn *run)
@@ -129,4 +134,16 @@ kc_status kc_run_stage(kc_stage *stage, kc_stage_fn *run)
     stage->time = NULL;
     memset((void *)stage->values, 0, sizeof stage->values);
     return status;
+}
+
+kc_status kc_mend_rows(kc_stage *stage)
+{
+    static kc_stage_fn *const stages[] = {kc_drop_empty_slots,   kc_put_in_order, kc_gather_signals,
+                                          kc_spread_equal_times, kc_divide_power, kc_decode_currents,
+                                          kc_mend_temperatures,  kc_check_signs};
+    stage->usual_v =
+        kc_surveyed_voltage(stage->survey) * kc_unit_scale(stage, KC_CHANNEL_VOLTAGE) / stage->plan->request.series;
+    for (size_t n = 0; n < KC_COUNT(stages); n++)
+        KC_TRY(kc_run_stage(stage, stages[n]));
+    return KC_OK;
 }

@@ -12,13 +12,11 @@ typedef struct {
     kc_context *context;
     kc_fleet *fleet;
     kc_segment *segment;
-    kc_builder *account; /* gets a line for what a stage has done; may be NULL */
-
     const kc_plan *plan;
-    const kc_survey *survey;
+    kc_survey *survey;
     bool is_sparse, is_on_change;                         /* as in kc_table_source; a stage may find the first */
     bool keeps_slots, keeps_inner_slots, has_inner_slots; /* those that hold no cell; the last is found */
-    double usual_v;                                       /* of a cell */
+    double usual_v;                                       /* of a cell, as kc_mend_rows finds it */
     double least_a, most_a;                               /* as kc_decode_currents finds them */
     void *user;
 
@@ -29,7 +27,9 @@ typedef struct {
     float *values[KC_LOG_CHANNELS];
 } kc_stage;
 
-/* In this order. */
+/* Runs the stages below, in their order. Each adds a line to the segment's account for what it has done. */
+kc_status kc_mend_rows(kc_stage *stage);
+
 kc_status kc_drop_empty_slots(kc_stage *stage);   /* slots.c */
 kc_status kc_put_in_order(kc_stage *stage);       /* order.c */
 kc_status kc_gather_signals(kc_stage *stage);     /* sparse.c */

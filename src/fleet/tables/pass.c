@@ -12,10 +12,9 @@ enum { CLOCKED_ROWS = 2000 };
 
 /* What each log's row before had. */
 typedef struct {
-    double last, turned_s; /* the days or years that have begun since the first row */
+    double last, turned_s; /* the time, or NaN; and the days or years that have begun since the first row */
     double step, current, voltage, temperature;
     size_t state;
-    bool has_begun, has_temperature;
 } log_clock;
 
 typedef struct {
@@ -32,8 +31,8 @@ typedef struct {
     kc_value *items; /* of a list */
 
     log_clock *clocks; /* by log */
-    size_t log;
-    double last_clock_s[KC_DATE_ORDERS], last_clocked_time, longest_pace_s, last_soc, last_current, pack_current;
+    size_t log, log_count;
+    double pack_current;
     kc_builder cell_name;
     kc_number_text room;
     struct {
@@ -45,19 +44,6 @@ typedef struct {
 static kc_value field_for(const kc_pass *p, int quantity)
 {
     return kc_field(p->row, p->plan->columns[quantity].indices[0]);
-}
-
-static void sample(kc_sampled *sampled, double value)
-{
-    sampled->stride = KC_MAX(sampled->stride, 1);
-    if (isnan(value) || sampled->seen++ & (sampled->stride - 1))
-        return;
-    if (sampled->count == KC_SAMPLED_VALUES) {
-        for (sampled->count = 0; sampled->count < KC_SAMPLED_VALUES / 2; sampled->count++)
-            sampled->values[sampled->count] = sampled->values[2 * sampled->count];
-        sampled->stride *= 2;
-    }
-    sampled->values[sampled->count++] = value;
 }
 
 static void note_unreadable(kc_pass *p, int quantity, kc_value field)
@@ -133,28 +119,6 @@ static void read_values(kc_pass *p, int quantity)
     }
 }
 
-/* Follows the wall clock in both orders of day and month. A test's own clock may stand still through a pause. */
-static void follow_clock(kc_pass *p, const kc_time_value *clock, double time)
-{
-    kc_survey *survey = p->survey;
-    double pace_s = NAN;
-    for (int order = 0; order < KC_DATE_ORDERS; order++) {
-        const double step_s = fabs(clock->value[order] - p->last_clock_s[order]);
-        survey->impossible_dates[order] += isnan(clock->value[order]) ? 1u : 0u;
-        survey->clock_s[order] += isnan(step_s) ? 0.0 : step_s;
-        p->last_clock_s[order] = clock->value[order];
-        pace_s = fmin(pace_s, step_s);
-    }
-    survey->order_matters |= clock->value[KC_DAY_FIRST] != clock->value[KC_MONTH_FIRST];
-    if (!isnan(pace_s + time - p->last_clocked_time) &&
-        !(pace_s > KC_LONG_STEP_S && pace_s > 10.0 * p->longest_pace_s)) {
-        survey->paced_s += pace_s;
-        survey->paced_time += fabs(time - p->last_clocked_time);
-        p->longest_pace_s = fmax(p->longest_pace_s, pace_s);
-    }
-    p->last_clocked_time = time;
-}
-
 /* A time of day with no date passes midnight, and a date with no year passes New Year. */
 static double count_turns(const kc_pass *p, kc_time_value time)
 {
@@ -164,8 +128,7 @@ static double count_turns(const kc_pass *p, kc_time_value time)
     if (time.kind == KC_TIME_DURATION && !plan->is_elapsed && last_s > 23 * 3600.0 && last_s < KC_DAY_S &&
         now_s < 3600.0)
         clock->turned_s += KC_DAY_S;
-    if (time.kind == KC_TIME_DATE && clock->has_begun && fabs(last_s - now_s) > 270 * KC_DAY_S &&
-        kc_format_lacks_year(plan->time_format))
+    if (time.kind == KC_TIME_DATE && fabs(last_s - now_s) > 270 * KC_DAY_S && kc_format_lacks_year(plan->time_format))
         clock->turned_s += copysign(KC_YEARLESS_YEAR_S, last_s - now_s);
     return now_s + clock->turned_s;
 }
@@ -181,11 +144,11 @@ static double complete_time(kc_pass *p, kc_time_value time)
         for (int order = 0; plan->adds_date && order < KC_DATE_ORDERS; order++)
             date.value[order] = time.value[order] += date.kind == KC_TIME_DATE ? date.value[order] : NAN;
         if (date.kind == KC_TIME_DATE && (plan->adds_date || date.has_clock))
-            follow_clock(p, &date, time.value[0]);
+            kc_survey_clock(p->survey, &date, time.value[0]);
         return time.value[plan->date_order];
     }
-    if (time.kind == KC_TIME_DATE)
-        follow_clock(p, &time, NAN);
+    if (time.kind == KC_TIME_DATE && (plan->may_change || time.value[KC_DAY_FIRST] != time.value[KC_MONTH_FIRST]))
+        kc_survey_clock(p->survey, &time, NAN);
     return count_turns(p, time);
 }
 
@@ -196,12 +159,18 @@ static void note_time(const kc_pass *p, double time)
     if (isnan(time))
         return;
     survey->numbers[KC_TIME]++;
-    if (clock->has_begun && time != clock->last)
-        sample(&survey->sampled[KC_TIME], fabs(time - clock->last));
+    if (time != clock->last)
+        kc_sample_value(&survey->sampled[KC_TIME], fabs(time - clock->last));
     survey->first_time = isnan(survey->first_time) ? time : survey->first_time;
     clock->step = time - clock->last;
     clock->last = time;
-    clock->has_begun = true;
+}
+
+static kc_status start_log(kc_pass *p)
+{
+    KC_RESERVE(p->plan->context, &p->arena, p->clocks, p->log_count + 1);
+    p->clocks[p->log_count++] = (log_clock){.last = NAN, .temperature = NAN};
+    return KC_OK;
 }
 
 /* A row without a name belongs to the log above it. */
@@ -216,8 +185,7 @@ static kc_status find_log(kc_pass *p)
         return kc_bad_input(plan->context,
                             "'%s' names over %d logs; is it the right column? Give {log_column} another, or none",
                             kc_column_name(plan, KC_LOG), KC_MOST_LABELS);
-    KC_RESERVE(plan->context, &p->arena, p->clocks, p->log + 1);
-    return KC_OK;
+    return p->log == p->log_count ? start_log(p) : KC_OK;
 }
 
 /* Where each direction has a column, one is often blank while the other flows. */
@@ -230,24 +198,6 @@ static void join_directions(const kc_pass *p)
     *current = isnan(charging) ? -discharging : isnan(discharging) ? charging : charging - discharging;
 }
 
-/* Past the most that are told apart, states are only those that say "discharge" and those that do not. */
-static size_t find_state(kc_pass *p)
-{
-    kc_survey *survey = p->survey;
-    const kc_span written = kc_name_of(field_for(p, KC_DIRECTION), &p->room);
-    kc_state_tally state = {.text = ""};
-    memcpy(state.text, written.start, KC_MIN(kc_length(written), sizeof state.text - 1));
-    for (;; strcpy(state.text, kc_means_discharge(state.text) ? "D" : "")) {
-        for (size_t n = 0; n < survey->state_count; n++)
-            if (strcmp(survey->states[n].text, state.text) == 0)
-                return n;
-        if (survey->state_count < KC_MOST_STATES - 2 || !*state.text || strcmp(state.text, "D") == 0) {
-            survey->states[survey->state_count] = state;
-            return survey->state_count++;
-        }
-    }
-}
-
 /* Notes how the voltage drifts in each state, over steps that are no gaps. It goes the current's way unless that eases.
  */
 static void sign_current(kc_pass *p, double time)
@@ -256,7 +206,8 @@ static void sign_current(kc_pass *p, double time)
     double *current = p->values[KC_CURRENT];
     const double voltage = p->values[KC_VOLTAGE] && !p->plan->columns[KC_CELL].count ? *p->values[KC_VOLTAGE] : NAN;
     const double change = voltage / before->voltage - 1.0, mean = 0.5 * (*current + before->current);
-    const size_t state = *current > 0.0 ? find_state(p) : SIZE_MAX;
+    const size_t state =
+        *current > 0.0 ? kc_survey_state(p->survey, kc_name_of(field_for(p, KC_DIRECTION), &p->room)) : SIZE_MAX;
     p->survey->negative_currents += *current < 0.0;
     if (state != SIZE_MAX) {
         kc_state_tally *tally = &p->survey->states[state];
@@ -272,77 +223,6 @@ static void sign_current(kc_pass *p, double time)
     before->current = *current;
     if (state != SIZE_MAX && p->plan->signs_by_direction && p->plan->flipped_states >> state & 1)
         *current = -*current;
-}
-
-static void follow_temperature(const kc_pass *p)
-{
-    kc_survey *survey = p->survey;
-    const double now = *p->values[KC_TEMPERATURE], last = p->clocks[p->log].temperature;
-    const double low = KC_MIN(now, last), high = KC_MAX(now, last);
-    for (size_t n = 0; !survey->nonzero_temperatures && n < p->plan->columns[KC_TEMPERATURE].count; n++)
-        survey->nonzero_temperatures += fabs(p->values[KC_TEMPERATURE][n]) > 0.0;
-    const bool has_last = p->clocks[p->log].has_temperature;
-    if (isnan(now) || (has_last && now == last))
-        return;
-    p->clocks[p->log].has_temperature = true;
-    p->clocks[p->log].temperature = now;
-    survey->first_temperature = survey->first_temperature == 0.0 ? now : survey->first_temperature;
-    if (!has_last)
-        return;
-    survey->leaps_from_zero += fabs(low) <= 3.0 && high - low > 8.0;
-    for (size_t n = 0; high > 100.0 && n < KC_FROST_CODES; n++) {
-        const kc_frost_code *code = &kc_frost_codes[n];
-        const bool crosses = low < code->least && high >= code->least;
-        survey->frost_entries[n] += crosses && low >= 0.0 && kc_decode_frost(code, high) < 0.0 &&
-                                    low - kc_decode_frost(code, high) <= code->step;
-        survey->warms_into[n] |= crosses && low > 0.5 * code->least;
-    }
-}
-
-/* No cell in a working pack is reversed by its full voltage. */
-static void remove_balancing_marks(const kc_pass *p)
-{
-    double *values = p->values[KC_VOLTAGE];
-    for (size_t n = 0; n < p->plan->columns[KC_VOLTAGE].count; n++)
-        if ((values[n] < -1.5 && values[n] > -5.0) || (values[n] < -1500.0 && values[n] > -5000.0)) {
-            values[n] = -values[n];
-            p->survey->balancing_marks++;
-        }
-}
-
-static void note_values(const kc_pass *p, int quantity)
-{
-    const double *values = p->values[quantity];
-    const size_t count = p->plan->columns[quantity].count;
-    size_t positives = 0;
-    for (size_t n = 0; n < count; n++)
-        positives += values[n] >= 0.0;
-    size_t numbers = positives;
-    for (size_t n = 0; positives < count && n < count; n++)
-        numbers += values[n] < 0.0;
-    if (quantity == KC_VOLTAGE && count > 1 && numbers > positives)
-        remove_balancing_marks(p);
-    p->survey->numbers[quantity] += numbers;
-    size_t sampled = count > 1 ? p->survey->rows % count : 0;
-    while (numbers && isnan(values[sampled]))
-        sampled = (sampled + 1) % count;
-    sample(&p->survey->sampled[quantity], values[sampled]);
-}
-
-static void weigh_current_with_soc(kc_pass *p)
-{
-    const double soc = *p->values[KC_REFERENCE_SOC], change = soc - p->last_soc;
-    if (fabs(change) > 0.0 && isfinite(*p->values[KC_CURRENT]))
-        p->survey->current_with_soc += change > 0.0 ? *p->values[KC_CURRENT] : -*p->values[KC_CURRENT];
-    p->last_soc = soc;
-}
-
-static void count_unchanged_current(kc_pass *p)
-{
-    const double current = *p->values[KC_CURRENT];
-    p->survey->flowing_currents += fabs(current) > 0.0;
-    p->survey->unchanged_currents += fabs(current) > 0.0 && current == p->last_current;
-    p->last_current = current;
 }
 
 static kc_status name_cell(kc_pass *p, kc_span *name)
@@ -398,15 +278,15 @@ static kc_status pass_on(kc_pass *p, kc_time_value time)
     if (has_current && columns[KC_CURRENT_OUT].count)
         join_directions(p);
     for (size_t n = 0; n < p->quantity_count; n++)
-        note_values(p, p->quantities[n]);
+        kc_survey_values(p->survey, p->quantities[n], p->values[p->quantities[n]], columns[p->quantities[n]].count);
     if (p->values[KC_TEMPERATURE])
-        follow_temperature(p);
-    if (has_current)
-        count_unchanged_current(p);
+        kc_survey_temperature(p->survey, &p->clocks[p->log].temperature, *p->values[KC_TEMPERATURE]);
+
     if (has_current && columns[KC_DIRECTION].count)
         sign_current(p, row.time);
-    if (has_current && columns[KC_REFERENCE_SOC].count)
-        weigh_current_with_soc(p);
+    if (has_current)
+        kc_survey_current(p->survey, *p->values[KC_CURRENT],
+                          p->values[KC_REFERENCE_SOC] ? *p->values[KC_REFERENCE_SOC] : NAN);
     if (columns[KC_CELL].count)
         KC_TRY(name_cell(p, &row.cell));
     if (has_current && columns[KC_CELL].count && takes_current_alone(p, row.cell))
@@ -436,8 +316,10 @@ static bool holds_values(const kc_pass *p, bool in_any)
     return false;
 }
 
-static kc_status take_row(kc_pass *p)
+static kc_status take_row(void *user, const kc_fields *row)
 {
+    kc_pass *p = user;
+    p->row = row;
     const kc_plan *plan = p->plan;
     bool is_indented = true;
     for (size_t n = 0; n < plan->indent; n++)
@@ -471,22 +353,15 @@ static kc_status take_row(kc_pass *p)
 static kc_status take_rows(kc_pass *p, kc_table_source *source)
 {
     const kc_plan *plan = p->plan;
-    kc_splitter rows;
-    size_t seen = 0;
     KC_NEW(plan->context, &p->arena, p->items, plan->column_count - plan->field_count);
-    KC_RESERVE(plan->context, &p->arena, p->clocks, 1);
+    KC_TRY(start_log(p));
     for (int quantity = 0; quantity < KC_QUANTITIES; quantity++)
         if (plan->columns[quantity].count && kc_holds_numbers(quantity)) {
             p->quantities[p->quantity_count++] = quantity;
             KC_NEW(plan->context, &p->arena, p->values[quantity], plan->columns[quantity].count);
         }
-    KC_TRY(kc_split_source(&rows, &p->arena, source, plan->delimiter, plan->field_count));
-    for (kc_batch batch = {.count = 1}; batch.count;) {
-        KC_TRY(rows.source.next(&rows.source, &batch));
-        for (p->row = batch.rows; p->row < batch.rows + batch.count; p->row++)
-            if (seen++ >= plan->rows_above)
-                KC_TRY(take_row(p));
-    }
+    KC_TRY(kc_each_row(source, &p->arena, (kc_row_layout){plan->rows_above, plan->field_count, plan->delimiter},
+                       take_row, p));
     if (!p->survey->rows)
         return kc_bad_input(plan->context, "%sthere are no rows under the header; give a table with data",
                             kc_header_place(plan).text);
@@ -495,16 +370,8 @@ static kc_status take_rows(kc_pass *p, kc_table_source *source)
 
 static kc_status pass_over(const kc_plan *plan, kc_table_source *source, kc_row_fn *take, void *user, kc_survey *survey)
 {
-    *survey = (kc_survey){.first_time = NAN, .logs = {plan->arena, .ignores_spacing = true}};
-    kc_pass p = {plan,
-                 survey,
-                 take,
-                 user,
-                 .last_clock_s = {NAN, NAN},
-                 .last_clocked_time = NAN,
-                 .longest_pace_s = NAN,
-                 .last_soc = NAN,
-                 .pack_current = NAN};
+    kc_pass p = {plan, survey, take, user, .pack_current = NAN};
+    kc_start_survey(survey, plan->arena);
     const kc_status status = take_rows(&p, source);
     kc_arena_free(&p.arena);
     return status;

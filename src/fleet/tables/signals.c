@@ -127,7 +127,7 @@ static kc_status name_signal(pivot *p, const kc_fields *row, size_t key)
     for (int n = 0; n <= MOST_PARTS; n++) {
         KC_NEED(context, part,
                 kc_decode_name(arena, kc_name_of(field_of(p, row, n < MOST_PARTS ? PART + n : CELL), &room)));
-        if (n && n < MOST_PARTS && is_unit(part) && strchr(p->names[PART + n], 'm'))
+        if (n && n < MOST_PARTS && is_unit(part) && strcasestr(p->names[PART + n], "measurement"))
             unit = part;
         else if (*part && !kc_lists("value mean last", part))
             kc_append_item(&name, n < MOST_PARTS ? "." : " ", part);
@@ -142,8 +142,9 @@ static kc_status name_signal(pivot *p, const kc_fields *row, size_t key)
     return KC_OK;
 }
 
-static kc_status take_row(pivot *p, const kc_fields *row)
+static kc_status take_row(void *user, const kc_fields *row)
 {
+    pivot *p = user;
     kc_context *context = p->input->context;
     const size_t known = p->keys.count;
     const kc_span first = kc_field(row, 0).text;
@@ -215,17 +216,10 @@ kc_status kc_spread_signals(const kc_input *input, kc_table_source *source, kc_t
     kc_arena *arena = &out->arena;
     pivot p = {
         input, out, {&quiet, arena, .source = source}, .key.arena = arena, .keys.arena = arena, .labels.arena = arena};
-    kc_splitter rows;
-    size_t seen = 0;
     if (find_roles(&p, sample) != KC_OK)
         return KC_OK;
-    KC_TRY(kc_split_source(&rows, arena, source, p.plan.delimiter, p.width = p.plan.field_count + SPARE_FIELDS));
-    for (kc_batch batch = {.count = 1}; batch.count;) {
-        KC_TRY(rows.source.next(&rows.source, &batch));
-        for (size_t n = 0; n < batch.count; n++)
-            if (seen++ >= p.plan.rows_above)
-                KC_TRY(take_row(&p, &batch.rows[n]));
-    }
+    p.width = p.plan.field_count + SPARE_FIELDS;
+    KC_TRY(kc_each_row(source, arena, (kc_row_layout){p.plan.rows_above, p.width, p.plan.delimiter}, take_row, &p));
     if (!p.labels.count)
         return kc_bad_input(input->context, "there are no rows under the header; give a table with data");
     return name_columns(&p);

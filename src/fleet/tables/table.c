@@ -1,6 +1,5 @@
 #include "fleet/tables/table.h"
 
-#include "base/statistics.h"
 #include "fleet/stages/stages.h"
 #include "fleet/tables/long_table.h"
 #include "fleet/tables/pass.h"
@@ -25,7 +24,7 @@ typedef struct {
     destination *logs;
     size_t log_count, long_cells;
     uint64_t spooled; /* before its rows */
-    double usual_v;
+
     bool is_sparse;
 } reading;
 
@@ -117,22 +116,13 @@ static kc_status describe_segment(reading *in)
     return KC_OK;
 }
 
-/* Unused slots may be most of the sample. */
-static double usual_voltage(kc_sampled *sampled)
-{
-    size_t count = 0;
-    for (size_t n = 0; n < sampled->count; n++)
-        if (sampled->values[n] > 0.0)
-            sampled->values[count++] = sampled->values[n];
-    return kc_quantile(sampled->values, count, 0.25);
-}
-
 /* One probe that always reads 0 may be in a chamber at 0 degC, but several never agree so well. */
 static void judge_dead_probes(reading *in)
 {
     const kc_plan *plan = in->plan;
 
-    if (!in->survey.numbers[KC_TEMPERATURE] || in->survey.nonzero_temperatures || plan->request.named[KC_TEMPERATURE])
+    if (!in->survey.numbers[KC_TEMPERATURE] || in->survey.has_nonzero_temperature ||
+        plan->request.named[KC_TEMPERATURE])
         return;
     if (plan->columns[KC_TEMPERATURE].count == 1) {
         kc_note(plan->context, KC_NOTE_WARNING,
@@ -161,8 +151,6 @@ static kc_status settle_segment(reading *in)
     segment->recipe = in->recipe;
     segment->lacks_year =
         kc_format_lacks_year(plan->time_format) && in->survey.first_time < KC_YEARLESS_START_S + KC_YEARLESS_YEAR_S;
-    in->usual_v =
-        usual_voltage(&in->survey.sampled[KC_VOLTAGE]) * plan->columns[KC_VOLTAGE].unit->scale / plan->request.series;
     /* A current that stands still between jumps is a test's program. A trapezoid would turn each jump into a ramp. */
     if (segment->timing == KC_TIMING_INSTANT && 10 * in->survey.unchanged_currents > 9 * in->survey.flowing_currents)
         segment->timing = KC_TIMING_AUTO;
@@ -207,12 +195,9 @@ static kc_status name_vehicle(const reading *in, size_t log, kc_segment *segment
 
 static kc_status finish_segment(reading *in, size_t log, kc_segment *segment)
 {
-    static kc_stage_fn *const stages[] = {kc_drop_empty_slots,   kc_put_in_order, kc_gather_signals,
-                                          kc_spread_equal_times, kc_divide_power, kc_decode_currents,
-                                          kc_mend_temperatures,  kc_check_signs};
     const kc_plan *plan = in->plan;
     const kc_segment parsed = *segment;
-    kc_builder done = {.arena = plan->arena};
+
     size_t unused;
     *segment = in->segment;
     kc_take_pages(segment, &parsed);
@@ -222,7 +207,6 @@ static kc_status finish_segment(reading *in, size_t log, kc_segment *segment)
     kc_stage stage = {plan->context,
                       in->input->fleet,
                       segment,
-                      &done,
                       plan,
                       &in->survey,
                       plan->source->is_sparse,
@@ -230,15 +214,10 @@ static kc_status finish_segment(reading *in, size_t log, kc_segment *segment)
                       .keeps_slots = plan->request.own_channels ||
                                      (plan->columns[KC_CELL].count && earlier && !earlier->has_empty_slots) ||
                                      kc_is_column_number(in->recipe->flags.voltage, &unused),
-                      .keeps_inner_slots = earlier && !earlier->has_empty_slots,
-                      .usual_v = in->usual_v};
-    for (size_t n = 0; n < KC_COUNT(stages); n++)
-        KC_TRY(kc_run_stage(&stage, stages[n]));
+                      .keeps_inner_slots = earlier && !earlier->has_empty_slots};
+    KC_TRY(kc_mend_rows(&stage));
     in->recipe->has_empty_slots |= stage.has_inner_slots || (plan->columns[KC_CELL].count && segment->empty_slots);
     in->is_sparse |= stage.is_sparse;
-    if (done.length)
-        KC_NEED(plan->context, segment->account,
-                kc_format(&in->input->fleet->arena, "%s%s", segment->account, done.text));
     return KC_OK;
 }
 
