@@ -120,8 +120,8 @@ static void warn_of_what_was_left(const kc_fitting *fit)
                 model->name, 100.0 * model->capacity_error);
     if (model->capacity_ah > MOST_OVER_RATING * model->rated_capacity_ah)
         kc_note(fit->context, KC_NOTE_WARNING,
-                "%s: the capacity comes to %.4g Ah, which no cell rated at %.4g Ah holds; check --current-unit, "
-                "--parallel and --rated-capacity",
+                "%s: the capacity comes to %.4g Ah, which no cell rated at %.4g Ah holds; check {current_unit}, "
+                "{parallel} and {rated_capacity_ah}",
                 model->name, model->capacity_ah, model->rated_capacity_ah);
     if (fit->doubt)
         kc_note(fit->context, KC_NOTE_WARNING,
