@@ -3,26 +3,28 @@
 #include <strings.h>
 #include <string.h>
 
+bool kc_discharge_is_positive(const kc_read_def *def)
+{
+    return def->current_sign && strcasecmp(def->current_sign, "discharge") == 0;
+}
+
 kc_status kc_request_of(kc_context *context, const kc_read_def *def, kc_request *request)
 {
     static const char *const orders[] = {"dmy", "mdy"};
-    *request =
-        (kc_request){.needed = 1u << KC_TIME | 1u << KC_CURRENT | 1u << KC_VOLTAGE,
-                     .optional = 1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | 1u << KC_REFERENCE_CAPACITY |
-                                 1u << KC_DATE | 1u << KC_DIRECTION | 1u << KC_CELL | 1u << KC_MODULE | 1u << KC_LOG |
-                                 1u << KC_CURRENT_IN | 1u << KC_CURRENT_OUT | KC_EXTREME_CELLS,
-                     .time_format = def->time_format,
-                     .date_order = -1,
-                     .series = (double)KC_MAX(def->series, 1),
-                     .is_power = def->power != NULL,
-                     .discharge_is_positive = def->current_sign && strcasecmp(def->current_sign, "discharge") == 0};
+    *request = (kc_request){.needed = 1u << KC_TIME | 1u << KC_CURRENT | 1u << KC_VOLTAGE,
+                            .optional = 1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | 1u << KC_REFERENCE_CAPACITY |
+                                        1u << KC_DATE | 1u << KC_DIRECTION | 1u << KC_CELL | 1u << KC_MODULE |
+                                        1u << KC_LOG | 1u << KC_CURRENT_IN | 1u << KC_CURRENT_OUT | KC_EXTREME_CELLS,
+                            .time_format = def->time_format,
+                            .date_order = -1,
+                            .series = (double)KC_MAX(def->series, 1),
+                            .is_power = def->power != NULL,
+                            .discharge_is_positive = kc_discharge_is_positive(def)};
     if (def->power && (def->current || def->discharge_current || def->current_unit))
-        return kc_bad_input(context, "%s is for a log with no current; leave out %s, %s and %s, or else leave it out",
-                            KC_OPTION(context, power), KC_OPTION(context, current),
-                            KC_OPTION(context, discharge_current), KC_OPTION(context, current_unit));
+        return kc_bad_input(context, "{power} is for a log with no current; leave out {current}, {discharge_current} "
+                                     "and {current_unit}, or else leave it out");
     if (def->year && (def->year < 1980 || def->year > 2200))
-        return kc_bad_input(context, "%s is %zu; give it with four digits, such as 2024", KC_OPTION(context, year),
-                            def->year);
+        return kc_bad_input(context, "{year} is %zu; give it with four digits, such as 2024", def->year);
     KC_EACH_OPTION (option) {
         const char *text = option->role ? *kc_option_text(def, option) : NULL;
         const kc_quantity quantity = option->quantity == KC_POWER ? KC_CURRENT : option->quantity;
@@ -30,19 +32,19 @@ kc_status kc_request_of(kc_context *context, const kc_read_def *def, kc_request 
             continue;
         (option->role == KC_GIVES_UNIT ? request->units : request->named)[quantity] = text;
         if (option->role == KC_GIVES_UNIT && !kc_find_unit(quantity, text))
-            return kc_bad_input(context, "%s is '%s'; give one of: %s", kc_option_word(context, option), text,
-                                kc_unit_list(quantity).text);
+            return kc_bad_input(context, "%s is '%s'; give one of: %s", kc_option_word(context, option->member).text,
+                                text, kc_unit_list(quantity).text);
         if (option->role == KC_NAMES_COLUMN && strcmp(text, "none") == 0 && request->optional >> quantity & 1)
             request->optional &= ~(1u << quantity);
         else if (option->role == KC_NAMES_COLUMN)
             request->needed |= 1u << quantity;
     }
     if (def->time_format && !strchr(def->time_format, '%'))
-        return kc_bad_input(context, "%s is '%s'; write it as strptime takes it, such as '%%d.%%m.%%Y %%H:%%M:%%S'",
-                            KC_OPTION(context, time_format), def->time_format);
-    return def->date_order
-               ? kc_choose(context, KC_OPTION(context, date_order), def->date_order, orders, 2, &request->date_order)
-               : KC_OK;
+        return kc_bad_input(context,
+                            "{time_format} is '%s'; write it as strptime takes it, such as '%%d.%%m.%%Y %%H:%%M:%%S'",
+                            def->time_format);
+    return def->date_order ? kc_choose(context, "{date_order}", def->date_order, orders, 2, &request->date_order)
+                           : KC_OK;
 }
 
 /* kc_fleet_rows names a cell's column "voltage.<cell>". */

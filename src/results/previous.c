@@ -46,7 +46,7 @@ kc_status kc_plan_keeping(kc_context *context, kc_arena *arena, const char *outp
         KC_NEED(context, keeping->kept, kc_format(arena, "%s" REPLACED "%d", keeping->result, number));
     if (!resumed)
         kc_note(context, KC_NOTE_WARNING,
-                "%s: holds the state of earlier runs, and without --resume %s every log starts afresh. That state will "
+                "%s: holds the state of earlier runs, and without {resume} %s every log starts afresh. That state will "
                 "be kept as %s; to go back, copy it over %s",
                 output, output, keeping->kept, output);
     return KC_OK;

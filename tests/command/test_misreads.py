@@ -191,14 +191,55 @@ def test_probes_40_above_the_packs_own_hottest():
     np.testing.assert_array_equal(one(path, "--temperature-unit", "degC")[0]["temperature"], 65 + WINTER)
 
 
-@pytest.mark.parametrize("word", ["unavailable", "unknown"])
-def test_no_current_is_held_through_an_outage(word):
+@pytest.mark.parametrize("word, signal", [("unavailable", "current"), ("unknown", "current"), ("unknown", "power")])
+def test_an_outage_is_a_gap_through_which_no_current_is_held(word, signal):
     events = [("current", 0, -0.5), ("voltage", 0, 3.9), ("current", 1800, word), ("current", 9000, -0.25)]
     events += [("voltage", t, 3.8 - t / 1e6) for t in (600, 1200, 5000, 9000, 9600, 10800)]
-    rows = [f"sensor.battery_{name},{value},{START + t}" for name, t, value in events]
-    Path("log.csv").write_text("\n".join(["entity_id,state,last_changed", *rows]))
-    (found,) = estimate("log.csv", "--method", "coulomb", "--soc0", 0.8)["cells"]
-    assert found["soc"] == pytest.approx(0.8 - (0.5 * 0.5 + 0.25 * 0.5) / 2, abs=1e-3)
+    flags = ["--power", "sensor.battery_power"] * (signal == "power")
+
+    def run(state):
+        scale = {"current": 3.85 if flags else 1, "voltage": 1}
+        rows = [
+            f"sensor.battery_{name.replace('current', signal)},{state if value == word else value * scale[name]},{START + t}"
+            for name, t, value in events
+        ]
+        Path("log.csv").write_text("\n".join(["entity_id,state,last_changed", *rows]))
+        return estimate("log.csv", "--method", "coulomb", "--soc0", 0.8, *flags)["cells"][0]
+
+    outage, rest = run(word), run(0)
+    for found in outage, rest:
+        assert found["soc"] == pytest.approx(0.8 - (0.5 * 0.5 + 0.25 * 0.5) / 2, abs=3e-3 if flags else 1e-3)
+    assert (outage["gaps"], rest["gaps"]) == (1, 0)
+
+
+# ---- Lines that are no rows.
+
+
+@pytest.mark.parametrize("time", ["", "-"])
+def test_a_row_of_totals_is_no_vehicle(time):
+    rows = text_of({"vehicle": ["van 7"] * ROWS} | BASE)
+    Path("log.csv").write_text(f"{rows}Total,{time},{CURRENT.sum()},{VOLTAGE.sum()}\n")
+    logs, _ = read("log.csv")
+    assert list(logs) == ["log"] and np.isnan(logs["log"]["time"][ROWS:]).all()
+    assert_is_the_cell({name: logs["log"][name][:ROWS] for name in ("time", "current", "voltage")})
+
+
+@pytest.mark.parametrize("path", ["log.json", "book.xlsx"])
+def test_digit_groups_in_text_are_no_decimal_commas_beside_typed_fractions(path):
+    rows = [[f"{time - START:,}", float(current), float(voltage)] for time, current, voltage in zip(*BASE.values())]
+    write_json("log.json", [dict(zip(BASE, row)) for row in rows])
+    workbook({"log": dict(zip(BASE, zip(*rows)))})
+    assert_is_the_cell(one(path)[0], time=TIME - START)
+
+
+@pytest.mark.parametrize("comment", ["// exported", '# from a 5" screen {', "```json"])
+@pytest.mark.parametrize("as_lines", [False, True])
+def test_json_may_begin_with_a_comment(comment, as_lines):
+    records = [dict(zip(BASE, map(float, row))) for row in zip(*BASE.values())]
+    lines = [json.dumps(record) for record in records]
+    lines.insert(5, lines[5][:20])  # one that is cut short spoils no other
+    Path("log.json").write_text("\n".join([comment, *(lines if as_lines else [json.dumps(records, indent=1)])]))
+    assert_is_the_cell(one("log.json")[0])
 
 
 # ---- Columns and units.

@@ -2,6 +2,7 @@
 #include "fleet/open/steps.h"
 
 #include "base/json.h"
+#include "fleet/formats/formats.h"
 #include "plan/survey.h"
 
 #include <stdlib.h>
@@ -40,13 +41,13 @@ static kc_status apply_to_non_table(kc_context *context, kc_fleet *fleet, const 
         KC_NEED(context, segment->guesses,
                 kc_format(&fleet->arena, "its Unix time in %s", kc_unit_name(kc_unit_by_epoch(first)).text));
     }
-    return KC_OK;
+    return segment->is_to_be_mended ? kc_mend_arrays(context, fleet, segment, &request) : KC_OK;
 }
 
 static void apply_sign_and_size(kc_segment *segment)
 {
     const kc_read_def *flags = &segment->recipe->flags;
-    const bool flips = flags->current_sign && strcasecmp(flags->current_sign, "discharge") == 0;
+    const bool flips = kc_discharge_is_positive(flags);
     const double factors[] = {[KC_CHANNEL_CURRENT] = (flips ? -1.0 : 1.0) / (double)KC_MAX(flags->parallel, 1),
                               [KC_CHANNEL_VOLTAGE] = 1.0 / (double)KC_MAX(flags->series, 1)};
     for (size_t channel = 0; channel < KC_COUNT(factors); channel++) {
@@ -73,9 +74,9 @@ static kc_status apply_recipes(kc_context *context, kc_fleet *fleet, const kc_re
                     guessed = segment->guesses);
         if (segment->empty_slots && strcmp(segment->empty_slots, empty) != 0)
             kc_note(context, KC_NOTE_INFO,
-                    "%s: taking %s for unused, as no cell's voltage is ever there; columns that %s gives by "
+                    "%s: taking %s for unused, as no cell's voltage is ever there; columns that {voltage} gives by "
                     "number are all kept",
-                    segment->path, empty = segment->empty_slots, KC_OPTION(context, voltage));
+                    segment->path, empty = segment->empty_slots);
     }
     if (names_column && !has_table)
         kc_note(context, KC_NOTE_WARNING, "%s: only a table's columns can be named, so those options are ignored",
@@ -122,14 +123,12 @@ static kc_status open_fleet(kc_context *context, kc_fleet *fleet, const kc_read_
         (def.log_count && !def.logs))
         return kc_bad_input(context, "there is no input; name a file or a folder of logs");
     if (def.log && def.log_per_folder)
-        return kc_bad_input(context, "%s and %s exclude each other; give one", KC_OPTION(context, log),
-                            KC_OPTION(context, log_per_folder));
+        return kc_bad_input(context, "{log} and {log_per_folder} exclude each other; give one");
     if (def.current_timing)
-        KC_TRY(kc_choose(context, KC_OPTION(context, current_timing), def.current_timing, kc_timing_names, KC_TIMINGS,
-                         &timing));
+        KC_TRY(kc_choose(context, "{current_timing}", def.current_timing, kc_timing_names, KC_TIMINGS, &timing));
     if (def.current_sign)
-        KC_TRY(kc_choose(context, KC_OPTION(context, current_sign), def.current_sign, signs, KC_COUNT(signs), &flips));
-    KC_TRY(kc_check_range(context, KC_OPTION(context, max_gap_s), def.max_gap_s, 1e-6, 1e12));
+        KC_TRY(kc_choose(context, "{current_sign}", def.current_sign, signs, KC_COUNT(signs), &flips));
+    KC_TRY(kc_check_range(context, "{max_gap_s}", def.max_gap_s, 1e-6, 1e12));
     KC_TRY(kc_request_of(context, &def, &request)); /* a bad flag is not each file's fault */
     fleet->max_gap_s = isnan(def.max_gap_s) ? INFINITY : def.max_gap_s;
     if (def.charge_count && strcmp(def.charge_count, "none") != 0)

@@ -2,7 +2,12 @@
  * reading the numbers is a guess at what flowed, and the one that best explains the voltage's changes is taken. */
 #include "fleet/stages/stages.h"
 
-enum { OCTAVES = 64, MOST_CODES = 3, FEW_JUMPS = 4 };
+enum {
+    OCTAVES = 64,
+    MOST_CODES = 3,
+    FEW_JUMPS = 4,
+    WIDEST_CODES = 6 /* octaves; currents that fill more are a load's */
+};
 #define CLEAR_GAIN 25.0   /* variances of the voltage's noise: five sigma */
 #define LEAST_OHM 1e-5    /* a tenth of the largest cells' resistance */
 #define RESOLUTION_V 0.01 /* the coarsest that a cell's voltage is logged to */
@@ -75,10 +80,11 @@ static kc_status find_suspects(kc_stage *stage, judging *j)
     int top = OCTAVES;
     while (top && !is_held[top])
         top--;
+    const int highest = top;
     while (top && is_held[top - 1])
         top--;
     j->apart_a = ldexp(1.0, top - 11);
-    for (int n = 0; n < top; n++)
+    for (int n = 0; n < top && highest - top < WIDEST_CODES; n++)
         j->trials[MISSING].is_possible |= is_held[n];
     const double largest = fmax(j->most, -j->least);
     j->full_scale = !is_full_scale(largest) ? NAN : largest == j->most ? j->most : j->least;
@@ -185,7 +191,7 @@ static void decode_row(kc_stage *stage, size_t row, void *user)
 {
     judging *j = user;
     float *value = kc_loaded(stage, KC_CHANNEL_CURRENT, row);
-    const float read = (float)decode(j, j->best, *value);
+    const float read = isinf(*value) ? *value : (float)decode(j, j->best, *value);
     j->changed += !isnan(*value) && read != *value;
     *value = read;
 }
@@ -196,8 +202,8 @@ static kc_status refuse_folded(const kc_stage *stage, const judging *j)
     const char *name = kc_column_name(stage->plan, KC_CURRENT);
     kc_set_message(stage->context,
                    "'%s' overflows its 16 bits: past %g it wraps to the other sign, as the voltage shows; log it "
-                   "with a wider range, or give %s to use it as it is",
-                   name, j->span / 2, KC_OPTION(stage->context, current_unit));
+                   "with a wider range, or give {current_unit} to use it as it is",
+                   name, j->span / 2);
     if (!stage->plan->request.units[KC_CURRENT])
         return KC_ERROR_INPUT;
     kc_note(stage->context, KC_NOTE_WARNING, "%s: '%s' overflows its 16 bits past %g, so do not trust the estimates",
@@ -245,7 +251,9 @@ static void divide_row(kc_stage *stage, size_t row, void *user)
         const double volts =
             columns > 1 ? kc_loaded(stage, KC_CHANNEL_VOLTAGE, row)[n] * kc_unit_scale(stage, KC_CHANNEL_VOLTAGE)
                         : pack_v;
-        kc_loaded(stage, KC_CHANNEL_CURRENT, row)[n] *= (float)(*(const double *)user / volts);
+        float *value = kc_loaded(stage, KC_CHANNEL_CURRENT, row) + n;
+        if (isnormal(*value)) /* a rest and an outage need no voltage */
+            *value *= (float)(*(const double *)user / volts);
     }
 }
 
