@@ -152,7 +152,7 @@ typedef struct {
     const char *time, *current, *voltage, *temperature, *reference_soc;
     const char *cell; /* names the cell, where there is a row for each cell and time */
     const char *time_unit, *current_unit, *voltage_unit; /* such as "ms", "mA" and "mV" */
-    const char *date_order;                              /* "dmy" or "mdy" */
+    const char *date_order;                              /* "dmy", "mdy" or "ymd" */
     const char *current_sign;                            /* what a positive current does: "charge" or "discharge" */
     size_t series, parallel;                             /* turn a pack's voltage and current into its mean cell's */
     const char *log;                                     /* joins all inputs into one log of this name */

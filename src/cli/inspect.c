@@ -20,7 +20,9 @@ void print_logs(const kc_result *result)
                                            {"temperature_max_c", "to", 1, 1},
                                            {"missing_values", "missing", 1, 0},
                                            {"bad_times", "bad times", 1, 0},
-                                           {"current_timing", "current", 1, 0}};
+                                           {"current_timing", "current", 1, 0},
+                                           {"first_date", "UTC from", 1, 0},
+                                           {"last_date", "to", 1, 0}};
     const kc_table *logs = kc_result_table(result, "logs");
     const size_t rows = kc_table_rows(logs);
     print_table(logs, columns, COUNT(columns), NULL, rows < SHOWN_LOGS ? rows : SHOWN_LOGS);

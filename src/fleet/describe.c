@@ -1,11 +1,14 @@
 /* What was read from each log, and how: for a look before a long run. */
 #include "fleet/stream.h"
 
+#include "base/text.h"
+#include "plan/survey.h"
+
 enum { READ_VALUES = 1 << 18 };
 
 typedef struct {
     double low[KC_LOG_CHANNELS], high[KC_LOG_CHANNELS];
-    double duration_s, missing;
+    double first_s, last_s, duration_s, missing;
 } extent;
 
 static kc_status measure(kc_context *context, kc_arena *arena, kc_stream *stream, extent *found)
@@ -21,8 +24,11 @@ static kc_status measure(kc_context *context, kc_arena *arena, kc_stream *stream
     while (!kc_stream_ended(stream)) {
         size_t count;
         KC_TRY(kc_stream_read(context, stream, most, &rows, &count));
-        for (size_t row = 0; row < count; row++)
+        for (size_t row = 0; row < count; row++) {
             found->duration_s += KC_MAX(rows.dt_s[row], 0.0f);
+            found->last_s = rows.time_s[row];
+            found->first_s = isnan(found->first_s) ? found->last_s : found->first_s;
+        }
         for (int channel = 0; channel < KC_LOG_CHANNELS; channel++)
             for (size_t n = 0; n < count * kc_stream_columns(stream, channel); n++) {
                 const double value = rows.channels[channel][n];
@@ -46,7 +52,7 @@ static kc_status describe_log(kc_context *context, const kc_fleet *fleet, size_t
     const kc_log *log = &fleet->logs[row];
     kc_stream stream = kc_stream_of(fleet, log, 0, log->cells);
     kc_arena arena = {0};
-    extent found = {0};
+    extent found = {.first_s = NAN};
     const kc_status status = measure(context, &arena, &stream, &found);
     kc_stream_close(&stream);
     kc_arena_free(&arena);
@@ -56,6 +62,9 @@ static kc_status describe_log(kc_context *context, const kc_fleet *fleet, size_t
     kc_put_count(logs, row, "cells", (double)log->cells);
     kc_put_count(logs, row, "rows", (double)log->rows);
     kc_put_number(logs, row, "duration_s", found.duration_s);
+    const bool is_dated = kc_unit_by_epoch(found.first_s) != NULL;
+    kc_put_text(logs, row, "first_date", is_dated ? kc_print_date(found.first_s).text : "");
+    kc_put_text(logs, row, "last_date", is_dated ? kc_print_date(found.last_s).text : "");
     for (size_t channel = 0; channel < KC_COUNT(bounds); channel++) {
         kc_put(logs, row, bounds[channel][0], KC_SINGLES, found.low[channel]);
         kc_put(logs, row, bounds[channel][1], KC_SINGLES, found.high[channel]);

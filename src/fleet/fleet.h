@@ -55,6 +55,7 @@ struct kc_segment {
     kc_polarity polarity;
     bool lacks_year; /* in its dates, as it was read */
     bool is_damaged; /* some of its values cannot be read */
+    bool lacks_sign; /* its current does, which no flag mends */
     bool looks_flipped, is_set_aside;
     kc_read_fn *read;
     const char *group; /* in an HDF5 file */

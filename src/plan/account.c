@@ -118,6 +118,12 @@ void kc_report_losses(const kc_plan *plan, const kc_survey *survey, const char *
         (plan->request.needed | plan->request.optional) >> (has_highest ? KC_LOWEST_CELL : KC_HIGHEST_CELL) & 1)
         kc_note(plan->context, KC_NOTE_INFO, "%s: the cells' spread needs a second column; name it with %s", label,
                 kc_column_option(plan, has_highest ? KC_LOWEST_CELL : KC_HIGHEST_CELL).text);
+    const double *last_s = survey->last_clock_s;
+    if (plan->request.date_order < 0 && (plan->time_kind == KC_TIME_DATE || plan->adds_date) &&
+        fabs(last_s[KC_YEAR_FIRST] - last_s[plan->date_order]) > 0.0 &&
+        fabs(survey->clock_s[KC_YEAR_FIRST] - survey->clock_s[plan->date_order]) < 1.0)
+        kc_note(plan->context, KC_NOTE_INFO,
+                "%s: its dates are taken to end in the year; if they begin with it, give {date_order} ymd", label);
     if (plan->unused_temperature)
         kc_note(plan->context, KC_NOTE_INFO,
                 "%s: no temperature is used; if '%s' is the cells', name it with {temperature}", label,

@@ -157,6 +157,16 @@ static bool may_be_clock(const kc_choice *c, size_t column)
            !(kc_is_steady(c->sample, column) || (3 * falls > rises && 2 * (rises + falls) < rows));
 }
 
+/* A server stamps the rows as they arrive, in bursts, while the logger's own clock ticks evenly. */
+static bool is_not_batched(const kc_choice *c, size_t column)
+{
+    const double own = kc_evenness(c->sample, column);
+    for (size_t n = 0; own < 0.01 && n < KC_MIN(c->found.count, KC_MOST_WEIGHED); n++)
+        if (kc_evenness(c->sample, c->found.columns[n]) > fmax(0.02, 100.0 * own))
+            return false;
+    return true;
+}
+
 /* A probe that is not fitted reads nothing, zero, or the end of its range. An unused slot's goes with its slot. */
 static bool is_live_probe(const kc_choice *c, size_t column)
 {
@@ -201,6 +211,7 @@ static const rule rankings[] = {
     {NUMBERS & ~BIT(CURRENT), has_values, .why_not = "it is empty"},
     {BIT(VOLTAGE), fits_given_series, .why_not = "its size does not fit the cells in series"},
     {BIT(TEMPERATURE), is_in_degrees, .why_not = "its values are not degrees, and another's are"},
+    {BIT(TIME), is_not_batched, .why_not = "its times come in bursts, and another's do not"},
     {BIT(DIRECTION), varies, .why_not = NULL},
     {BIT(CURRENT), .why_not = "the voltage follows another current better", .merit = response, KC_CLEAR_RESPONSE, 0.3},
     {BIT(VOLTAGE), .why_not = "another voltage follows the current better", .merit = response, KC_CLEAR_RESPONSE, 0.3},
@@ -300,6 +311,10 @@ static bool choose_group(kc_choice *c)
             continue;
         c->model = column;
         const size_t count = weigh_group(c, &are_cells);
+        /* The phases of the mains may be as large as a pack's voltage, but they do not follow its current. */
+        for (size_t k = 0; are_cells && k < other_count; k++)
+            are_cells = !fits_given_series(c, others[k]) || response(c, column) > KC_CLEAR_RESPONSE ||
+                        response(c, others[k]) < KC_CLEAR_RESPONSE + response(c, column);
         const bool will_do = c->quantity == KC_VOLTAGE ? are_cells || (!other_count && stands_alone(c, column))
                                                        : count == c->plan->columns[KC_VOLTAGE].count ||
                                                              (c->quantity == KC_TEMPERATURE && !other_count);

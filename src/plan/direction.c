@@ -1,12 +1,25 @@
-/* What only all of a table's rows can settle: the order of day and month, and a direction that has its own column. */
+/* What only all of a table's rows can settle: the order of a date's parts, and a direction that has its own column. */
 #include "plan/survey.h"
 
 #define CLEAR_DRIFT 0.013 /* of the voltage: more than a cell relaxes or warms by */
 
+/* Where 24-03-27 is read from the wrong end, each midnight is a leap of a year. */
+static bool has_year_first(const kc_survey *survey)
+{
+    bool is_best = true;
+    for (int order = 0; order < KC_YEAR_FIRST; order++)
+        is_best &= survey->impossible_dates[KC_YEAR_FIRST] <= survey->impossible_dates[order] &&
+                   (2 * survey->impossible_dates[order] > survey->rows ||
+                    survey->clock_s[order] > 20.0 * survey->clock_s[KC_YEAR_FIRST]);
+    return is_best;
+}
+
 static kc_status settle_date_order(kc_plan *plan, const kc_survey *survey)
 {
-    if (!survey->order_matters || plan->request.date_order >= 0 ||
-        (plan->time_kind != KC_TIME_DATE && !plan->adds_date))
+    if (plan->request.date_order >= 0 || (plan->time_kind != KC_TIME_DATE && !plan->adds_date))
+        return KC_OK;
+    plan->date_order = has_year_first(survey) ? KC_YEAR_FIRST : KC_DAY_FIRST;
+    if (plan->date_order == KC_YEAR_FIRST || !survey->order_matters)
         return KC_OK;
     const size_t *impossible = survey->impossible_dates;
     const double *span_s = survey->clock_s; /* in the wrong order, each midnight is a leap of a month */

@@ -76,6 +76,20 @@ bool kc_varies(kc_table_sample *s, size_t column)
     return kc_count_moves(s, column, 1.0) || kc_count_moves(s, column, -1.0);
 }
 
+double kc_evenness(const kc_table_sample *s, size_t column)
+{
+    double steps[KC_JUDGED_ROWS], last = NAN;
+    size_t count = 0;
+    for (size_t row = 0; row < KC_MIN(s->row_count, KC_JUDGED_ROWS); row++) {
+        const kc_time_value time = kc_read_time(kc_field(&s->rows[row], column), '.');
+        const double now = fmin(time.value[KC_DAY_FIRST], time.value[KC_MONTH_FIRST]);
+        if (!isnan(now - last))
+            steps[count++] = fabs(now - last);
+        last = now;
+    }
+    return count < 20 ? NAN : kc_median(steps, count) / kc_quantile(steps, count, 0.99);
+}
+
 void kc_weigh_agreement(kc_agreement *a, double voltage, double current)
 {
     const double change_v = voltage - a->last_v, change_a = current - a->last_a;

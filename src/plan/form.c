@@ -100,7 +100,7 @@ static kc_status find_time_kind(const kc_table_sample *s)
     for (int kind = KC_TIME_DURATION; kind <= KC_TIME_DATE; kind++)
         plan->time_kind = kinds[kind] > kinds[plan->time_kind] ? (kc_time_kind)kind : plan->time_kind;
     plan->adds_date = plan->time_kind == KC_TIME_DURATION && !plan->is_elapsed && 2 * bare_dates > count;
-    const bool is_iso = kc_length(first) > 4 && first.start[4] == '-';
+    const bool is_iso = kc_length(first) > 4 && memchr(first.start, '-', 5) == first.start + 4;
     plan->may_change = plan->adds_date || (plan->time_kind == KC_TIME_DATE && !plan->time_format && !is_iso);
     return KC_OK;
 }

@@ -1,7 +1,10 @@
 #include "plan/names.h"
 
+#include "sources/scanning.h"
+
 #include <stdio.h>
 #include <string.h>
+#include <strings.h>
 
 enum { LOOSE_RANK = 900, COMPANY_RANK };
 
@@ -29,6 +32,8 @@ static const kc_unit times[] = {{"s sec secs second seconds sek", 1, 0},
                                 {"min mins minute minutes", 60, 0},
                                 {"h hr hrs hour hours std", 3600, 0},
                                 {"d day days", 86400, 0},
+                                {"dotnet", 1e-7, -62135596800.0}, /* .NET's ticks, from the year 1 */
+                                {"win32", 1e-7, -11644473600.0},  /* Windows' FILETIME, from 1601 */
                                 {"hh:mm:ss hhmmss hms hmins hminsms hhmmssms hhmmssfff utc local", 1, 0},
                                 {0}};
 static const kc_unit currents[] = {{"A a amp amps ampere amperes", 1, 0},
@@ -55,7 +60,8 @@ static const kc_unit temperatures[] = {{"degC c degc oc celsius degreec degreesc
 static const kc_unit shares[] = {{"% pct percent", 0.01, 0}, {"1 fraction frac", 1, 0}, {"permille 01%", 1e-3, 0},
                                  {"0.01% 001%", 1e-4, 0},    {"ppm", 1e-6, 0},          {0}};
 static const kc_unit charges[] = {{"Ah ah amperehour amphr", 1, 0}, {"mAh mah", 1e-3, 0}, {0}};
-static const kc_unit powers[] = {{"W w watt watts", 1, 0}, {"mW mw", 1e-3, 0}, {"kW kw", 1e3, 0}, {0}};
+static const kc_unit powers[] = {
+    {"W w watt watts", 1, 0}, {"mW mw", 1e-3, 0}, {"kW kw", 1e3, 0}, {"MW megaw megawatt megawatts", 1e6, 0}, {0}};
 static const kc_unit speeds[] = {{"m/s ms mps", 1, 0}, {"km/h kmh kph kmph", 1 / 3.6, 0}, {"mph", 0.44704, 0}, {0}};
 static const kc_unit unitless[] = {{0}};
 
@@ -165,7 +171,9 @@ kc_phrase kc_squash(const char *name, bool keep_digits)
     kc_phrase out = {""};
     size_t length = 0;
     for (const unsigned char *at = (const unsigned char *)name; *at && length + 4 < sizeof out.text; at++) {
-        if ((*at | 0x20) >= 'a' && (*at | 0x20) <= 'z')
+        if (*at == 'M' && at[1] == 'W' && !is_letter((char)at[2]) && length + 8 < sizeof out.text) /* not mW */
+            memcpy(out.text + (length += 4) - 4, "mega", 4);
+        else if ((*at | 0x20) >= 'a' && (*at | 0x20) <= 'z')
             out.text[length++] = (char)(*at | 0x20);
         else if (*at == '%' || (keep_digits && *at >= '0' && *at <= '9'))
             out.text[length++] = (char)*at;
@@ -314,6 +322,8 @@ kc_name_match kc_match_name(const char *name, kc_quantity quantity)
         const bool is_plain = match.rank && !kc_is_derived(name, squashed.text, quantity);
         match.rank = is_plain ? LOOSE_RANK : 0;
     }
+    if (!match.rank && quantity == KC_TIME && strlen(name) > 3 && strcasecmp(name + strlen(name) - 3, "_ts") == 0)
+        match.rank = LOOSE_RANK + 1;
     if (!match.rank && quantity == KC_VOLTAGE && is_numbered(name, quantity)) {
         match = match_ending(name, squashed.text, quantity, "cell cells cp vc cv");
         const bool is_short = kc_lists("c cmv mc mcv mcmv", squashed.text);

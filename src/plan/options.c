@@ -32,7 +32,7 @@ const kc_option kc_options[] = {
     {MEMBER(current_unit, TEXT), "UNIT", "A, mA, uA, kA, cA, dA, or gbt for GB/T 32960's raw tenths", UNIT(KC_CURRENT)},
     {MEMBER(voltage_unit, TEXT), "UNIT", "V, mV, uV, cV or dV", UNIT(KC_VOLTAGE)},
     {MEMBER(temperature_unit, TEXT), "UNIT", "degC, K, degF, 0.1C, or gbt for degrees above -40", UNIT(KC_TEMPERATURE)},
-    {MEMBER(date_order, TEXT), "dmy|mdy", "for dates such as 01/02/2024", .is_remembered = true},
+    {MEMBER(date_order, TEXT), "dmy|mdy|ymd", "for dates such as 01/02/2024", .is_remembered = true},
     {MEMBER(current_sign, TEXT), "charge|discharge", "what a positive current does (default: charge)",
      .is_remembered = true},
     {MEMBER(series, COUNT), "N", "the voltage is that of this many cells in series", .is_remembered = true},

@@ -99,8 +99,9 @@ kc_status kc_finish_recipe(const kc_plan *plan, const kc_survey *survey, kc_aren
             KC_NEED(plan->context, recipe->units[channel], kc_copy_text(arena, kc_unit_name(unit).text));
     }
     recipe->frost = plan->frost ? plan->frost->name : NULL;
-    if (survey->order_matters && (plan->time_kind == KC_TIME_DATE || plan->adds_date))
-        recipe->flags.date_order = plan->date_order == KC_DAY_FIRST ? "dmy" : "mdy";
+    if ((survey->order_matters || plan->date_order == KC_YEAR_FIRST) &&
+        (plan->time_kind == KC_TIME_DATE || plan->adds_date))
+        recipe->flags.date_order = kc_date_orders[plan->date_order];
     if (!recipe->flags.series && plan->request.series > 1.0)
         recipe->flags.series = (size_t)plan->request.series;
     if (!recipe->flags.current_sign && plan->maker && plan->maker->sign_varies)

@@ -1,5 +1,7 @@
 #include "plan/request.h"
 
+#include "sources/times.h"
+
 #include <strings.h>
 #include <string.h>
 
@@ -10,7 +12,6 @@ bool kc_discharge_is_positive(const kc_read_def *def)
 
 kc_status kc_request_of(kc_context *context, const kc_read_def *def, kc_request *request)
 {
-    static const char *const orders[] = {"dmy", "mdy"};
     *request = (kc_request){.needed = 1u << KC_TIME | 1u << KC_CURRENT | 1u << KC_VOLTAGE,
                             .optional = 1u << KC_TEMPERATURE | 1u << KC_REFERENCE_SOC | 1u << KC_REFERENCE_CAPACITY |
                                         1u << KC_DATE | 1u << KC_DIRECTION | 1u << KC_CELL | 1u << KC_MODULE |
@@ -43,7 +44,8 @@ kc_status kc_request_of(kc_context *context, const kc_read_def *def, kc_request 
         return kc_bad_input(context,
                             "{time_format} is '%s'; write it as strptime takes it, such as '%%d.%%m.%%Y %%H:%%M:%%S'",
                             def->time_format);
-    return def->date_order ? kc_choose(context, "{date_order}", def->date_order, orders, 2, &request->date_order)
+    return def->date_order ? kc_choose(context, "{date_order}", def->date_order, kc_date_orders, KC_DATE_ORDERS,
+                                       &request->date_order)
                            : KC_OK;
 }
 

@@ -38,6 +38,8 @@ bool kc_is_steady(kc_table_sample *sample, size_t column);
 /* In how many rows it rises, or with a direction of -1 falls. */
 size_t kc_count_moves(kc_table_sample *sample, size_t column, double direction);
 bool kc_varies(kc_table_sample *sample, size_t column);
+/* A clock's usual step over its long ones; NaN if the rows do not tell. */
+double kc_evenness(const kc_table_sample *sample, size_t column);
 /* Sums up whether a voltage's changes agree with a current's. Start `last_v` and `last_a` as NaN. */
 typedef struct {
     double last_v, last_a, sum, squares;

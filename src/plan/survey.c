@@ -5,7 +5,8 @@
 void kc_start_survey(kc_survey *survey, kc_arena *arena)
 {
     *survey = (kc_survey){.first_time = NAN, .logs = {arena, .ignores_spacing = true}};
-    survey->last_clock_s[KC_DAY_FIRST] = survey->last_clock_s[KC_MONTH_FIRST] = NAN;
+    for (int order = 0; order < KC_DATE_ORDERS; order++)
+        survey->last_clock_s[order] = NAN;
     survey->last_clocked_time = survey->longest_pace_s = survey->last_soc = NAN;
 }
 

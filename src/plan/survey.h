@@ -56,7 +56,7 @@ void kc_start_survey(kc_survey *survey, kc_arena *arena);
 void kc_sample_value(kc_sampled *sampled, double value);
 /* Also takes the minus sign off a cell's voltage, where it marks balancing. */
 void kc_survey_values(kc_survey *survey, int quantity, double *values, size_t count);
-/* Follows the wall clock in both orders of day and month, beside the table's own time or NaN. */
+/* Follows the wall clock in each order of a date's parts, beside the table's own time or NaN. */
 void kc_survey_clock(kc_survey *survey, const kc_time_value *clock, double time);
 size_t kc_survey_state(kc_survey *survey, kc_span written); /* its place among the states */
 void kc_survey_current(kc_survey *survey, double current, double soc);

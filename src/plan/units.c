@@ -25,10 +25,11 @@ static bool are_whole(const kc_sampled *sampled)
 
 const kc_unit *kc_unit_by_epoch(double time)
 {
-    static const char *const names[] = {"s", "ms", "us", "ns"};
+    static const char *const names[] = {"s", "ms", "us", "dotnet", "win32", "ns"};
     for (size_t n = 0; n < KC_COUNT(names); n++) {
         const kc_unit *unit = kc_find_unit(KC_TIME, names[n]);
-        if (time * unit->scale > 6e8 && time * unit->scale < 5e9)
+        const double unix_s = time * unit->scale + unit->offset;
+        if (unix_s > 6e8 && unix_s < 5e9)
             return unit;
     }
     return NULL;
@@ -65,8 +66,8 @@ static const kc_unit *unit_by_epoch(const kc_plan *plan, kc_survey *survey)
     if (!unit || !kc_wants_log(&plan->request) || survey->rows < LEAST_JUDGED_ROWS)
         return unit;
     const double step_s = size_at(&survey->sampled[KC_TIME], 0.5) * unit->scale;
-    return is_absurd_step(step_s) ||
-                   (survey->first_time * unit->scale < KC_YEARLESS_START_S && is_like_milliseconds(step_s))
+    return is_absurd_step(step_s) || (survey->first_time * unit->scale + unit->offset < KC_YEARLESS_START_S &&
+                                      is_like_milliseconds(step_s))
                ? NULL
                : unit;
 }
@@ -190,7 +191,9 @@ static const kc_unit *evident_unit(const kc_plan *plan, kc_survey *survey, kc_qu
         if (plan->time_kind != KC_TIME_NUMBER)
             return NULL;
         unit = survey->rows >= LEAST_JUDGED_ROWS ? unit_by_wall_clock(survey) : NULL;
-        return unit ? unit : survey->first_time * stated->scale > 5e9 ? kc_unit_by_epoch(survey->first_time) : NULL;
+        return unit                                                        ? unit
+               : survey->first_time * stated->scale + stated->offset > 5e9 ? kc_unit_by_epoch(survey->first_time)
+                                                                           : NULL;
     case KC_VOLTAGE:
     case KC_HIGHEST_CELL:
     case KC_LOWEST_CELL: {

@@ -108,7 +108,7 @@ kc_time_value kc_read_formatted_time(kc_value field, const char *format)
     const double east_s = (double)date.tm_gmtoff;
     const double clock_s = 3600.0 * date.tm_hour + 60.0 * date.tm_min + date.tm_sec;
     const double seconds = (has_day ? (double)timegm(&date) : clock_s) - east_s + fraction;
-    return (kc_time_value){has_day ? KC_TIME_DATE : KC_TIME_DURATION, {seconds, seconds}, true};
+    return kc_time_in_any_order(has_day ? KC_TIME_DATE : KC_TIME_DURATION, seconds, true);
 }
 
 static bool reads_dates(const kc_value *fields, size_t count, const char *format, size_t length)

@@ -3,6 +3,8 @@
 #include "sources/scanning.h"
 #include "sources/values.h"
 
+const char *const kc_date_orders[] = {"dmy", "mdy", "ymd"};
+
 static void skip(kc_span *text, const char *characters)
 {
     while (text->start < text->end && *text->start && strchr(characters, *text->start))
@@ -92,6 +94,11 @@ static double take_month_name(kc_span *text)
     return month;
 }
 
+static double full_year(double year, size_t digits)
+{
+    return year + (digits > 2 ? 0.0 : year < 70.0 ? 2000.0 : 1900.0);
+}
+
 static bool take_date(kc_span *text, double *seconds)
 {
     double parts[3];
@@ -111,16 +118,18 @@ static bool take_date(kc_span *text, double *seconds)
             return false;
         }
     }
-    const double year = parts[2] + (digits[2] > 2 ? 0.0 : parts[2] < 70.0 ? 2000.0 : 1900.0);
+    const double year = full_year(parts[2], digits[2]);
+    seconds[KC_YEAR_FIRST] =
+        digits[0] == 2 || digits[0] == 4 ? seconds_of_date(full_year(parts[0], digits[0]), parts[1], parts[2]) : NAN;
     seconds[KC_DAY_FIRST] = seconds_of_date(year, parts[1], parts[0]);
     seconds[KC_MONTH_FIRST] = seconds_of_date(year, parts[0], parts[1]);
     if (digits[0] == 4)
-        seconds[KC_DAY_FIRST] = seconds[KC_MONTH_FIRST] = seconds_of_date(parts[0], parts[1], parts[2]);
+        seconds[KC_DAY_FIRST] = seconds[KC_MONTH_FIRST] = seconds[KC_YEAR_FIRST];
     else if (named == 0)
         seconds[KC_DAY_FIRST] = seconds[KC_MONTH_FIRST];
     else if (named == 1 || (dotted && !isnan(seconds[KC_DAY_FIRST])))
         seconds[KC_MONTH_FIRST] = seconds[KC_DAY_FIRST];
-    return !isnan(seconds[KC_DAY_FIRST]) || !isnan(seconds[KC_MONTH_FIRST]);
+    return !isnan(seconds[KC_DAY_FIRST]) || !isnan(seconds[KC_MONTH_FIRST]) || !isnan(seconds[KC_YEAR_FIRST]);
 }
 
 /* A name that several zones share, as CST and IST do, is left as UTC, but its summer time is still an hour ahead. */
@@ -165,14 +174,13 @@ static bool take_zone(kc_span *text, double *east_s)
 
 kc_time_value kc_read_time(kc_value value, char decimal_mark)
 {
-    const kc_time_value none = {KC_NOT_A_TIME, {NAN, NAN}, false};
+    const kc_time_value none = kc_time_in_any_order(KC_NOT_A_TIME, NAN, false);
     const kc_span field = value.text;
     if (value.kind != KC_AS_TEXT) {
         const kc_time_kind kind = value.kind == KC_AS_NUMBER     ? KC_TIME_NUMBER
                                   : value.kind == KC_AS_DURATION ? KC_TIME_DURATION
                                                                  : KC_TIME_DATE;
-        return isfinite(value.number) ? (kc_time_value){kind, {value.number, value.number}, value.kind != KC_AS_DAY}
-                                      : none;
+        return isfinite(value.number) ? kc_time_in_any_order(kind, value.number, value.kind != KC_AS_DAY) : none;
     }
     kc_time_value time = {.kind = KC_TIME_NUMBER};
     const bool plain = kc_scan_number(field.start, field.end, decimal_mark, time.value) == field.end;
@@ -186,13 +194,12 @@ kc_time_value kc_read_time(kc_value value, char decimal_mark)
         time.has_clock = rest.start < rest.end;
         if (time.has_clock && !(take_clock(&rest, &clock_s) && take_zone(&rest, &east_s) && rest.start == rest.end))
             return none;
-        time.value[KC_DAY_FIRST] += clock_s - east_s;
-        time.value[KC_MONTH_FIRST] += clock_s - east_s;
+        for (int order = 0; order < KC_DATE_ORDERS; order++)
+            time.value[order] += clock_s - east_s;
         return time;
     }
     if (!plain && time.kind == KC_TIME_NUMBER &&
         (!kc_read_value(field, decimal_mark, time.value) || isnan(time.value[0])))
         return none;
-    time.value[KC_MONTH_FIRST] = time.value[KC_DAY_FIRST];
-    return time;
+    return kc_time_in_any_order(time.kind, time.value[0], false);
 }

@@ -113,6 +113,114 @@ def test_a_folded_current_is_refused_and_one_that_only_nears_the_end_is_not():
     assert "16" not in kalcell("inspect", with_current(current, **{"Voltage (V)": voltage}))["stderr"]
 
 
+def drive(seed=0):
+    """A load that changes on every row, with some braking, and then a charge."""
+    rng = np.random.default_rng(seed)
+    current = np.where(np.arange(ROWS) < 600, rng.normal(-4, 8, ROWS), 20).round(2)
+    return current, (4.0 + np.cumsum(current) / 10000 + 0.004 * current + rng.normal(0, 5e-4, ROWS)).round(4)
+
+
+def with_both(current, voltage, **more):
+    return with_current(current, **{"Voltage (V)": voltage}, **more)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "code, rows", [(-1000.0, range(100, 590)), (-65.0, range(5, 600, 40)), (60.0, range(9, 600, 25))]
+)
+def test_a_code_that_lasts_or_lies_near_the_load(seed, code, rows):
+    current, voltage = drive(seed) if code > -1000 else cell(seed)
+    current[rows] = code
+    log, said = one(with_both(current, voltage))
+    assert list(np.flatnonzero(np.isnan(log["current"]))) == list(rows) and "did not move the voltage" in said
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clipped_current_is_told_of_and_a_true_limit_is_not(seed):
+    current, voltage = drive(seed)
+    limited = current.clip(min=-12)
+    assert "clipped at 12 A" in one(with_both(limited, voltage))[1]
+    assert "warning" not in one(with_both(limited, voltage + 0.004 * (limited - current)))[1]
+
+
+def test_a_current_that_folds_at_any_size_is_refused_and_a_square_wave_is_not():
+    current = 16 * np.sin(np.arange(ROWS) / 7)
+    folded = ((current + 12.8) % 25.6 - 12.8).round(2)
+    assert "overflows its range" in refusal("inspect", with_both(folded, 3.7 + 0.004 * current))
+    square = np.tile(np.repeat([10.0, -10.0, 0.0], 8), ROWS // 24)
+    relaxing = 3.7 + 0.001 * square + 0.3 * (square == 0)
+    assert "overflows" not in one(with_both(square, relaxing))[1]
+
+
+def test_a_row_of_totals_is_no_current():
+    Path("log.csv").write_text(text_of(BASE) + "Total,44971.4,2700\n")
+    assert "never" not in one("log.csv")[1]
+
+
+def test_braking_that_a_state_makes_a_discharge_is_told_of():
+    current, voltage = drive()
+    coarse = np.where(np.arange(ROWS) < 600, "Discharging", "Charging")
+    assert "brakes" in one(with_both(abs(current), voltage, State=coarse))[1]
+    assert "warning" not in one(with_both(abs(current), voltage, State=np.where(current < 0, "DSG", "CHG")))[1]
+
+
+def test_a_current_without_a_sign_is_not_called_flipped():
+    current = np.r_[-9 - abs(drive()[0][:400]), np.full(320, 15)]
+    said = one(with_both(abs(current), 4.0 + np.cumsum(current) / 8000 + 0.004 * current))[1]
+    assert "never negative" in said and "flipped" not in said
+
+
+@pytest.mark.parametrize("rows", [np.s_[:450], np.s_[50:500]])
+def test_an_outage_is_no_current_that_holds(rows):
+    current, voltage = drive()
+    current[rows] = np.nan
+    assert kalcell("inspect", with_both(current, voltage))["logs"][0]["current_timing"] == "auto"
+
+
+def dates(form, times=TIME):
+    return [datetime.fromtimestamp(time, timezone.utc).strftime(form) for time in times]
+
+
+def with_clocks(columns):
+    return write(columns | {"Current (A)": CURRENT, "Voltage (V)": VOLTAGE})
+
+
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%y/%m/%d", "%y.%m.%d", "%d-%m-%y", "%d.%m.%y", "%m/%d/%y"])
+def test_a_year_of_two_digits_at_either_end(form):
+    late = TIME + 8 * 3600
+    path = with_clocks({"time": dates(form + " %H:%M:%S", late)})
+    assert_is_the_cell(one(path)[0], time=late)
+    (log,) = kalcell("inspect", path)["logs"]
+    assert (log["first_date"], log["last_date"]) == ("2024-03-14 17:00", "2024-03-15 04:59")
+
+
+def test_a_single_day_does_not_show_where_its_year_is():
+    path = with_clocks({"time": dates("%y-%m-%d %H:%M:%S")})
+    assert "--date-order ymd" in one(path)[1]
+    assert_is_the_cell(one(path, "--date-order", "ymd")[0])
+
+
+def test_a_loggers_clock_comes_before_a_servers_batches():
+    arrival = TIME - TIME % 1800 + 1800 + np.arange(ROWS) % 30 / 1000
+    assert_is_the_cell(one(with_clocks({"timestamp": arrival, "gps_ts": TIME}))[0])
+
+
+@pytest.mark.parametrize("epoch_s", [62135596800, 11644473600], ids=["dotnet", "win32"])
+def test_ticks_of_100_ns(epoch_s):
+    assert_is_the_cell(one(with_clocks({"time": (TIME + epoch_s) * 10**7}))[0])
+
+
+@pytest.mark.parametrize("unit, watts", [("MW", 1e6), ("mW", 1e-3)])
+def test_megawatts_are_not_milliwatts(unit, watts):
+    path = write({"Time (s)": TIME, "Voltage (V)": VOLTAGE, f"P [{unit}]": CURRENT * VOLTAGE / watts})
+    assert_is_the_cell(one(path, "--power", f"P [{unit}]")[0])
+
+
+def test_the_phases_of_the_mains_are_no_cells():
+    mains = {f"V{n}": np.random.default_rng(n).normal(230, 1, ROWS).round(1) for n in (1, 2, 3)}
+    assert_is_the_cell(one(write(BASE | {"Voltage (V)": 91 * VOLTAGE} | mains), "--series", 91)[0])
+
+
 DIRECTIONS = {
     "Charging": (1, 0),
     "is_discharging": (False, True),

@@ -119,7 +119,7 @@ static void judge_signs(kc_context *context, kc_fleet *fleet)
                           : flipped;
         }
         log->looks_flipped = kc_current_sign(&whole) < 0;
-        if ((log->looks_flipped || flipped) && !count++) {
+        if ((log->looks_flipped || flipped) && !(flipped ? flipped : log->files)->lacks_sign && !count++) {
             first = flipped ? flipped : log->files;
             name = log->looks_flipped ? log->name : first->path;
         }

@@ -37,7 +37,8 @@ static kc_status apply_to_non_table(kc_context *context, kc_fleet *fleet, const 
     double first = NAN;
     if (!request.units[KC_TIME] && kc_segment_time(context, fleet, segment, 0, &first) == KC_OK && first > 1e11 &&
         kc_unit_by_epoch(first)) {
-        segment->conversions[KC_TIME].scale = kc_unit_by_epoch(first)->scale;
+        segment->conversions[KC_TIME] =
+            (kc_conversion){kc_unit_by_epoch(first)->scale, kc_unit_by_epoch(first)->offset};
         KC_NEED(context, segment->guesses,
                 kc_format(&fleet->arena, "its Unix time in %s", kc_unit_name(kc_unit_by_epoch(first)).text));
     }

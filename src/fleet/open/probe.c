@@ -16,17 +16,36 @@ static double determinant(double m[TERMS][TERMS + 1], int a, int b, int c)
            m[0][c] * (m[1][a] * m[2][b] - m[1][b] * m[2][a]);
 }
 
+/* One long run of blanks is an outage if there is no current before it to hold, or if the voltage jumps about in it as
+ * it does elsewhere. */
+static bool is_mostly_blank(const opening *log)
+{
+    double blanks = 0.0, run = 0.0, longest = 0.0, moved_v[2] = {0};
+    size_t first = 0;
+    while (first < log->rows && isnan(log->current_a[first]))
+        first++;
+    for (size_t n = first + 1; n < log->rows; n++) {
+        const bool is_blank = isnan(log->current_a[n]) && !isnan(log->voltage_v[n]);
+        blanks += is_blank;
+        run = isnan(log->current_a[n]) ? run + is_blank : 0.0;
+        longest = fmax(longest, run);
+        moved_v[is_blank] += fmax(fabsf(log->voltage_v[n] - log->voltage_v[n - 1]), 0.0);
+    }
+    const double filled = (double)(log->rows - first) - blanks;
+    const bool is_rough = moved_v[1] * filled > 0.5 * moved_v[0] * blanks;
+    return blanks - (is_rough ? longest : 0.0) > filled && filled > 2.0;
+}
+
 /* A log written on change has blanks for a current that stays, or uneven steps that each end in a new current. Over
  * such steps the voltage drifts with the current that flowed: a regression tells whether that was the earlier or the
  * later. */
 static bool looks_held(const opening *log)
 {
-    double m[TERMS][TERMS + 1] = {{0}}, blanks = 0.0, changes = 0.0, uneven = 0.0, steps = 0.0;
+    double m[TERMS][TERMS + 1] = {{0}}, changes = 0.0, uneven = 0.0, steps = 0.0;
     for (size_t n = 2; n < log->rows; n++) {
         const double dt_s = log->time_s[n] - log->time_s[n - 1], before_s = log->time_s[n - 1] - log->time_s[n - 2];
         const double x[TERMS + 1] = {log->current_a[n] - log->current_a[n - 1], log->current_a[n - 1] * dt_s,
                                      log->current_a[n] * dt_s, log->voltage_v[n] - log->voltage_v[n - 1]};
-        blanks += isnan(log->current_a[n]) && !isnan(log->voltage_v[n]);
         if (!isfinite(x[0] + x[1] + x[3]) || fabs(x[3]) > 1.0 || dt_s <= 0.0 || dt_s > 4.0 * KC_LONG_STEP_S)
             continue;
         steps++;
@@ -36,7 +55,7 @@ static bool looks_held(const opening *log)
             for (int j = 0; j <= TERMS; j++)
                 m[i][j] += x[i] * x[j];
     }
-    if (blanks > 0.5 * (double)log->rows && blanks + 4.0 < (double)log->rows)
+    if (is_mostly_blank(log))
         return true;
     const double whole = determinant(m, 0, 1, 2), earlier = determinant(m, 0, 3, 2) / whole,
                  later = determinant(m, 0, 1, 3) / whole;

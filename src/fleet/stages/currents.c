@@ -23,9 +23,12 @@ typedef struct {
 
 typedef struct {
     kc_conversion unit;
-    double least, most, span; /* in the file's unit; the last is what 16 bits hold */
-    double full_scale;        /* the largest, if it is such; else NaN */
-    double apart_a;           /* currents from this size on lie far above all others */
+    kc_current_end ends[2];
+    double span; /* in the file's unit: what 16 bits hold, or else a range that the currents fill */
+    bool fills_range;
+    double wrapped_v;  /* how far the voltage went with the leaps across the span */
+    double full_scale; /* the largest, if it is such; else NaN */
+    double apart_a;    /* currents from this size on lie far above all others */
     trial trials[READINGS];
     double pairs, changes_v2;
     double moved_v[2]; /* the most, by a step without a current that lies apart, and by those with */
@@ -33,6 +36,7 @@ typedef struct {
     double run_v; /* over the last such steps */
     reading best;
     size_t changed;
+    double most_changed_a;
 } judging;
 
 static double size_a(const judging *j, double value)
@@ -42,6 +46,9 @@ static double size_a(const judging *j, double value)
 
 static bool lies_apart(const judging *j, double value)
 {
+    for (int n = 0; n < 2; n++)
+        if (j->ends[n].kind == KC_END_IS_CODE && value == j->ends[n].value)
+            return true;
     return size_a(j, value) >= j->apart_a;
 }
 
@@ -67,14 +74,17 @@ static kc_status find_suspects(kc_stage *stage, judging *j)
     bool is_held[OCTAVES + 1] = {0}; /* octave n begins at 2^(n - 11) A, and the first takes all below */
     for (size_t first = 0; first < stage->segment->rows; first += stage->rows) {
         KC_TRY(kc_load_rows(stage, first, SIZE_MAX, 1u << KC_CHANNEL_CURRENT));
-        for (const float *value = stage->values[KC_CHANNEL_CURRENT];
-             value < stage->values[KC_CHANNEL_CURRENT] + stage->rows; value++) {
+        for (size_t row = 0; row < stage->rows; row++) {
+            const float *value = kc_loaded(stage, KC_CHANNEL_CURRENT, row);
             const double size = size_a(j, *value) * 1024.0;
-            if (!isfinite(size))
+            if (!isfinite(size + stage->time[row])) /* a row of totals has no time */
                 continue;
             is_held[size < 1.0 ? 0 : OCTAVES - __builtin_clzll((uint64_t)KC_MIN(size, 0x1p62))] = true;
-            j->least = KC_MIN(j->least, *value);
-            j->most = KC_MAX(j->most, *value);
+            for (int n = 0; n < 2; n++) {
+                if (n ? *value > j->ends[n].value : *value < j->ends[n].value)
+                    j->ends[n] = (kc_current_end){.value = *value};
+                j->ends[n].rows += *value == j->ends[n].value;
+            }
         }
     }
     int top = OCTAVES;
@@ -86,13 +96,16 @@ static kc_status find_suspects(kc_stage *stage, judging *j)
     j->apart_a = ldexp(1.0, top - 11);
     for (int n = 0; n < top && highest - top < WIDEST_CODES; n++)
         j->trials[MISSING].is_possible |= is_held[n];
-    const double largest = fmax(j->most, -j->least);
-    j->full_scale = !is_full_scale(largest) ? NAN : largest == j->most ? j->most : j->least;
+    const double least = j->ends[0].value, most = j->ends[1].value, largest = fmax(most, -least);
+    j->full_scale = !is_full_scale(largest) ? NAN : largest == most ? most : least;
     j->span = 65.536 * pow(10.0, fmax(ceil(log10(largest / 65.536)), 0.0));
     if (j->unit.offset != 0.0 || j->span > 65537.0)
         return KC_OK;
-    j->trials[UNSIGNED].is_possible = j->trials[SIGN_BIT].is_possible = j->least >= 0.0 && j->most > j->span / 2;
-    j->trials[FOLDED].is_possible = j->least * j->most < 0.0 && largest > 0.45 * j->span && largest < 0.5001 * j->span;
+    j->trials[UNSIGNED].is_possible = j->trials[SIGN_BIT].is_possible = least >= 0.0 && most > j->span / 2;
+    j->trials[FOLDED].is_possible = least * most < 0.0 && largest > 0.45 * j->span && largest < 0.5001 * j->span;
+    j->fills_range = !j->trials[FOLDED].is_possible && fmin(most, -least) > 0.9 * largest;
+    j->trials[FOLDED].is_possible |= j->fills_range;
+    j->span = j->fills_range ? 2.0 * largest : j->span;
     return KC_OK;
 }
 
@@ -106,6 +119,8 @@ static void weigh_row(judging *j, double value, double dt_s, double change_v)
         j->least_apart_a = is_apart    ? fmin(j->least_apart_a, size_a(j, value))
                            : was_apart ? fmin(j->least_apart_a, size_a(j, j->trials->last))
                                        : j->least_apart_a;
+        if (fabs(value - j->trials->last) > 0.75 * j->span)
+            j->wrapped_v += value > j->trials->last ? change_v : -change_v;
         j->pairs++;
         j->changes_v2 += change_v * change_v;
     }
@@ -175,9 +190,10 @@ static reading best_reading(const judging *j, double parallel)
         const double own = explained(&j->trials[how]), gain = own - as_written;
         const double *flowed = j->trials[how].flowed, jumps = kc_square(j->trials[how].jump2) / j->trials[how].jump4;
         const bool goes_both_ways = fmin(flowed[0], flowed[1]) > 0.1 * fmax(flowed[0], flowed[1]);
-        const bool is_borne_out =
-            how == MISSING ? j->moved_v[1] <= 1.5 * j->moved_v[0]
-                           : how == FOLDED || goes_both_ways || (jumps > FEW_JUMPS && own > 2.0 * as_written);
+        const bool is_borne_out = how == MISSING  ? j->moved_v[1] <= 1.5 * j->moved_v[0]
+                                  : how == FOLDED ? !j->fills_range || (j->wrapped_v * j->trials[how].jump_v < 0.0 &&
+                                                                        own > 0.5 * j->changes_v2)
+                                                  : goes_both_ways || (jumps > FEW_JUMPS && own > 2.0 * as_written);
         if (own > most && is_borne_out && gain * j->pairs > CLEAR_GAIN * (j->changes_v2 - own) &&
             j->pairs > CLEAR_GAIN) {
             best = (reading)how;
@@ -192,22 +208,36 @@ static void decode_row(kc_stage *stage, size_t row, void *user)
     judging *j = user;
     float *value = kc_loaded(stage, KC_CHANNEL_CURRENT, row);
     const float read = isinf(*value) ? *value : (float)decode(j, j->best, *value);
-    j->changed += !isnan(*value) && read != *value;
+    if (!isnan(*value) && read != *value) {
+        j->changed++;
+        j->most_changed_a = fmax(j->most_changed_a, size_a(j, *value));
+    }
     *value = read;
 }
 
 /* No rule can tell for sure how often each row has folded. */
 static kc_status refuse_folded(const kc_stage *stage, const judging *j)
 {
-    const char *name = kc_column_name(stage->plan, KC_CURRENT);
+    const char *name = kc_column_name(stage->plan, KC_CURRENT), *range = j->fills_range ? "range" : "16 bits";
     kc_set_message(stage->context,
-                   "'%s' overflows its 16 bits: past %g it wraps to the other sign, as the voltage shows; log it "
+                   "'%s' overflows its %s: past %g it wraps to the other sign, as the voltage shows; log it "
                    "with a wider range, or give {current_unit} to use it as it is",
-                   name, j->span / 2);
+                   name, range, j->span / 2);
     if (!stage->plan->request.units[KC_CURRENT])
         return KC_ERROR_INPUT;
-    kc_note(stage->context, KC_NOTE_WARNING, "%s: '%s' overflows its 16 bits past %g, so do not trust the estimates",
-            stage->segment->path, name, j->span / 2);
+    kc_note(stage->context, KC_NOTE_WARNING, "%s: '%s' overflows its %s past %g, so do not trust the estimates",
+            stage->segment->path, name, range, j->span / 2);
+    return KC_OK;
+}
+
+static kc_status tell_of_clipping(kc_stage *stage, const judging *j)
+{
+    for (const kc_current_end *end = j->ends; end < j->ends + 2; end++)
+        if (end->kind == KC_END_IS_CLIPPED)
+            return kc_tell(stage, KC_NOTE_WARNING,
+                           "the current is clipped at %g A, as the voltage shows that more flowed, so capacities will "
+                           "come out too low; log it with a wider range",
+                           size_a(j, end->value));
     return KC_OK;
 }
 
@@ -216,23 +246,29 @@ kc_status kc_decode_currents(kc_stage *stage)
     const kc_segment *segment = stage->segment;
     for (int round = 0; round < MOST_CODES && segment->columns[KC_CHANNEL_CURRENT] == 1; round++) {
         judging j = {{kc_unit_scale(stage, KC_CHANNEL_CURRENT), segment->conversions[KC_CHANNEL_CURRENT].offset},
-                     INFINITY,
-                     -INFINITY,
+                     {{.value = INFINITY}, {.value = -INFINITY}},
                      .trials = {{.is_possible = true}}};
         KC_TRY(find_suspects(stage, &j));
-        stage->least_a = j.least * j.unit.scale + j.unit.offset;
-        stage->most_a = j.most * j.unit.scale + j.unit.offset;
+        stage->least_a = j.ends[0].value * j.unit.scale + j.unit.offset;
+        stage->most_a = j.ends[1].value * j.unit.scale + j.unit.offset;
         if (j.trials[MISSING].is_possible || j.trials[UNSIGNED].is_possible || j.trials[FOLDED].is_possible)
             KC_TRY(weigh_rows(stage, &j));
         j.best = best_reading(&j, (double)KC_MAX(segment->recipe->flags.parallel, 1));
-        if (j.best == AS_WRITTEN || j.best == FOLDED)
-            return j.best == FOLDED ? refuse_folded(stage, &j) : KC_OK;
+        if (j.best == FOLDED)
+            return refuse_folded(stage, &j);
+        if (j.best == AS_WRITTEN) {
+            KC_TRY(kc_judge_ends(stage, j.ends));
+            if (j.ends[0].kind != KC_END_IS_CODE && j.ends[1].kind != KC_END_IS_CODE)
+                return tell_of_clipping(stage, &j);
+            j.best = MISSING;
+            j.apart_a = INFINITY;
+        }
         KC_TRY(kc_edit_rows(stage, decode_row, &j, NULL));
         if (j.best == MISSING)
             KC_TRY(kc_tell(stage, KC_NOTE_WARNING,
                            "%zu current%s of up to %g A did not move the voltage, and so cannot have flowed; they "
                            "count as missing",
-                           j.changed, j.changed > 1 ? "s" : "", fmax(stage->most_a, -stage->least_a)));
+                           j.changed, j.changed > 1 ? "s" : "", j.most_changed_a));
         else
             KC_TRY(kc_tell(stage, KC_NOTE_WARNING,
                            "the current is written as unsigned 16-bit numbers%s, as the voltage shows; %zu above %g "

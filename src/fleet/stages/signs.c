@@ -97,6 +97,36 @@ static kc_status find_change(kc_stage *stage, size_t *change_row)
     return KC_OK;
 }
 
+/* A column that only tells driving from charging turns braking into discharge, which then seems to raise the voltage.
+ */
+static kc_status check_braking(kc_stage *stage, double larger_a)
+{
+    const double scale = kc_unit_scale(stage, KC_CHANNEL_CURRENT);
+    double last_a = NAN, last_v = NAN, turns = 0.0, against = 0.0, against_va = 0.0, all_va = 0.0;
+    for (size_t first = 0; first < stage->segment->rows; first += stage->rows) {
+        KC_TRY(kc_load_rows(stage, first, SIZE_MAX, KC_MAIN_CHANNELS));
+        for (size_t row = 0; row < stage->rows; row++) {
+            const double now_a = *kc_loaded(stage, KC_CHANNEL_CURRENT, row) * scale,
+                         now_v = kc_loaded_cell_v(stage, row);
+            const double step_va = (now_a - last_a) * (now_v - last_v);
+            turns += now_a * last_a < 0.0;
+            if (now_a < 0.0 && last_a < 0.0 && fabs(now_a - last_a) > 0.05 * larger_a && !isnan(step_va)) {
+                against += step_va < 0.0;
+                against_va += fmax(-step_va, 0.0);
+                all_va += fabs(step_va);
+            }
+            last_a = now_a;
+            last_v = now_v;
+        }
+    }
+    if (against < 20.0 + turns || against_va < 0.04 * all_va)
+        return KC_OK;
+    return kc_tell(stage, KC_NOTE_WARNING,
+                   "the voltage often rises with a current that '%s' makes a discharge, as when a vehicle brakes; if "
+                   "so, that charge is counted the wrong way, so log the current with its sign",
+                   kc_column_name(stage->plan, KC_DIRECTION));
+}
+
 kc_status kc_check_signs(kc_stage *stage)
 {
     const double larger_a = fmax(stage->most_a, -stage->least_a);
@@ -109,7 +139,8 @@ kc_status kc_check_signs(kc_stage *stage)
     if (has_one_sign && row == SIZE_MAX)
         KC_TRY(follow_trend(stage, &goes_both_ways));
     if (row == SIZE_MAX && !goes_both_ways)
-        return KC_OK;
+        return stage->plan->signs_by_direction ? check_braking(stage, larger_a) : KC_OK;
+    stage->segment->lacks_sign = has_one_sign;
     if (has_one_sign)
         return kc_tell(
             stage, KC_NOTE_WARNING,

@@ -39,6 +39,20 @@ kc_status kc_decode_currents(kc_stage *stage);    /* currents.c */
 kc_status kc_mend_temperatures(kc_stage *stage);  /* probes.c */
 kc_status kc_check_signs(kc_stage *stage);        /* signs.c */
 
+/* ---- ends.c */
+
+typedef enum { KC_END_FLOWED, KC_END_IS_CODE, KC_END_IS_CLIPPED } kc_end_kind;
+
+/* The least or the largest current, in the file's unit. */
+typedef struct {
+    double value;
+    size_t rows;
+    kc_end_kind kind;
+} kc_current_end;
+
+/* Finds the kind of each. */
+kc_status kc_judge_ends(kc_stage *stage, kc_current_end ends[2]);
+
 /* ---- stage.c */
 
 typedef kc_status kc_stage_fn(kc_stage *stage);

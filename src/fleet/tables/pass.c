@@ -329,7 +329,7 @@ static kc_status take_row(void *user, const kc_fields *row)
     const kc_value clock = field_for(p, KC_TIME);
     kc_time_value time = {.kind = KC_TIME_NUMBER};
     if (p->row->texts && !plan->time_format && kc_read_short_number(clock.text, plan->decimal_mark, time.value))
-        time.value[KC_MONTH_FIRST] = time.value[KC_DAY_FIRST];
+        time = kc_time_in_any_order(KC_TIME_NUMBER, time.value[0], false);
     else
         time = kc_time_by_plan(plan, clock);
     if (time.kind != plan->time_kind && !holds_values(p, false)) { /* a repeated header, a comment or a footer */
