@@ -34,6 +34,7 @@ typedef struct {
 /* The rows that one file gives to one log, or some of them. */
 struct kc_segment {
     const char *path, *log_name;
+    const char *given_name;                 /* its log's, with any slash still in it */
     const char *member;                     /* which of the file's logs, if it has several: a sheet or a cell */
     const char *format, *account, *guesses; /* for people: what was recognised, and the units that were not stated */
     const char *flags, *empty_slots;        /* and the flags that would repeat it, and the columns that hold no cell */

@@ -56,7 +56,7 @@ bool kc_share_a_folder(const char *a, const char *b)
     return length == (slash_b ? (size_t)(slash_b - b) : 0) && strncmp(a, b, length) == 0;
 }
 
-/* In a partitioned table, keys of time only cut a log into parts; the others name it. */
+/* In a partitioned table, keys of time only cut a log into parts, and so does a vehicle's state; the others name it. */
 static bool is_key_of_time(const char *key)
 {
     const kc_phrase name = kc_squash(key, false);
@@ -113,7 +113,7 @@ kc_partition kc_partition_of(kc_arena *arena, const char *log_column, const char
             kc_append_item(&joined, "-", value);
         if (!vehicle && kc_match_name(parts[n], KC_LOG).rank && kc_squash(parts[n], false).text[0] != 'p')
             vehicle = value;
-        else if (vehicle && !is_key_of_time(parts[n]))
+        else if (vehicle && !is_key_of_time(parts[n]) && !kc_match_name(parts[n], KC_DIRECTION).rank)
             vehicle = kc_format(arena, "%s-%s", vehicle, value);
     }
     if (!stem || !(vehicle || is_named_as_part(stem, has_keys)))

@@ -25,9 +25,15 @@ typedef struct {
     size_t rows;
     kc_line_tally text_lines, misshapen_rows, timeless_rows, currentless_rows;
     size_t numbers[KC_QUANTITIES], unreadable[KC_QUANTITIES];
-    char first_unreadable[KC_QUANTITIES][64]; /* its line and text */
-    kc_sampled sampled[KC_QUANTITIES];        /* for KC_TIME, the steps */
-    kc_labels logs;                           /* those that the column of logs names */
+    char first_unreadable[KC_QUANTITIES][64];    /* its line and text */
+    kc_sampled sampled[KC_QUANTITIES];           /* for KC_TIME, the steps */
+    kc_labels logs;                              /* those that the column of logs names */
+    kc_line_tally nameless_rows, ownerless_rows; /* it is blank there: they join the log above, or are dropped */
+    struct {
+        double size;
+        size_t line;
+        bool follows_text;
+    } leaps[2]; /* the longest step forwards, and backwards */
 
     double first_time;
     double clock_s[KC_DATE_ORDERS]; /* how far the wall clock moved, */

@@ -1,5 +1,5 @@
 /* JSON as a table: an object for each time, or one of the shapes that pandas writes. A nested value is named by its
- * path. */
+ * path. Lists of rows under different keys are different tables. */
 #ifndef KC_SOURCES_JSON_H
 #define KC_SOURCES_JSON_H
 

@@ -23,6 +23,7 @@ typedef struct {
     kc_arena arena;
     kc_builder scratch;
     size_t rows, logs; /* so far in the table in hand, and in the file */
+    matvar_t *owner;   /* names the vehicle, in the element in hand */
     bool has_objects;
 } mat_reader;
 
@@ -186,6 +187,8 @@ static kc_status put_rows(mat_reader *m, kc_stash *r, variables columns, size_t 
         for (size_t n = 0; n < columns.count; n++)
             if (length_of(columns.items[n]) == length && columns.items[n]->name)
                 KC_TRY(put_row(m, r, columns.items[n], row, is_alone));
+        if (m->owner)
+            KC_TRY(put_row(m, r, m->owner, 0, false));
         KC_TRY(kc_stash_end_row(r, ++m->rows));
         if (row % 4096 == 0)
             KC_TRY(kc_progress(m->context, "reading", (double)row / (double)length));
@@ -228,9 +231,21 @@ static bool has_time(const mat_reader *m, variables columns, size_t length)
     return false;
 }
 
+/* Such as "vin", among the fields of an array's element. */
+static matvar_t *owner_in(const mat_reader *m, variables fields, matvar_t *otherwise)
+{
+    for (size_t n = 0; n < fields.count; n++)
+        if (length_of(fields.items[n]) == 1 && fields.items[n]->name &&
+            m->origin->names_owner(fields.items[n]->name, true))
+            return fields.items[n];
+    return otherwise;
+}
+
 static kc_status put_records(mat_reader *m, kc_stash *r, matvar_t *records)
 {
+    matvar_t *outer = m->owner;
     for (size_t n = 0; n < element_count(records); n++) {
+        m->owner = owner_in(m, fields_of(records, n), outer);
         const variables columns = columns_in(fields_of(records, n));
         const size_t longest = longest_under(columns, SIZE_MAX);
         if (has_time(m, columns, longest))
@@ -238,6 +253,7 @@ static kc_status put_records(mat_reader *m, kc_stash *r, matvar_t *records)
         else if (has_time(m, columns, 1))
             KC_TRY(put_rows(m, r, columns, 1));
     }
+    m->owner = outer;
     return KC_OK;
 }
 
@@ -276,7 +292,7 @@ static kc_status find_tables(mat_reader *m, const char *name, variables together
     if (*name && m->logs > before)
         return KC_OK;
     for (size_t n = 0; n < together.count; n++) {
-        matvar_t *v = together.items[n];
+        matvar_t *v = together.items[n], *outer = m->owner;
         const size_t elements = element_count(v);
         char *inner, *numbered;
         if (!elements)
@@ -288,8 +304,10 @@ static kc_status find_tables(mat_reader *m, const char *name, variables together
         }
         for (size_t element = 0; element < elements; element++) {
             KC_NEED(m->context, numbered, elements > 1 ? kc_format(&m->arena, "%s-%zu", inner, element + 1) : inner);
+            m->owner = elements > 1 ? owner_in(m, fields_of(v, element), outer) : outer;
             KC_TRY(find_tables(m, numbered, fields_of(v, element)));
         }
+        m->owner = outer;
     }
     return KC_OK;
 }

@@ -70,6 +70,8 @@ typedef struct {
     /* `name` is a sheet's or a struct's, or empty. A table that is of no use is no failure. */
     kc_status (*take)(void *user, kc_table_source *table, const char *name, bool *is_used);
     void *user;
+    /* Whether a value beside the rows may say whose they are; with `surely`, whether its name says so. May be NULL. */
+    bool (*names_owner)(const char *name, bool surely);
 } kc_origin;
 
 static inline kc_value kc_text_value(const char *text, size_t length)

@@ -22,6 +22,7 @@ static kc_status name_segment(kc_context *context, kc_arena *arena, const kc_rea
         KC_NEED(context, base, kc_folder_name_of(arena, segment->path));
     KC_NEED(context, name,
             segment->member ? kc_format(arena, "%s-%s", base, segment->member) : kc_copy_text(arena, base));
+    KC_NEED(context, segment->given_name, kc_copy_text(arena, name));
     for (char *slash = name; (slash = strchr(slash, '/'));)
         *slash = '_';
     if (!name[strspn(name, ".")])
@@ -67,26 +68,46 @@ static bool is_joined_unasked(const kc_segment *segment)
     return segment->is_named_by_vehicle || segment->is_part;
 }
 
+/* Each night may bring another folder of a known log's name, with the rows that come next. The files are in order. */
+static kc_status check_folders(kc_context *context, const kc_fleet *fleet, const kc_segment *files, size_t count)
+{
+    const bool is_known = kc_recipe_of_log(&fleet->precedent, files->log_name) != NULL;
+    for (const kc_segment *file = files, *last = NULL; file < files + count; file++) {
+        if (file->group || is_joined_unasked(file))
+            continue;
+        if (last && !kc_share_a_folder(last->path, file->path) &&
+            !(is_known && file->first_s >= 0.5 * (last->first_s + last->last_s)))
+            return kc_bad_input(context,
+                                "%s and %s lie in different folders that are both named '%s'; put each battery's files "
+                                "directly in one folder, with a name of its own",
+                                last->path, file->path, files->log_name);
+        last = file;
+    }
+    return KC_OK;
+}
+
 static kc_status join(kc_context *context, kc_fleet *fleet, const kc_read_def *def, kc_segment *segments, size_t count,
                       kc_log *log)
 {
     for (size_t n = 1; n < count && !def->log && !def->log_per_folder; n++)
         if (segments[n].path != segments[0].path && !(is_joined_unasked(&segments[n]) && is_joined_unasked(segments)))
+            return kc_bad_input(
+                context,
+                "%s and %s both give a log named '%s'; make a log of each folder with "
+                "{log_per_folder}, rename one, or, if all the inputs are one battery's, give {log} NAME",
+                segments[0].path, segments[n].path, segments->log_name);
+    for (const kc_segment *other = segments + 1; other < segments + count; other++)
+        if (strcmp(other->given_name, segments->given_name) != 0 &&
+            (other->path == segments->path || (is_joined_unasked(other) && is_joined_unasked(segments))))
             return kc_bad_input(context,
-                                "%s and %s both give a log named '%s'; join them with {log} NAME, make a log of each "
-                                "folder with {log_per_folder}, or rename one",
-                                segments[0].path, segments[n].path, segments->log_name);
-    for (size_t n = 1; n < count && def->log_per_folder; n++) {
-        const char *a = segments[0].path, *b = segments[n].path;
-        if (!segments[n].group && !is_joined_unasked(&segments[n]) && !kc_share_a_folder(a, b))
-            return kc_bad_input(context,
-                                "%s and %s lie in different folders that are both named '%s'; rename one, or join "
-                                "them with {log} NAME",
-                                a, b, segments->log_name);
-    }
+                                "%s: '%s' and '%s' would both be the log '%s', as a name cannot hold a slash; "
+                                "rename one",
+                                other->path, segments->given_name, other->given_name, segments->log_name);
     KC_TRY(kc_place_years(context, fleet, segments, count));
     if (count > 1)
         order_segments(context, fleet, segments, count);
+    if (def->log_per_folder)
+        KC_TRY(check_folders(context, fleet, segments, count));
     *log = kc_log_of_segment(segments);
     log->file_count = count;
     if (count == 1)

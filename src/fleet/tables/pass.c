@@ -1,5 +1,6 @@
 #include "fleet/tables/pass.h"
 
+#include "fleet/tables/seams.h"
 #include "plan/account.h"
 #include "sources/stash.h"
 #include "sources/text.h"
@@ -8,7 +9,7 @@
 
 #include <stdio.h>
 
-enum { CLOCKED_ROWS = 2000 };
+enum { CLOCKED_ROWS = 2000, LONGEST_TURN = 20 };
 
 /* What each log's row before had. */
 typedef struct {
@@ -32,6 +33,10 @@ typedef struct {
 
     log_clock *clocks; /* by log */
     size_t log, log_count;
+    size_t named_rows, returns; /* the second to a log that has had rows before */
+    bool takes_turns;           /* as an earlier pass found */
+    bool follows_text;
+    size_t other_header; /* the line of one whose columns are not the plan's, or 0 */
     double pack_current;
     kc_builder cell_name;
     kc_number_text room;
@@ -164,6 +169,12 @@ static void note_time(const kc_pass *p, double time)
     survey->first_time = isnan(survey->first_time) ? time : survey->first_time;
     clock->step = time - clock->last;
     clock->last = time;
+    const bool is_back = clock->step < 0.0;
+    if (fabs(clock->step) > survey->leaps[is_back].size) {
+        survey->leaps[is_back].size = fabs(clock->step);
+        survey->leaps[is_back].line = p->row->line;
+        survey->leaps[is_back].follows_text = p->follows_text;
+    }
 }
 
 static kc_status start_log(kc_pass *p)
@@ -173,14 +184,27 @@ static kc_status start_log(kc_pass *p)
     return KC_OK;
 }
 
-/* A row without a name belongs to the log above it. */
-static kc_status find_log(kc_pass *p)
+/* Where most rows have no name, each name heads a block. */
+static bool takes_turns(const kc_pass *p)
+{
+    return p->takes_turns ||
+           (LONGEST_TURN * p->returns > p->named_rows && p->named_rows > p->survey->nameless_rows.count);
+}
+
+/* A row without a name belongs to the log above it, unless the logs take turns. */
+static kc_status find_log(kc_pass *p, bool *is_lost)
 {
     const kc_plan *plan = p->plan;
     const kc_span name = kc_name_of(field_for(p, KC_LOG), &p->room);
-    if (name.start == name.end)
+    const size_t above = p->log;
+    if (name.start == name.end) {
+        *is_lost = takes_turns(p);
+        kc_tally_line(*is_lost ? &p->survey->ownerless_rows : &p->survey->nameless_rows, p->row->line);
         return KC_OK;
+    }
     KC_TRY(kc_label_index(plan->context, &p->survey->logs, name, &p->log));
+    p->named_rows++;
+    p->returns += p->log != above && p->log < p->log_count;
     if (p->log >= KC_MOST_LABELS)
         return kc_bad_input(plan->context,
                             "'%s' names over %d logs; is it the right column? Give {log_column} another, or none",
@@ -269,8 +293,11 @@ static kc_status pass_on(kc_pass *p, kc_time_value time)
 {
     const kc_columns *columns = p->plan->columns;
     const bool has_current = columns[KC_CURRENT].count > 0;
+    bool is_lost = false;
     if (columns[KC_LOG].count && time.kind == p->plan->time_kind) /* a row of totals is no vehicle */
-        KC_TRY(find_log(p));
+        KC_TRY(find_log(p, &is_lost));
+    if (is_lost)
+        return KC_OK;
     kc_table_row row = {.time = complete_time(p, time), .values = p->values, .log = p->log};
     /* No current is so large in any unit, and a float would lose its digits. All ones is a code. */
     if (has_current && *p->values[KC_CURRENT] > 0x1p31 && *p->values[KC_CURRENT] < 0x1p32 - 1.0)
@@ -294,6 +321,7 @@ static kc_status pass_on(kc_pass *p, kc_time_value time)
     if (isnan(row.time) || (has_current && isnan(*p->values[KC_CURRENT])))
         kc_tally_line(isnan(row.time) ? &p->survey->timeless_rows : &p->survey->currentless_rows, p->row->line);
     note_time(p, row.time);
+    p->follows_text = false;
     p->survey->rows++;
     if (p->plan->source->is_sparse)
         mark_outages(p);
@@ -334,8 +362,14 @@ static kc_status take_row(void *user, const kc_fields *row)
         time = kc_time_by_plan(plan, clock);
     if (time.kind != plan->time_kind && !holds_values(p, false)) { /* a repeated header, a comment or a footer */
         kc_tally_line(&p->survey->text_lines, p->row->line);
-        return KC_OK;
+        p->follows_text = true;
+        return kc_judge_later_header(plan, row, &p->other_header);
     }
+    if (p->other_header && time.kind == plan->time_kind)
+        return kc_bad_input(plan->context,
+                            "line %zu is a header with other columns or units than the first; split the file there, "
+                            "and join the parts with {log} NAME",
+                            p->other_header);
     if (p->row->count > plan->field_count && !plan->has_unnamed_fields &&
         p->row->texts) { /* its fields may not be in their columns */
         kc_tally_line(&p->survey->misshapen_rows, p->row->line);
@@ -368,18 +402,20 @@ static kc_status take_rows(kc_pass *p, kc_table_source *source)
     return KC_OK;
 }
 
-static kc_status pass_over(const kc_plan *plan, kc_table_source *source, kc_row_fn *take, void *user, kc_survey *survey)
+static kc_status pass_over(const kc_plan *plan, kc_table_source *source, kc_row_fn *take, void *user, kc_survey *survey,
+                           bool *logs_take_turns)
 {
-    kc_pass p = {plan, survey, take, user, .pack_current = NAN};
+    kc_pass p = {plan, survey, take, user, .takes_turns = *logs_take_turns, .pack_current = NAN};
     kc_start_survey(survey, plan->arena);
     const kc_status status = take_rows(&p, source);
+    *logs_take_turns = takes_turns(&p);
     kc_arena_free(&p.arena);
     return status;
 }
 
 kc_status kc_read_rows(kc_plan *plan, kc_table_source *source, kc_row_fn *take, void *user, kc_survey *survey)
 {
-    bool *is_wanted, changed = false;
+    bool *is_wanted, changed = false, logs_take_turns = false;
     kc_stash copy;
     KC_NEW(plan->context, plan->arena, is_wanted, plan->column_count);
     for (int quantity = 0; quantity < KC_QUANTITIES; quantity++)
@@ -392,10 +428,11 @@ kc_status kc_read_rows(kc_plan *plan, kc_table_source *source, kc_row_fn *take, 
     const bool is_copied = source->is_read_once && plan->may_change;
     kc_status status = is_copied ? kc_stash_all(&copy, source) : KC_OK;
     source = is_copied ? &copy.source : source;
-    status = status == KC_OK ? pass_over(plan, source, take, user, survey) : status;
+    status = status == KC_OK ? pass_over(plan, source, take, user, survey, &logs_take_turns) : status;
     status = status == KC_OK ? kc_settle_reading(plan, survey, &changed) : status;
+    changed |= logs_take_turns && survey->nameless_rows.count && !source->is_read_once;
     if (status == KC_OK && changed && (status = take(user, NULL)) == KC_OK)
-        status = pass_over(plan, source, take, user, survey);
+        status = pass_over(plan, source, take, user, survey, &logs_take_turns);
     kc_stash_free(&copy);
     return status;
 }

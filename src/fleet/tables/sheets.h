@@ -1,4 +1,5 @@
-/* Takes the tables that a source finds in one file. Of a workbook's or a MATLAB file's, only some may be logs. */
+/* Takes the tables that a source finds in one file. Of a workbook's, a MATLAB file's or JSON's, only some may be logs.
+ */
 #ifndef KC_SHEETS_H
 #define KC_SHEETS_H
 
@@ -13,6 +14,7 @@ typedef struct {
     const char *refusal;     /* why the largest table is no log */
     const char *last_name;   /* of the last that was one */
     kc_builder lost, others; /* what is passed over: tables with a current or a voltage, and sheets without */
+    unsigned found;          /* the quantities that those have, if they have a time */
     bool has_structs;
 } kc_sheets;
 

@@ -3,6 +3,7 @@
 #include "fleet/stages/stages.h"
 #include "fleet/tables/long_table.h"
 #include "fleet/tables/pass.h"
+#include "fleet/tables/seams.h"
 #include "plan/account.h"
 #include "plan/matching.h"
 #include "plan/planning.h"
@@ -221,6 +222,19 @@ static kc_status finish_segment(reading *in, size_t log, kc_segment *segment)
     return KC_OK;
 }
 
+static void report_nameless(const reading *in)
+{
+    const kc_plan *plan = in->plan;
+    const kc_survey *survey = &in->survey;
+    if (survey->ownerless_rows.count)
+        kc_note(plan->context, KC_NOTE_WARNING, "%s: dropped %s, where '%s' is blank, as the vehicles take turns",
+                in->input->path, kc_list_lines(&survey->ownerless_rows, kc_line_word(plan)).text,
+                kc_column_name(plan, KC_LOG));
+    if (survey->nameless_rows.count && survey->logs.count)
+        kc_note(plan->context, KC_NOTE_INFO, "%s: '%s' is blank on %s, and is taken to be as above", in->input->path,
+                kc_column_name(plan, KC_LOG), kc_list_lines(&survey->nameless_rows, kc_line_word(plan)).text);
+}
+
 kc_status kc_add_table(const kc_input *input, kc_table_source *source, kc_table_sample *sample, kc_plan *plan)
 {
     kc_fleet *fleet = input->fleet;
@@ -251,6 +265,9 @@ kc_status kc_add_table(const kc_input *input, kc_table_source *source, kc_table_
         for (size_t added = first; added < fleet->segment_count; added++)
             KC_TRY(finish_segment(in, n, &fleet->segments[added]));
     }
+    if (in->log_count == 1)
+        KC_TRY(kc_check_one_owner(input, plan, &in->survey, source, &fleet->segments[fleet->segment_count - 1]));
+    report_nameless(in);
     kc_report_losses(plan, &in->survey, in->input->path, in->is_sparse);
     return KC_OK;
 }
