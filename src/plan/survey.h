@@ -33,7 +33,8 @@ typedef struct {
         double size;
         size_t line;
         bool follows_text;
-    } leaps[2]; /* the longest step forwards, and backwards */
+    } leaps[2];                 /* the longest step forwards, and backwards */
+    size_t steps_back, clashes; /* the second are early times that come again with another current */
 
     double first_time;
     double clock_s[KC_DATE_ORDERS]; /* how far the wall clock moved, */

@@ -66,11 +66,15 @@ def test_json_on_one_line_counts_rows():
     assert "rows 1 and 8" in said("a.json").replace(",", " and")
 
 
-def test_stacked_vehicles_ask_for_their_column():
-    write(stacked(labelled(BASE, "Kennzeichen", "K1"), labelled(OTHER, "Kennzeichen", "K2")))
+@pytest.mark.parametrize("other", [OTHER, BASE | {"Current (A)": CURRENT + 0.5}], ids=["unlike", "alike"])
+def test_stacked_vehicles_ask_for_their_column(other):
+    write(stacked(labelled(BASE, "Kennzeichen", "K1"), labelled(other, "Kennzeichen", "K2")))
     assert "--log-column 4" in refusal("inspect", "log.csv")
     assert sizes("log.csv", "--log-column", 4) == {"K1": ROWS, "K2": ROWS}
     assert sizes("log.csv", "--log-column", "none") == {"log": 2 * ROWS}
+
+
+def test_blocks_under_titles_get_a_warning():
     Path("blocks.csv").write_text(f"Vehicle: A\n{text_of(BASE)}Vehicle: B\n{text_of(OTHER)}")
     assert f"the dates go back on line {ROWS + 5}" in said("blocks.csv")
 
@@ -89,6 +93,11 @@ def test_a_clock_that_goes_back_is_no_other_vehicle(back_s, labels):
 def test_trips_out_of_order_are_one_vehicle():
     write(stacked(labelled(part(BASE, np.s_[400:]), "trip", "b"), labelled(part(BASE, np.s_[:400]), "trip", "a")))
     assert sizes("log.csv") == {"log": ROWS}
+
+
+def test_exports_that_overlap_are_one_vehicle():
+    write(stacked(labelled(part(BASE, np.s_[:500]), "file", "a"), labelled(part(BASE, np.s_[200:]), "file", "b")))
+    assert list(sizes("log.csv")) == ["log"]
 
 
 def test_names_that_differ_by_a_slash_are_not_merged():

@@ -9,7 +9,7 @@
 
 #include <stdio.h>
 
-enum { CLOCKED_ROWS = 2000, LONGEST_TURN = 20 };
+enum { CLOCKED_ROWS = 2000, LONGEST_TURN = 20, EARLY_ROWS = 256 };
 
 /* What each log's row before had. */
 typedef struct {
@@ -36,6 +36,9 @@ typedef struct {
     size_t named_rows, returns; /* the second to a log that has had rows before */
     bool takes_turns;           /* as an earlier pass found */
     bool follows_text;
+    struct {
+        double time, current;
+    } early[EARLY_ROWS]; /* by a hash of the time */
     size_t other_header; /* the line of one whose columns are not the plan's, or 0 */
     double pack_current;
     kc_builder cell_name;
@@ -170,10 +173,24 @@ static void note_time(const kc_pass *p, double time)
     clock->step = time - clock->last;
     clock->last = time;
     const bool is_back = clock->step < 0.0;
+    survey->steps_back += is_back;
     if (fabs(clock->step) > survey->leaps[is_back].size) {
         survey->leaps[is_back].size = fabs(clock->step);
         survey->leaps[is_back].line = p->row->line;
         survey->leaps[is_back].follows_text = p->follows_text;
+    }
+}
+
+static void note_clash(kc_pass *p, double time, double current)
+{
+    const bool is_early = !p->survey->steps_back;
+    if (is_early && p->survey->rows >= EARLY_ROWS)
+        return;
+    const size_t slot = kc_hash(KC_HASH_START, &time, sizeof time) % EARLY_ROWS;
+    p->survey->clashes += !is_early && p->early[slot].time == time && fabs(p->early[slot].current - current) > 0.0;
+    if (is_early) {
+        p->early[slot].time = time;
+        p->early[slot].current = current;
     }
 }
 
@@ -321,6 +338,8 @@ static kc_status pass_on(kc_pass *p, kc_time_value time)
     if (isnan(row.time) || (has_current && isnan(*p->values[KC_CURRENT])))
         kc_tally_line(isnan(row.time) ? &p->survey->timeless_rows : &p->survey->currentless_rows, p->row->line);
     note_time(p, row.time);
+    if (has_current && p->log_count == 1 && p->clocks->step != 0.0)
+        note_clash(p, row.time, *p->values[KC_CURRENT]);
     p->follows_text = false;
     p->survey->rows++;
     if (p->plan->source->is_sparse)

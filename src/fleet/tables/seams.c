@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-enum { TIMES_AT_ONCE = 1024 };
+enum { TIMES_AT_ONCE = 1024, FEW_CLASHES = 20 };
 #define EARLIEST_S 1e9 /* a clock that has lost its date starts again before 2001 */
 
 /* Of a header on several lines, each has a part of the name. */
@@ -51,22 +51,27 @@ kc_status kc_judge_later_header(const kc_plan *plan, const kc_fields *row, size_
     return name ? KC_OK : kc_no_memory(plan->context);
 }
 
-/* Late rows go back less than ten minutes, and the end of summer time up to an hour. */
-static kc_status count_returns(const kc_input *input, kc_segment *segment, size_t *count)
+/* Late rows go back less than ten minutes, and the end of summer time up to an hour. Batteries that are much alike
+ * have been sorted together, but had different currents at the same times. */
+static kc_status count_returns(const kc_input *input, const kc_survey *survey, kc_segment *segment, size_t *count)
 {
     const kc_log log = kc_log_of_segment(segment);
     kc_log_reader reader = {.fleet = input->fleet, .log = &log};
     kc_status status = KC_OK;
     double times[TIMES_AT_ONCE], last_s = NAN;
+    bool is_sorted = true;
     for (size_t first = 0; first < log.rows && status == KC_OK; first += TIMES_AT_ONCE) {
         const size_t rows = KC_MIN(log.rows - first, TIMES_AT_ONCE);
         status = kc_log_read_time(input->context, &reader, first, rows, times);
         for (size_t n = 0; n < rows && status == KC_OK; n++) {
             const double back_s = last_s - times[n];
             *count += times[n] > EARLIEST_S && back_s > 600.0 && (back_s < 2700.0 || back_s > 3600.0);
+            is_sorted &= !(back_s > 0.0);
             last_s = isnan(times[n]) ? last_s : times[n];
         }
     }
+    if (is_sorted && last_s > EARLIEST_S && survey->clashes > FEW_CLASHES)
+        *count = survey->steps_back;
     kc_log_reader_close(&reader);
     return status;
 }
@@ -128,7 +133,7 @@ kc_status kc_check_one_owner(const kc_input *input, const kc_plan *plan, const k
     size_t returns = 0, label = SIZE_MAX;
     if (!survey->leaps[1].line || plan->request.named[KC_LOG] || plan->columns[KC_CELL].count || source->is_sparse)
         return KC_OK;
-    KC_TRY(count_returns(input, segment, &returns));
+    KC_TRY(count_returns(input, survey, segment, &returns));
     if (returns && !source->is_read_once)
         KC_TRY(find_label((watch){plan, survey, NULL}, source, returns, &label));
     if (label != SIZE_MAX)
