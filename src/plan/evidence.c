@@ -175,7 +175,9 @@ bool kc_parts_logs(kc_table_sample *s, size_t column)
     for (size_t row = 1; row < rows; row++)
         stalls += kc_read_time(kc_field(&s->rows[row], time), '.').value[0] <=
                   kc_read_time(kc_field(&s->rows[row - 1], time), '.').value[0];
-    return take_turns || 5 * stalls > rows;
+    /* Vehicles that log at their own paces take uneven turns. A state's column would part the currents as well. */
+    const bool parts_voltages_alone = across[0] > 10.0 * within[0] && across[1] < 3.0 * within[1];
+    return take_turns || 5 * stalls > rows || parts_voltages_alone;
 }
 
 /* "Vin" may be a voltage, and "Car" a state. */

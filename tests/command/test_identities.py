@@ -74,6 +74,13 @@ def test_stacked_vehicles_ask_for_their_column(other):
     assert sizes("log.csv", "--log-column", "none") == {"log": 2 * ROWS}
 
 
+def test_vehicles_that_take_uneven_turns_ask_for_their_column():
+    slower = part(BASE | {"Time (s)": BASE["Time (s)"] + 0.5, "Voltage (V)": VOLTAGE - 0.3}, np.arange(ROWS) % 2 == 0)
+    both = stacked(labelled(BASE, "Kennzeichen", "K11"), labelled(slower, "Kennzeichen", "K12"))
+    write(part(both, np.argsort(both["Time (s)"])))
+    assert "--log-column 4" in refusal("inspect", "log.csv")
+
+
 def test_blocks_under_titles_get_a_warning():
     Path("blocks.csv").write_text(f"Vehicle: A\n{text_of(BASE)}Vehicle: B\n{text_of(OTHER)}")
     assert f"the dates go back on line {ROWS + 5}" in said("blocks.csv")
