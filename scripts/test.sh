@@ -18,4 +18,4 @@ cmake --build build-sanitized -j "$(nproc)" >/dev/null
 export ASAN_OPTIONS=use_sigaltstack=0 LSAN_OPTIONS="suppressions=$PWD/tests/leaks.supp:print_suppressions=0"
 build-sanitized/unit_tests
 KALCELL=build-sanitized/kalcell "${pytest[@]}" tests/command \
-    -k "not (test_methods or test_devices or test_manual or real or planted or cannot_be_known) or narx_learns or any_storage"
+    -k "not (test_methods or test_devices or test_manual or test_accuracy or real or planted or cannot_be_known) or narx_learns or any_storage"

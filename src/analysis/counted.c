@@ -34,7 +34,7 @@ static double fade_per_year(const kc_tally *tallies, size_t count, double rough_
         weights[n] = own.weight;
     }
     const kc_line trend = kc_fit_line(years, shares, weights, count);
-    const bool is_clear = count > 2 * KC_CORRELATED_POINTS && -trend.slope > 4.0 * trend.slope_sigma;
+    const bool is_clear = (double)count > 2.0 * KC_CORRELATED_POINTS && -trend.slope > 4.0 * trend.slope_sigma;
     return fmax(is_clear ? -trend.slope : 0.0, FADE_PER_YEAR);
 }
 
