@@ -42,14 +42,13 @@ KC_FN void adopt_belief(kc_state *state, kc_cell *cell, const kc_settings *setti
     kc_summary *summary = &state->summary;
     const kc_wide share = old->capacity_ah / cell->capacity_ah;
     const kc_mask possible = (share > KC_SMALLEST_CELL) & (share < 1.3) & (old->soc > -0.1) & (old->soc < 1.1);
-    const kc_wide sigma = sqrt(old->capacity_variance) / cell->capacity_ah;
     const kc_params standard = kc_standard_params(cell, cell->soh);
     const kc_wide ratio = old->resistance_ohm / kc_pulse_ohm(&standard);
     kc_summary adopted = *summary;
     adopted.belief.soc_variance = old->soc_variance;
     adopted.belief.capacity_ah = old->capacity_ah;
-    adopted.belief.capacity_variance = kc_square(sigma * cell->capacity_ah);
-    adopted.drift.capacity = kc_square(sigma);
+    adopted.belief.capacity_variance = old->capacity_variance;
+    adopted.drift.capacity = old->capacity_variance / kc_square(cell->capacity_ah);
     adopted.resistance_ratio = kc_select(kc_is_number(ratio), ratio, 1.0);
     summary->belief.soc = 0.5;
     KC_KEEP_WHERE(possible, *summary, adopted);

@@ -124,9 +124,8 @@ KC_APART bool kc_reach_end(kc_mixture *mixture, kc_hypothesis_at best, KC_GLOBAL
             kc_take_end(h, seen, end, soc, end_variance + kc_squared(KC_SETTING(away_sigma) * away),
                         is_new && !is_count);
     }
-    const kc_count anew = {soc,     -seen->last_charge,
-                           0.0,     0.0,
-                           overrun, is_count ? counted : fabs(here->charge) < KC_NEAR_END ? here->given : 0.0};
+    const kc_real given = is_count ? counted : fabs(here->charge) < KC_NEAR_END ? here->given : 0.0;
+    const kc_count anew = {soc, -seen->last_charge, 0.0, 0.0, overrun, given};
     *here = anew;
     return true;
 }

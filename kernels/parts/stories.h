@@ -36,9 +36,11 @@ KC_APART void kc_seed(kc_hypothesis_at h, const kc_observation *seen, int which,
     const kc_kind kind = kc_kind_of(seen, which);
     const kc_real usual_loss = KC_SETTING(capacity_sigma);
     KC_GLOBAL kc_real *x = h->x;
-    for (int row = 0; row < KC_X_SIZE; row++)
+    for (int row = 0; row < KC_X_SIZE; row++) {
+        x[row] = 0.0;
         for (int n = 0; n < KC_X_SIZE; n++)
-            x[n] = h->p[row][n] = 0.0;
+            h->p[row][n] = 0.0;
+    }
     x[KC_X_POSITIVE] = x[KC_X_NEGATIVE] = soc;
     x[KC_X_PER_POSITIVE] = x[KC_X_PER_NEGATIVE] = 1.0;
     x[KC_X_RESISTANCE] = 1.0 + kind.more_resistance;
@@ -68,7 +70,7 @@ KC_FN kc_moments kc_first_offset(const kc_observation *seen)
         const kc_real prior = is_faulty ? most : kc_least(noise, most), variance = prior + noise;
         const kc_real flowing = is_faulty ? KC_SETTING(fault_odds) : 1.0;
         const kc_real resting = flowing * kc_share_after(kc_least(0.5 * reading_c * reading_c / variance, 20.0)) /
-                                sqrt(2.0 * 3.1416 * variance);
+                                sqrt(2.0 * KC_PI * variance);
         kc_pool(&offset_c, flowing / (weight += flowing), 0.0, prior);
         kc_pool(&offset_c, resting / (weight += resting), reading_c * prior / variance, noise * prior / variance);
     }

@@ -24,7 +24,7 @@ static vote vote_of(const kc_tally *tally, double age_s, double rough_ah, double
     return (vote){tally->charge_ah / tally->swing, 1.0 / variance, hypot(tally->stretches * ends, faded)};
 }
 
-static double fade_per_year(const kc_tally *tallies, size_t count, double rough_ah)
+static double fitted_fade_per_year(const kc_tally *tallies, size_t count, double rough_ah)
 {
     double years[KC_MOST_TALLIES], shares[KC_MOST_TALLIES], weights[KC_MOST_TALLIES];
     for (size_t n = 0; n < count; n++) {
@@ -84,7 +84,7 @@ kc_counted kc_counted_capacity(const kc_counter *counter, double now_s)
     }
     if (!(swing >= LEAST_SWING && charge_ah > 0.0))
         return (kc_counted){NAN, NAN};
-    const double rough_ah = charge_ah / swing, fade = fade_per_year(all.tallies, count, rough_ah);
+    const double rough_ah = charge_ah / swing, fade = fitted_fade_per_year(all.tallies, count, rough_ah);
     vote votes[KC_MOST_TALLIES];
     for (size_t n = 0; n < count; n++)
         votes[n] = vote_of(&all.tallies[n], all.age_s + fmax(now_s - all.time_s, 0.0), rough_ah, fade);

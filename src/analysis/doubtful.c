@@ -6,7 +6,6 @@
 #define FLIPPED_SHARE 0.1   /* of the rows: the filters remember that many, and a few short logs only seem flipped */
 #define MISMATCH_V 0.15     /* no filter misses a cell of its model's kind by this much */
 #define SOC_OVERRUN 0.1     /* a cell may be taken a little past its model's full and empty */
-#define MOST_HEALTH 1.3     /* makers understate a capacity, but not by this much */
 #define LEAST_HEALTH 0.15   /* laboratory cells do wear to a quarter */
 #define LEAST_RESPONSE 0.45 /* no cell has under half the resistance of a sister */
 #define MOST_RESPONSE 7.0   /* nor does wear raise it so far */
@@ -122,7 +121,7 @@ static double measure_health(kc_suspect s, kc_measures *m)
 static bool is_too_large(kc_suspect s, kc_measures *m)
 {
     const double margin = measure_health(s, m);
-    return m->value - fmin(margin, WIDEST_MARGIN) > MOST_HEALTH;
+    return m->value - fmin(margin, WIDEST_MARGIN) > KC_MOST_HEALTH;
 }
 
 static bool is_too_small(kc_suspect s, kc_measures *m)

@@ -7,6 +7,8 @@
 
 #include <cjson/cJSON.h>
 
+#define KC_MOST_HEALTH 1.3 /* makers understate a capacity, but not by this much */
+
 #define KC_LEAST_AH 1e-9
 #define KC_MOST_AH 1e7
 

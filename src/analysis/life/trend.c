@@ -4,13 +4,13 @@
 #include "base/statistics.h"
 
 /* A point's weight falls by e over this share of the history, and in the shorter fits over a half and a sixth of it. */
-#define CLEAR_SEASON_SIGMAS 1.5 /* a smaller loss may be no more than the turn of the year */
 #define LONG_MEMORY 0.6
 #define LAG_SHARE 0.8 /* the shortest fit lags the present by this much of what the next one lags it */
 #define LEAST_FADE 0.004
-#define NEW_SOH 0.96           /* a history that begins lower began with a used pack */
-#define MOST_UNSEEN_AGE 5.0    /* times the age that was seen */
-#define LEVEL_SIGMA_SHARE 0.25 /* most of a capacity's sigma is a constant error, which an end of life shares */
+#define CLEAR_SEASON_SIGMAS 1.5 /* a smaller loss may be no more than the turn of the year */
+#define NEW_SOH 0.96            /* a history that begins lower began with a used pack */
+#define MOST_UNSEEN_AGE 5.0     /* times the age that was seen */
+#define LEVEL_SIGMA_SHARE 0.25  /* most of a capacity's sigma is a constant error, which an end of life shares */
 #define KNEE_RATIO 2.0
 #define KNEE_SHARE 0.25 /* of the history, within which a knee is looked for */
 #define LEAST_KNEE_LOSS 0.015

@@ -8,7 +8,6 @@ enum {
     FEW_JUMPS = 4,
     WIDEST_CODES = 6 /* octaves; currents that fill more are a load's */
 };
-#define CLEAR_GAIN 25.0   /* variances of the voltage's noise: five sigma */
 #define LEAST_OHM 1e-5    /* a tenth of the largest cells' resistance */
 #define RESOLUTION_V 0.01 /* the coarsest that a cell's voltage is logged to */
 
@@ -194,8 +193,8 @@ static reading best_reading(const judging *j, double parallel)
                                   : how == FOLDED ? !j->fills_range || (j->wrapped_v * j->trials[how].jump_v < 0.0 &&
                                                                         own > 0.5 * j->changes_v2)
                                                   : goes_both_ways || (jumps > FEW_JUMPS && own > 2.0 * as_written);
-        if (own > most && is_borne_out && gain * j->pairs > CLEAR_GAIN * (j->changes_v2 - own) &&
-            j->pairs > CLEAR_GAIN) {
+        if (own > most && is_borne_out && gain * j->pairs > KC_CLEAR_VARIANCES * (j->changes_v2 - own) &&
+            j->pairs > KC_CLEAR_VARIANCES) {
             best = (reading)how;
             most = own;
         }

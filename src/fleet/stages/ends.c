@@ -4,7 +4,6 @@
 #include "fleet/stages/stages.h"
 
 enum { LEAST_ROWS = 3, LEAST_CLIPS = 20 };
-#define CLEAR_VARIANCES 25.0 /* five sigma */
 
 /* Sums over steps of the current's jump and the voltage's change. */
 typedef struct {
@@ -47,7 +46,7 @@ static kc_end_kind kind_of(const tally *t, double end)
 {
     const steps *e = &t->edges, *o = &t->others;
     const double ohm = o->product / o->jump2, explained = ohm * o->product / o->change2;
-    if (!(explained * o->count > CLEAR_VARIANCES))
+    if (!(explained * o->count > KC_CLEAR_VARIANCES))
         return KC_END_FLOWED;
     const double usual_v = sqrt(o->change2 / o->count), due_v = fabs(ohm) * e->jump;
     if (t->moved_v < 0.25 * due_v && t->moved_v < 3.0 * usual_v * e->count && due_v > 5.0 * usual_v * e->count)
@@ -57,8 +56,8 @@ static kc_end_kind kind_of(const tally *t, double end)
     const double spread2 = e->jump2 / e->count - jump * jump, shared = e->product / e->count / ohm - jump * change;
     const double scatter2 = e->change2 / e->count / (ohm * ohm) - change * change - 2.0 * shared + spread2;
     const bool is_clipped = explained > 0.5 && e->count >= LEAST_CLIPS && excess > 0.05 * fabs(end) &&
-                            excess * excess * e->count > CLEAR_VARIANCES * scatter2 && spread2 > kc_square(0.1 * end) &&
-                            change - shared / spread2 * jump > 0.5 * excess;
+                            excess * excess * e->count > KC_CLEAR_VARIANCES * scatter2 &&
+                            spread2 > kc_square(0.1 * end) && change - shared / spread2 * jump > 0.5 * excess;
     return is_clipped ? KC_END_IS_CLIPPED : KC_END_FLOWED;
 }
 

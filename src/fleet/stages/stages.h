@@ -7,6 +7,8 @@
 #include "fleet/pages.h"
 #include "plan/survey.h"
 
+#define KC_CLEAR_VARIANCES 25.0 /* of the voltage's noise: five sigma */
+
 /* Set the first three and what the stage needs, and zero the rest. */
 typedef struct {
     kc_context *context;

@@ -2,7 +2,6 @@
 #include "jobs/fit/fit.h"
 #include "base/wording.h"
 
-#define MOST_OVER_RATING 1.3
 #define MOST_ROWS 0.75
 #define HIGHEST_CELL_V 5.5
 enum { SOC_BANDS = 10 };
@@ -118,7 +117,7 @@ static void warn_of_what_was_left(const kc_fitting *fit)
                 "%s: the reference SOC moves so little between gaps that the capacity may be %.0f %% off; add a long "
                 "charge or drive",
                 model->name, 100.0 * model->capacity_error);
-    if (model->capacity_ah > MOST_OVER_RATING * model->rated_capacity_ah)
+    if (model->capacity_ah > KC_MOST_HEALTH * model->rated_capacity_ah)
         kc_note(fit->context, KC_NOTE_WARNING,
                 "%s: the capacity comes to %.4g Ah, which no cell rated at %.4g Ah holds; check {current_unit}, "
                 "{parallel} and {rated_capacity_ah}",
